@@ -1,0 +1,35 @@
+"""The one family of exceptions, and the one warning, that the whole package uses."""
+
+import sys
+import warnings
+from pathlib import Path
+
+_PACKAGE = str(Path(__file__).parent.parent)
+
+
+class RigorError(ValueError):
+    """Bad input, or a result that cannot be trusted. The message names the cause."""
+
+
+class FileError(RigorError):
+    """A file cannot be read or written. The message names the file and the place."""
+
+
+class CalibrationError(RigorError):
+    """The standards do not determine the error terms, or do not suit the method."""
+
+
+class UnsupportedError(RigorError, TypeError):
+    """The operation would lose the uncertainty."""
+
+
+class RigorWarning(UserWarning):
+    """The result stands, but something about it needs the user's judgement."""
+
+
+def warn(message: str) -> None:
+    """Issue a `RigorWarning` that points at the user's own line of code."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, RigorWarning, stacklevel=level)
