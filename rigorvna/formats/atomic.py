@@ -1,0 +1,43 @@
+"""Write a file so that it is either complete or left as it was."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from rigorvna.uncertain.errors import FileError
+
+
+@contextmanager
+def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Yield an empty temporary file, which takes the place of `path` if the block succeeds.
+
+    Close the temporary file before the block ends. It is removed on any failure, and an
+    `OSError` becomes a `FileError` that names `path`.
+    """
+    target = Path(path)
+    if "\0" in str(target):
+        raise FileError(f"{str(target)!r}: cannot be written: not a valid file name")
+    temporary = target.parent / f".rigorvna-{os.urandom(8).hex()}.tmp"
+    try:
+        if target.exists() and not target.is_file():
+            raise FileError(f"{target}: cannot be written: it is a folder or a device")
+        # Not tempfile, whose files only their owner may read.
+        temporary.touch(exist_ok=False)
+        try:
+            yield temporary
+            temporary.replace(target)
+        except BaseException:
+            with suppress(OSError):
+                temporary.unlink()
+            raise
+    except OSError as error:
+        missing = isinstance(error, FileNotFoundError) and not target.parent.exists()
+        cause = "its folder does not exist" if missing else error.strerror or error
+        raise FileError(f"{target}: cannot be written: {cause}") from error
+
+
+def write_bytes(path: str | os.PathLike[str], data: bytes) -> None:
+    """Put `data` at `path` in one step."""
+    with replacing(path) as temporary:
+        temporary.write_bytes(data)

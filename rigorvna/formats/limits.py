@@ -1,0 +1,51 @@
+"""Limits on what a file may hold, so that a damaged header cannot exhaust the memory.
+
+Each check takes `where`, the start of the message: the file, and the line if there is one.
+"""
+
+from rigorvna.uncertain.errors import FileError
+
+MAX_POINTS = 2_000_000
+MAX_PORTS = 128
+MAX_INPUTS = 50_000_000
+MAX_FILE_BYTES = 2 * 2**30
+MAX_DECOMPRESSED_BYTES = 2**30
+# A covariance grows with the fourth power of the ports, however few columns the file gives.
+MAX_COVARIANCE_PORTS = 16
+MAX_COVARIANCE_ENTRIES = 2**27
+
+
+def check_points(count: int, where: object) -> None:
+    """Refuse a number of frequency points that is not between 1 and `MAX_POINTS`."""
+    _check(count, 1, MAX_POINTS, "frequency points", where)
+
+
+def check_ports(count: int, where: object) -> None:
+    """Refuse a number of ports that is not between 1 and `MAX_PORTS`."""
+    _check(count, 1, MAX_PORTS, "ports", where)
+
+
+def check_inputs(count: int, where: object) -> None:
+    """Refuse a number of uncertainty inputs that is negative or above `MAX_INPUTS`."""
+    _check(count, 0, MAX_INPUTS, "uncertainty inputs", where)
+
+
+def check_file_size(size: int, where: object) -> None:
+    """Refuse a file of more than `MAX_FILE_BYTES`."""
+    _check(size, 0, MAX_FILE_BYTES, "bytes", where)
+
+
+def check_decompressed_size(size: int, where: object) -> None:
+    """Refuse content that unpacks to more than `MAX_DECOMPRESSED_BYTES`."""
+    _check(size, 0, MAX_DECOMPRESSED_BYTES, "bytes after decompression", where)
+
+
+def check_covariance_size(points: int, ports: int, where: object) -> None:
+    """Refuse a stack of covariance matrices that is too large to build."""
+    _check(ports, 1, MAX_COVARIANCE_PORTS, "ports with a covariance", where)
+    _check(points * (2 * ports**2) ** 2, 0, MAX_COVARIANCE_ENTRIES, "covariance entries", where)
+
+
+def _check(count: int, least: int, most: int, what: str, where: object) -> None:
+    if not least <= count <= most:
+        raise FileError(f"{where}: {count:,} {what}, where the limit is {least} to {most:,}")
