@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from collections.abc import Iterable
 from pathlib import Path
 
 _PACKAGE = str(Path(__file__).parent.parent)
@@ -33,3 +34,14 @@ def warn(message: str) -> None:
     while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, RigorWarning, stacklevel=level)
+
+
+def nearest(word: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown word: the closest known one, or else a list."""
+    from difflib import get_close_matches
+
+    choices = {name.casefold(): name for name in known}
+    if close := get_close_matches(word.casefold(), choices, n=1):
+        return f"; did you mean '{choices[close[0]]}'?"
+    names = list(choices.values())
+    return f"; known: {', '.join(names[:20])}{', ...' * (len(names) > 20)}" if names else ""

@@ -1,0 +1,1 @@
+"""Data-based, polynomial and physical standards, and kits of them."""

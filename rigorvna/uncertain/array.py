@@ -1,0 +1,286 @@
+"""The array of uncertain numbers."""
+
+from collections.abc import Callable, Iterator
+from math import prod
+from typing import TYPE_CHECKING, Any, Literal, NoReturn, TypeAlias
+
+import numpy as np
+
+from rigorvna.uncertain import layout, printing, queries, ufloats
+from rigorvna.uncertain.budget import Budget
+from rigorvna.uncertain.errors import RigorError, UnsupportedError, nearest
+from rigorvna.uncertain.graph import CHECKPOINT, Array, Node
+from rigorvna.uncertain.layout import Operand, Traced
+
+if TYPE_CHECKING:
+    from rigorvna.uncertain.inputs import Input
+
+# Models are plain algebra: they take numbers, arrays and uncertain arrays alike.
+Number: TypeAlias = Any
+
+FUNCTIONS: dict[Any, Callable[..., Any]] = {}  # numpy's, and what stands in for each
+
+
+def _method(function: Any) -> Callable[..., "Uncertain"]:
+    def method(self: "Uncertain", *args: Any, **options: Any) -> "Uncertain":
+        result: Uncertain = function(self, *args, **options)
+        return result
+
+    method.__doc__ = f"As `numpy.{function.__name__}`."
+    return method
+
+
+def _operators(ufunc: Any) -> tuple[Callable[..., "Uncertain"], Callable[..., "Uncertain"]]:
+    def direct(self: "Uncertain", other: Any) -> "Uncertain":
+        result: Uncertain = FUNCTIONS[ufunc](self, other)
+        return result
+
+    def reflected(self: "Uncertain", other: Any) -> "Uncertain":
+        result: Uncertain = FUNCTIONS[ufunc](other, self)
+        return result
+
+    return direct, reflected
+
+
+class Uncertain:
+    """An immutable array of real or complex uncertain numbers, which works like a numpy array.
+
+    It remembers how it depends on each input, so that every correlation is kept.
+
+    >>> import rigorvna as rv
+    >>> length = rv.quantity(0.1234, 0.0056)
+    >>> print(length, length - length)
+    0.1234(56) 0.0(0)
+
+    Covariances and Jacobians take the first axis as the points of a sweep. At each point they
+    count the real numbers in the order of `ravel`, each real part before its imaginary part.
+    """
+
+    __slots__ = ("_traced",)
+    _traced: Traced
+
+    def __init__(self, traced: Traced) -> None:
+        if not isinstance(traced, Traced):
+            raise UnsupportedError("make an uncertain number with `quantity` or `type_a`")
+        self._traced = traced
+
+    @property
+    def value(self) -> Any:
+        """The estimate."""
+        value = self._traced.value
+        value.flags.writeable = False
+        return value[()]
+
+    @property
+    def u(self) -> Any:
+        """The standard uncertainty; for a complex number, `u(real) + j u(imag)`."""
+        return queries.standard_uncertainty(self._traced)[()]
+
+    def covariance(self, other: Number = None, *, full: bool = False) -> Array:
+        """The covariance of the real parts with each other, or with those of `other`.
+
+        The shape is `(points, parts, parts)`, or `(parts, parts)` for a scalar. With `full`, it
+        is one matrix of all parts at all points.
+        """
+        return queries.covariance(self._traced, _second(other), full)
+
+    def correlation(self, other: Number = None, *, full: bool = False) -> Array:
+        """As `covariance`, divided by both uncertainties. It is 0 where either of them is 0."""
+        return queries.correlation(self._traced, _second(other), full)
+
+    def jacobian(self, to: "Uncertain | Input | str", *, full: bool = False) -> Array:
+        """The sensitivity coefficients to an input, which may be given by its label.
+
+        The shape is `(points, parts, parts of the input)`; `full` is as for `covariance`.
+        """
+        if isinstance(to, str):
+            to = _by_label(self.inputs(), to)
+        if not isinstance(to, Uncertain):
+            to = to.quantity
+        return queries.jacobian(self._traced, to._traced, full)
+
+    def inputs(self) -> "list[Input]":
+        """The inputs on which this depends."""
+        from rigorvna.uncertain.inputs import inputs_of
+
+        return inputs_of(self)
+
+    def budget(self, *, by: Literal["group", "input"] = "group") -> Budget:
+        """The contribution of each group of inputs, or of each input, largest first."""
+        return queries.budget(self._traced, by)
+
+    def to_ufloat(self) -> Any:
+        """As numbers of the `uncertainties` package, with every correlation kept."""
+        return ufloats.exported(self._traced)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self._traced.shape
+
+    @property
+    def ndim(self) -> int:
+        return len(self._traced.shape)
+
+    @property
+    def size(self) -> int:
+        return prod(self._traced.shape)
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self._traced.data.dtype
+
+    real = property(_method(np.real))
+    imag = property(_method(np.imag))
+    T = property(_method(np.transpose))
+    mT = property(_method(np.matrix_transpose))
+    conj = conjugate = _method(np.conjugate)
+    sum = _method(np.sum)
+    mean = _method(np.mean)
+    cumsum = _method(np.cumsum)
+    ravel = flatten = _method(np.ravel)
+    squeeze = _method(np.squeeze)
+    swapaxes = _method(np.swapaxes)
+    diagonal = _method(np.diagonal)
+
+    def reshape(self, *shape: Any) -> "Uncertain":
+        """As `numpy.ndarray.reshape`."""
+        return Uncertain(layout.rearranged(self._traced, lambda x: x.reshape(*shape)))
+
+    def transpose(self, *axes: Any) -> "Uncertain":
+        """As `numpy.ndarray.transpose`."""
+        return Uncertain(layout.rearranged(self._traced, lambda x: x.transpose(*axes)))
+
+    __add__, __radd__ = _operators(np.add)
+    __sub__, __rsub__ = _operators(np.subtract)
+    __mul__, __rmul__ = _operators(np.multiply)
+    __truediv__, __rtruediv__ = _operators(np.divide)
+    __pow__, __rpow__ = _operators(np.power)
+    __matmul__, __rmatmul__ = _operators(np.matmul)
+    __neg__ = _method(np.negative)
+    __pos__ = _method(np.positive)
+    __abs__ = _method(np.absolute)
+
+    def __getitem__(self, key: Any) -> "Uncertain":
+        return Uncertain(layout.indexed(self._traced, key))
+
+    def __len__(self) -> int:
+        if not self.shape:
+            raise UnsupportedError("a scalar has no length")
+        return self.shape[0]
+
+    def __iter__(self) -> Iterator["Uncertain"]:
+        return (self[k] for k in range(len(self)))
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *args: Any, **options: Any) -> Any:
+        if "out" in options:
+            raise UnsupportedError(
+                "an uncertain result cannot be stored in a numpy array: write a = a + b for a += b"
+            )
+        if method != "__call__" or options or ufunc not in FUNCTIONS:
+            _refuse(f"numpy.{ufunc.__name__}" + ("" if method == "__call__" else f".{method}"))
+        return FUNCTIONS[ufunc](*args)
+
+    def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
+        if function not in FUNCTIONS:
+            _refuse(f"{function.__module__}.{function.__name__}")
+        return FUNCTIONS[function](*args, **options)
+
+    def _lose(self, *args: Any, **options: Any) -> NoReturn:
+        raise UnsupportedError(
+            "converting to a plain number or array would drop the uncertainty: use `.value` for "
+            "the estimate, or `numpy.stack` to make an array of uncertain numbers"
+        )
+
+    def _compare(self, *args: Any) -> NoReturn:
+        raise UnsupportedError("uncertain numbers do not compare: compare their `.value`")
+
+    __array__ = __float__ = __complex__ = __int__ = _lose
+    __bool__ = __lt__ = __le__ = __gt__ = __ge__ = __eq__ = __ne__ = _compare
+    __hash__ = object.__hash__
+
+    def __copy__(self) -> "Uncertain":
+        return self
+
+    def __deepcopy__(self, memo: Any) -> "Uncertain":
+        return self
+
+    def __format__(self, spec: str) -> str:
+        return printing.array_text(self._traced.value, np.asarray(self.u), spec)
+
+    def __repr__(self) -> str:
+        return format(self)
+
+
+def _by_label(inputs: "list[Input]", label: str) -> "Input":
+    matches = [item for item in inputs if item.label == label]
+    if len(matches) == 1:
+        return matches[0]
+    if matches:
+        raise RigorError(f"{len(matches)} inputs have the label '{label}'; pick one of `inputs()`")
+    raise RigorError(f"no input has the label '{label}'{nearest(label, [i.label for i in inputs])}")
+
+
+def _refuse(name: str) -> NoReturn:
+    raise UnsupportedError(
+        f"{name} is not supported for uncertain arrays (with these options); "
+        "apply it to `.value` if the uncertainty does not matter"
+    )
+
+
+def _second(other: Number) -> Traced | None:
+    return None if other is None else as_uncertain(other)._traced
+
+
+def operand(x: Number) -> Operand:
+    """Anything that can take part in algebra, as the engine holds it."""
+    if isinstance(x, Uncertain):
+        return x._traced
+    if ufloats.holds_ufloats(x):
+        return ufloats.imported(x)
+    if isinstance(x, list | tuple) and _holds_uncertain(x):
+        return operand(FUNCTIONS[np.stack]([as_uncertain(item) for item in x]))
+    array = np.asarray(x)
+    if array.dtype.kind == "O" and array.size and _holds_uncertain(array.ravel().tolist()):
+        return operand(array.tolist())
+    if array.dtype.kind not in "biufc":
+        raise UnsupportedError(f"a {type(x).__name__} cannot be used as a number")
+    return array.astype(complex if array.dtype.kind == "c" else float, copy=False)
+
+
+def _holds_uncertain(items: Any) -> bool:
+    return any(
+        _holds_uncertain(x)
+        if isinstance(x, list | tuple)
+        else isinstance(x, Uncertain) or ufloats.holds_ufloats(x)
+        for x in items
+    )
+
+
+def as_uncertain(x: Number) -> Uncertain:
+    """An uncertain array; plain numbers become exact ones."""
+    if isinstance(x, Uncertain):
+        return x
+    held = operand(x)
+    if not isinstance(held, Traced):
+        held = layout.constant(held, 0 if held.ndim and held.size else None)
+    return Uncertain(held)
+
+
+def as_number(x: Number) -> Number:
+    """An uncertain array if there is any uncertainty in `x`, and else a numpy array."""
+    held = operand(x)
+    return Uncertain(held) if isinstance(held, Traced) else held
+
+
+def value_of(x: Number) -> Any:
+    """The estimate of an uncertain array, or a plain array itself."""
+    return x.value if isinstance(x, Uncertain) else np.asarray(x)
+
+
+def checkpoint(x: Number) -> Number:
+    """The same array, whose covariance is worked out once for all results that depend on it."""
+    if not isinstance(x, Uncertain):
+        return x
+    held = x._traced
+    node = Node(CHECKPOINT, (held.node,), ([],), held.data, held.node.points)
+    return Uncertain(layout.traced(node, held.axis, held.data))

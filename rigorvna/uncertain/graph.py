@@ -1,0 +1,85 @@
+"""The record of operations from which every uncertainty is later worked out.
+
+Arrays inside the engine have the layout `(*elements, lane, point)`. The point axis comes last, so
+that it is contiguous. A lane is a Monte Carlo trial going forwards, and one output going
+backwards. Either axis has length 1 where nothing varies along it.
+"""
+
+from collections.abc import Callable, Iterable
+from math import prod
+from typing import Any, TypeAlias
+
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+CONSTANT = "constant"
+INPUT = "input"
+MAP = "map"  # a linear map that mixes points
+CHECKPOINT = "checkpoint"  # an identity, whose covariance is worked out once and kept
+
+# Longer values are computed again, a block at a time, when a derivative needs them.
+KEPT_POINTS = 4096
+
+
+class Node:
+    """One operation. `points` is None where it is the same for the whole sweep."""
+
+    __slots__ = ("complex", "depth", "op", "params", "parents", "points", "shape", "value")
+
+    def __init__(
+        self,
+        op: str,
+        parents: tuple["Node", ...],
+        params: tuple[Any, ...],
+        value: Array,
+        points: int | None,
+        *,
+        keep: bool = True,
+    ) -> None:
+        self.op = op
+        self.parents = parents
+        self.params = params
+        self.points = points
+        self.shape: tuple[int, ...] = value.shape[:-2]
+        self.complex = value.dtype.kind == "c"
+        self.depth: int = 1 + max([parent.depth for parent in parents]) if parents else 0
+        self.value = value if keep or value.shape[-1] <= KEPT_POINTS else None
+
+    @property
+    def size(self) -> int:
+        """The number of elements at one point."""
+        return prod(self.shape)
+
+    @property
+    def parts(self) -> int:
+        """The number of real numbers at one point."""
+        return self.size * (2 if self.complex else 1)
+
+
+def ancestors(roots: Iterable[Node], stop: Callable[[Node], bool] | None = None) -> list[Node]:
+    """The roots and all they depend on, each node after its parents.
+
+    The order depends on the graph alone, so that sums and random draws are reproducible. Parents
+    come just before their first use, which keeps few values alive at a time.
+    """
+    order: list[Node] = []
+    seen: set[Node] = set()
+    stack = [(root, False) for root in reversed(list(roots))]
+    while stack:
+        node, expanded = stack.pop()
+        if expanded:
+            order.append(node)
+        elif node not in seen:
+            seen.add(node)
+            if node.parents and not (stop and stop(node)):
+                stack.append((node, True))
+                stack.extend([(parent, False) for parent in reversed(node.parents)])
+            else:
+                order.append(node)
+    return order
+
+
+def at_points(array: Array, points: slice | Array) -> Array:
+    """Some points of an array, which may be constant along the point axis."""
+    return array if array.shape[-1] == 1 else array[..., points]

@@ -1,0 +1,248 @@
+"""Making inputs: from a stated uncertainty (Type B), or from repeated observations (Type A)."""
+
+from dataclasses import dataclass, field
+from math import inf, prod, sqrt
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rigorvna.uncertain import layout, ufloats
+from rigorvna.uncertain.array import Uncertain, as_uncertain
+from rigorvna.uncertain.errors import RigorError, nearest
+from rigorvna.uncertain.graph import INPUT, Array, Node, ancestors
+from rigorvna.uncertain.sources import DISTRIBUTIONS, DIVISORS, Leaf, Source, new_key
+
+# How far below zero an eigenvalue of a correlation matrix may lie, from rounding in print.
+INDEFINITE = 1e-3
+
+
+@dataclass(frozen=True)
+class Input:
+    """What an input is. Two inputs with one `id` are the same random variables."""
+
+    id: str
+    label: str
+    group: str
+    distribution: str
+    dof: float
+    shared: bool
+    quantity: Uncertain = field(repr=False, compare=False)
+
+
+def inputs_of(x: Uncertain) -> list[Input]:
+    found: dict[bytes, Input] = {}
+    for node in ancestors([x._traced.node]):
+        if node.op == INPUT and (source := node.params[0].source).key not in found:
+            assert node.value is not None
+            leaf = Uncertain(layout.traced(node, node.points and 0, node.value))
+            facts = source.label, source.group, source.distribution, source.dof
+            found[source.key] = Input(source.key.hex(), *facts, source.points is None, leaf)
+    return list(found.values())
+
+
+def quantity(
+    value: Any,
+    u: ArrayLike | None = None,
+    *,
+    limit: ArrayLike | None = None,
+    covariance: ArrayLike | None = None,
+    distribution: str | None = None,
+    shared: bool = False,
+    dof: float = inf,
+    label: str = "input",
+    group: str | None = None,
+    id: str | None = None,
+) -> Uncertain:
+    """An input with a stated uncertainty. State one of `u`, `limit` and `covariance`.
+
+    `u` is the standard uncertainty; of a complex value, that of each part, or `u_re + j u_im`.
+    `limit` is the half-width of a "rectangular" (the default), "triangular" or "u-shaped"
+    distribution, or the radius of a complex "ring" or "disk". `covariance` has one of the shapes
+    that `Uncertain.covariance` returns, and the distribution is then normal.
+
+    The first axis of an array counts points. Each point has variables of its own, unless the
+    input is `shared` by the whole sweep.
+
+    `label` is a path such as "standards / open / c0", and budgets add up each `group`: by
+    default, the first two steps of the path. Inputs made with one `id` are the same input, in any
+    process. A `ufloat`, or an array of them, is taken over as it is.
+
+    >>> print(quantity(50.0, limit=0.3))
+    50.00(17)
+    """
+    stated = [x is not None for x in (u, limit, covariance)]
+    if not any(stated):
+        return as_uncertain(value)
+    if sum(stated) > 1:
+        raise RigorError(f"{label}: state only one of u, limit and covariance")
+    if distribution is None:
+        distribution = "normal" if limit is None else "rectangular"
+    if distribution not in DISTRIBUTIONS:
+        hint = nearest(distribution, DISTRIBUTIONS)
+        raise RigorError(f"{label}: unknown distribution '{distribution}'{hint}")
+    if not dof > 0:
+        raise RigorError(f"{label}: the degrees of freedom must be positive")
+    estimate = _numbers(value, label, "the value")
+    facts = _Facts(id, label, group, distribution, dof)
+    if covariance is not None:
+        if distribution != "normal":
+            raise RigorError(f"{label}: an input with a covariance matrix is normal")
+        return _correlated(estimate, _numbers(covariance, label, "the covariance"), shared, facts)
+    if limit is not None and distribution == "normal":
+        raise RigorError(f"{label}: a normal distribution has no limit; state u")
+    scale = _numbers(u if limit is None else limit, label, "the uncertainty")
+    if (scale.real < 0).any() or (scale.imag < 0).any():
+        raise RigorError(f"{label}: the uncertainty is negative")
+    if distribution in ("ring", "disk"):
+        if (scale.real != scale.imag).any() and scale.dtype == complex:
+            raise RigorError(f"{label}: a {distribution} has the same uncertainty in both parts")
+        estimate = estimate.astype(complex)
+    if scale.dtype == complex:
+        estimate = estimate.astype(complex)
+    elif estimate.dtype == complex:
+        scale = scale * (1 + 1j)
+    scale = scale if limit is None else scale / DIVISORS[distribution]
+    try:
+        shape = np.broadcast_shapes(estimate.shape, scale.shape)
+    except ValueError:
+        raise RigorError(
+            f"{label}: the value has shape {estimate.shape} and the uncertainty {scale.shape}"
+        ) from None
+    return _independent(estimate, scale, shape, shared, facts)
+
+
+@dataclass(frozen=True, slots=True)
+class _Facts:
+    id: str | None
+    label: str
+    group: str | None
+    distribution: str = "normal"
+    dof: float = inf
+
+    def source(self, count: int, points: int | None) -> Source:
+        group = self.group or " / ".join(self.label.split(" / ")[:2])
+        return Source(
+            new_key(self.id), self.label, group, count, points, self.distribution, self.dof
+        )
+
+
+def _numbers(x: Any, label: str, what: str) -> Array:
+    if isinstance(x, Uncertain) or ufloats.holds_ufloats(x):
+        raise RigorError(f"{label}: {what} is already uncertain; add an input of value 0 to it")
+    array = np.asarray(x)
+    if array.dtype.kind not in "iufc" or not array.size:
+        raise RigorError(f"{label}: {what} must be one or more numbers")
+    if not np.isfinite(array).all():
+        raise RigorError(f"{label}: {what} is not finite")
+    return array.astype(complex if array.dtype.kind == "c" else float, copy=False)
+
+
+def _spread(array: Array, shape: tuple[int, ...]) -> Array:
+    """In the engine's layout, with every element, but only one point if all points are alike."""
+    if not shape:
+        return layout.internal(array, None)
+    if not array.ndim:
+        return np.full((*shape[1:], 1, 1), array)
+    points = len(array) if array.ndim == len(shape) else 1
+    return layout.internal(np.broadcast_to(array, (points, *shape[1:])), 0)
+
+
+def _wrap(leaf: Leaf, estimate: Array, shape: tuple[int, ...]) -> Uncertain:
+    data = _spread(estimate, shape)
+    node = Node(INPUT, (), (leaf,), data, shape[0] if shape else None)
+    return Uncertain(layout.traced(node, 0 if shape else None, data))
+
+
+def _independent(
+    estimate: Array, scale: Array, shape: tuple[int, ...], shared: bool, facts: _Facts
+) -> Uncertain:
+    is_complex = scale.dtype.kind == "c"
+    count = prod(shape[1:]) * (2 if is_complex else 1)
+    source = facts.source(count, None if shared or not shape else shape[0])
+    circular = is_complex and bool((scale.real == scale.imag).all())
+    return _wrap(Leaf(source, _spread(scale, shape), circular=circular), estimate, shape)
+
+
+def influence(
+    estimate: complex,
+    u: ArrayLike,
+    shape: tuple[int, ...],
+    *,
+    shared: bool,
+    label: str,
+    group: str,
+    id: str,
+) -> Uncertain:
+    """A normal input with one estimate throughout, from figures that are already checked."""
+    scale = np.asarray(u) * (1 + 1j if isinstance(estimate, complex) else 1.0)
+    return _independent(np.asarray(estimate), scale, shape, shared, _Facts(id, label, group))
+
+
+def square_root(covariance: Array, label: str) -> Array:
+    """The symmetric root of each correlation matrix, times the uncertainties.
+
+    Unlike a Cholesky factor it exists for a singular matrix, and unlike a set of eigenvectors it
+    is unique, so that an input's variables mean the same on every machine.
+    """
+    variances = np.einsum("...kk->...k", covariance)
+    if (variances < 0).any():
+        raise RigorError(f"{label}: the covariance has a negative variance")
+    u = np.sqrt(variances)
+    scale = u[..., :, None] * u[..., None, :]
+    correlation = covariance / np.where(scale == 0, 1, scale)
+    if (abs(correlation - correlation.swapaxes(-1, -2)) > 1e-6).any():
+        raise RigorError(f"{label}: the covariance is not symmetric")
+    values, vectors = np.linalg.eigh(correlation)
+    invalid = (values[..., 0] < -INDEFINITE * u.shape[-1]) | ((scale == 0) & (covariance != 0)).any(
+        axis=(-1, -2)
+    )
+    if invalid.any():
+        where = f" at point {np.flatnonzero(invalid)[0]}" if invalid.ndim else ""
+        raise RigorError(f"{label}: the covariance is not positive semi-definite{where}")
+    root = (vectors * np.sqrt(np.maximum(values, 0))[..., None, :]) @ vectors.swapaxes(-1, -2)
+    factor: Array = u[..., :, None] * root
+    return factor
+
+
+def _correlated(estimate: Array, covariance: Array, shared: bool, facts: _Facts) -> Uncertain:
+    shape, width = estimate.shape, 2 if estimate.dtype == complex else 1
+    points, parts = prod(shape[:1]), prod(shape[1:]) * width
+    at_each, between_all = [(parts,) * 2, (points, parts, parts)], (points * parts,) * 2
+    if covariance.dtype == complex or covariance.shape not in [*at_each, between_all]:
+        raise RigorError(
+            f"{facts.label}: the covariance must be real and of shape {at_each[1]} or "
+            f"{between_all}, not {covariance.shape}"
+        )
+    root = square_root(covariance, facts.label)
+    shared = shared or covariance.shape not in at_each
+    count = root.shape[-1]
+    by_variable = np.ascontiguousarray(np.moveaxis(root, -1, 0)).view(estimate.dtype)
+    factor = layout.internal(by_variable.reshape(count, -1, *shape[1:]), 1)
+    source = facts.source(count, None if shared or not shape else points)
+    return _wrap(Leaf(source, factor=factor), estimate, shape)
+
+
+def type_a(
+    observations: ArrayLike,
+    *,
+    label: str = "type A",
+    group: str | None = None,
+    id: str | None = None,
+) -> Uncertain:
+    """The mean of repeated observations, which the first axis counts (GUM 4.2 and 5.2.3).
+
+    It keeps their covariance between all elements and points, with n - 1 degrees of freedom.
+
+    >>> print(type_a([5.007, 4.994, 5.005, 4.990, 4.999]))
+    4.9990(32)
+    """
+    data = _numbers(observations, label, "an observation")
+    if not data.ndim or len(data) < 2:
+        raise RigorError(f"{label}: a Type A evaluation needs at least two observations")
+    count, mean = len(data), data.mean(axis=0)
+    factor = layout.internal(data, 1 if mean.ndim else None)
+    factor -= _spread(np.asarray(mean), mean.shape)
+    factor /= sqrt(count * (count - 1))
+    source = _Facts(id, label, group, dof=count - 1).source(count, None)
+    return _wrap(Leaf(source, factor=factor), np.asarray(mean), mean.shape)

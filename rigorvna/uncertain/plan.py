@@ -1,0 +1,119 @@
+"""Cutting the record into stages, and chaining the stages through the maps that join them."""
+
+from collections.abc import Callable, Collection, Hashable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from rigorvna.uncertain.errors import RigorError
+from rigorvna.uncertain.graph import MAP, Array, Node
+from rigorvna.uncertain.maps import DenseMap
+from rigorvna.uncertain.rows import Rows, SparseRows, add_rows
+from rigorvna.uncertain.sources import Source
+from rigorvna.uncertain.sweep import Linearisation, Stage
+
+DENSE_NUMBERS = 2**22  # in one set of dense rows
+
+
+class Link(NamedTuple):
+    """One stage at the points that some output points need, and their sensitivity to it."""
+
+    rows: Rows | None  # None for the outputs' own stage
+    points: Array
+    local: Linearisation
+
+    def chained(self, jacobian: Array, *, shared: bool) -> Rows:
+        """The outputs' sensitivity to what `jacobian` differentiates this stage's root by."""
+        if shared:
+            total = jacobian if self.rows is None else self.rows.total(self.points, jacobian)
+            return SparseRows.diagonal(np.zeros(len(total), int), total)
+        if self.rows is None:
+            return SparseRows.diagonal(self.points, jacobian)
+        return self.rows.times(self.points, jacobian)
+
+
+class Plan:
+    """The stages of a result, each before those that it depends on.
+
+    `stop` names further nodes at which the sweeps end.
+    """
+
+    def __init__(self, root: Node, stop: Callable[[Node], bool] | None = None) -> None:
+        def is_border(node: Node) -> bool:
+            return node.op == MAP or (stop is not None and stop(node))
+
+        self.root = root
+        stages: dict[Node, Stage] = {}
+        waiting = [root]
+        while waiting:
+            node = waiting.pop()
+            if node not in stages:
+                stages[node] = Stage(node, is_border)
+                waiting += [b.parents[0] for b in stages[node].borders if b.op == MAP]
+        self.stages = sorted(stages.values(), key=lambda stage: -stage.root.depth)
+        self.top = self.stages[0]
+        self.sources: dict[bytes, Source] = {}
+        self.homes: dict[bytes, list[Stage]] = {}  # the stages in which each input appears
+        for stage in self.stages:
+            for leaf in stage.leaves:
+                source = leaf.params[0].source
+                check_same(source, self.sources.setdefault(source.key, source))
+                homes = self.homes.setdefault(source.key, [])
+                if stage not in homes:
+                    homes.append(stage)
+
+    def chunk_size(self) -> int:
+        """How many output points can be handled at once, in bounded memory."""
+        borders = [node for stage in self.stages for node in stage.borders if node.op == MAP]
+        if not any(isinstance(node.params[0], DenseMap) for node in borders):
+            return self.top.block
+        width = max((stage.root.points or 1) * stage.root.parts for stage in self.stages)
+        return max(1, min(self.top.block, DENSE_NUMBERS // (width * self.root.parts)))
+
+    def links(
+        self, groups: dict[bytes, Hashable], kept: Collection[bytes], *, whole: bool = False
+    ) -> Iterator[tuple[slice, list[Link]]]:
+        """For each chunk of output points, the stages on which they depend."""
+        count = self.root.points or 1
+        size = count if whole else self.chunk_size()
+        latest: dict[Stage, tuple[Array, Linearisation]] = {}  # dense maps need the same again
+        for start in range(0, count, size):
+            chunk = slice(start, min(start + size, count))
+            links = []
+            routes: dict[Node, list[Rows]] = {}
+            for stage in self.stages:
+                rows = add_rows(routes.pop(stage.root)) if stage.root in routes else None
+                if rows is None and stage is not self.top:
+                    continue
+                points = np.arange(chunk.start, chunk.stop) if rows is None else rows.needed()
+                if not len(points):
+                    continue
+                if stage not in latest or not np.array_equal(latest[stage][0], points):
+                    latest[stage] = points, stage.linearise(points, groups, kept)
+                link = Link(rows, *latest[stage])
+                links.append(link)
+                for node, jacobian in link.local.borders.items():
+                    if node.op == MAP:
+                        to_result = link.chained(jacobian, shared=node.points is None)
+                        pulled = node.params[0].pull(to_result, node)
+                        routes.setdefault(node.parents[0], []).append(pulled)
+            yield chunk, links
+
+    def to_variables(self, links: list[Link], key: bytes) -> Rows | None:
+        """The sensitivity to the variables of a kept input, by all routes."""
+        shared = self.sources[key].points is None
+        terms = [
+            link.chained(link.local.jacobians[key], shared=shared)
+            for link in links
+            if key in link.local.jacobians
+        ]
+        return add_rows(terms) if terms else None
+
+
+def check_same(source: Source, other: Source) -> None:
+    """Refuse two inputs that have one id and cannot be the same input."""
+    if source is not other and (source.count, source.points) != (other.count, other.points):
+        raise RigorError(
+            f"the inputs '{source.label}' and '{other.label}' have the same id, but differ in "
+            "size or in being shared; give each input an id of its own"
+        )

@@ -1,0 +1,252 @@
+"""The law of propagation of uncertainty (JCGM 102, 6.2), applied to a recorded result."""
+
+from collections.abc import Callable, Hashable, Iterator
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from rigorvna.uncertain.errors import RigorError, warn
+from rigorvna.uncertain.graph import CHECKPOINT, INPUT, Array, Node
+from rigorvna.uncertain.plan import Link, Plan, check_same
+from rigorvna.uncertain.rows import SparseRows, add_rows
+from rigorvna.uncertain.sources import Source
+
+Grouping: TypeAlias = Callable[[Source], Hashable]  # None leaves an input out
+
+LARGEST_MATRIX = 2**29  # numbers in a result that holds every pair of points
+LARGEST_CHECKPOINT = 2**25  # numbers kept for one grouping
+
+
+def together(source: Source) -> Hashable:
+    return "total"
+
+
+def by_group(source: Source) -> Hashable:
+    return source.group
+
+
+def by_input(source: Source) -> Hashable:
+    return source.label
+
+
+def covariances(root: Node, grouping: Grouping) -> Iterator[tuple[slice, dict[Hashable, Array]]]:
+    """Each group's share of the covariance at each point, a chunk of points at a time."""
+    plan, checkpoint = _condensed_plan(root, grouping)
+    names = {key: grouping(source) for key, source in plan.sources.items()}
+    overlap = [key for key in names if checkpoint and key in checkpoint.plan.sources]
+    if checkpoint:
+        names |= {key: grouping(checkpoint.plan.sources[key]) for key in overlap}
+    groups: dict[bytes, Hashable] = {}
+    kept: dict[bytes, Hashable] = {}
+    for key, name in names.items():
+        homes = plan.homes[key]
+        # An input that comes by one route, and from one point at a time, needs no Jacobian.
+        alone = len(homes) == 1 and (homes[0] is plan.top or plan.sources[key].points is not None)
+        if name is not None:
+            (groups if alone else kept)[key] = name
+    undefined = 0
+    for chunk, links in plan.links(groups, {*kept, *overlap}):
+        shares = _Shares()
+        with np.errstate(invalid="ignore", over="ignore"):
+            for rows, points, local in links:
+                for name, share in local.covariances.items():
+                    shares.add(name, share if rows is None else rows.covariance(points, share))
+            for key, name in kept.items():
+                if sensitivity := plan.to_variables(links, key):
+                    shares.add(name, sensitivity.covariance())
+            if checkpoint:
+                checkpoint.add(shares, links[0], chunk, grouping, {k: names[k] for k in overlap})
+        undefined += shares.undefined_points()
+        yield chunk, shares
+    _warn_if_undefined(undefined)
+
+
+class _Shares(dict[Hashable, Array]):
+    def add(self, name: Hashable, covariance: Array) -> None:
+        self[name] = self[name] + covariance if name in self else covariance
+
+    def undefined_points(self) -> int:
+        sums = sum(np.einsum("pkk->p", share) for share in self.values())
+        return int(np.count_nonzero(~np.isfinite(sums)))
+
+
+def _warn_if_undefined(points: int) -> None:
+    if points:
+        warn(
+            f"the uncertainty is not defined at {points} point(s), where the model has no "
+            "derivative (the magnitude or phase of an exact zero, say); use Monte Carlo there"
+        )
+
+
+def covariance(root: Node) -> Array:
+    """Between the real parts at each point: shape `(points, parts, parts)`."""
+    result = np.zeros((root.points or 1, root.parts, root.parts))
+    for chunk, shares in covariances(root, together):
+        if shares:
+            result[chunk] = shares["total"]
+    diagonal = np.einsum("pkk->pk", result)
+    np.maximum(diagonal, 0, out=diagonal)  # what cancels exactly may round below zero
+    return result
+
+
+def variances(root: Node, grouping: Grouping) -> dict[Hashable, Array]:
+    """Each group's share of the variance of each real part: shape `(points, parts)`."""
+    result: dict[Hashable, Array] = {}
+    for chunk, shares in covariances(root, grouping):
+        for name, share in shares.items():
+            if name not in result:
+                result[name] = np.zeros((root.points or 1, root.parts))
+            result[name][chunk] = np.maximum(np.einsum("pkk->pk", share), 0)
+    return result
+
+
+def full_covariance(root: Node) -> Array:
+    """Between all real parts at all points."""
+    size = (root.points or 1) * root.parts
+    check_size(size, size)
+    plan = Plan(root)
+    groups: dict[bytes, Hashable] = {
+        key: "total"
+        for key, source in plan.sources.items()
+        if source.points is not None and len(plan.homes[key]) == 1
+    }
+    kept = [key for key in plan.sources if key not in groups]
+    result = np.zeros((size, size))
+    ((_, links),) = plan.links(groups, set(kept), whole=True)
+    for rows, points, local in links:
+        for share in local.covariances.values():
+            width = int(points[-1]) + 1
+            if rows is None:
+                _add_product(result, SparseRows.diagonal(points, share).matrix(width))
+            else:
+                left = rows.times(points, share).matrix(width)
+                _add_product(result, left @ rows.matrix(width).T)
+    shared = []
+    for key in kept:
+        if sensitivity := plan.to_variables(links, key):
+            if (points_of_input := plan.sources[key].points) is None:
+                shared.append(sensitivity.dense(1).blocks.reshape(size, -1))
+            else:
+                matrix = sensitivity.matrix(points_of_input)
+                _add_product(result, matrix @ matrix.T)
+    if shared:
+        columns = np.hstack(shared)
+        for start in range(0, size, 1024):  # no second matrix of the result's size
+            result[start : start + 1024] += columns[start : start + 1024] @ columns.T
+    _warn_if_undefined(int(np.count_nonzero(~np.isfinite(result.diagonal()))))
+    return result
+
+
+def _add_product(result: Array, product: Any) -> None:
+    if isinstance(product, np.ndarray):
+        result += product
+    else:
+        entries = product.tocoo()
+        result[entries.row, entries.col] += entries.data
+
+
+def check_size(rows: int, columns: int) -> None:
+    if rows * columns > LARGEST_MATRIX:
+        raise RigorError(
+            f"a matrix of {rows:,} x {columns:,} numbers is too large; "
+            "select the points and parameters that you need first"
+        )
+
+
+def jacobian(root: Node, leaf: Node) -> SparseRows:
+    """The derivatives by the real parts of an input."""
+    key = leaf.params[0].source.key
+
+    def is_target(node: Node) -> bool:
+        return node.op == INPUT and node.params[0].source.key == key
+
+    ((_, links),) = Plan(root, is_target).links({}, (), whole=True)
+    nothing = np.zeros(0, int)
+    terms = [SparseRows(root.points or 1, nothing, nothing, np.zeros((0, root.parts, leaf.parts)))]
+    for link in links:
+        for node, derivatives in link.local.borders.items():
+            if is_target(node):
+                if (node.points, node.parts) != (leaf.points, leaf.parts):
+                    raise RigorError("the input enters the result in several shapes")
+                terms.append(link.chained(derivatives, shared=leaf.points is None).sparse())
+    return add_rows(list(terms)).sparse()
+
+
+def components(root: Node) -> Iterator[tuple[Source, Any]]:
+    """For each input, the sparse matrix of every real part's sensitivity to its variables."""
+    plan = Plan(root)
+    ((_, links),) = plan.links({}, plan.sources.keys(), whole=True)
+    for key, source in plan.sources.items():
+        if sensitivity := plan.to_variables(links, key):
+            matrix = sensitivity.sparse().matrix(source.points or 1)
+            matrix.eliminate_zeros()
+            yield source, matrix
+
+
+class _Checkpoint:
+    """What has been worked out about a solved calibration, for every result that uses it."""
+
+    def __init__(self, node: Node) -> None:
+        self.node = node
+        self.plan = Plan(node.parents[0])
+        self.shares: dict[Grouping, dict[Hashable, Array]] = {}
+        self.jacobians: dict[bytes, Array] = {}
+
+    def suits(self, plan: Plan, grouping: Grouping) -> bool:
+        """Whether the covariance at each point is enough for this result, and fits in memory."""
+        if grouping not in self.shares:
+            count = len({grouping(source) for source in self.plan.sources.values()})
+            if count * (self.node.points or 1) * self.node.parts**2 > LARGEST_CHECKPOINT:
+                return False
+        for key, source in plan.sources.items():
+            if key in self.plan.sources:
+                check_same(source, self.plan.sources[key])
+                if plan.homes[key] != [plan.top] or self.plan.homes[key] != [self.plan.top]:
+                    return False
+        return self.node.points == plan.root.points
+
+    def add(
+        self,
+        shares: _Shares,
+        top: Link,
+        chunk: slice,
+        grouping: Grouping,
+        overlap: dict[bytes, Hashable],
+    ) -> None:
+        """Add the calibration's share, and the cross terms of inputs that also act directly."""
+        outer = top.local.borders[self.node]
+        for name, share in self._shares(grouping).items():
+            product = outer @ share[chunk] @ outer.swapaxes(1, 2)
+            shares.add(name, (product + product.swapaxes(1, 2)) / 2)
+        if missing := {key for key in overlap if key not in self.jacobians}:
+            points = np.arange(self.node.points or 1)
+            self.jacobians |= self.plan.top.linearise(points, {}, missing).jacobians
+        for key, name in overlap.items():
+            if name is not None:
+                cross = outer @ self.jacobians[key][chunk] @ top.local.jacobians[key].swapaxes(1, 2)
+                shares.add(name, cross + cross.swapaxes(1, 2))
+
+    def _shares(self, grouping: Grouping) -> dict[Hashable, Array]:
+        if grouping not in self.shares:
+            shape = (self.node.points or 1, self.node.parts, self.node.parts)
+            whole: dict[Hashable, Array] = {}
+            for chunk, shares in covariances(self.node.parents[0], grouping):
+                for name, share in shares.items():
+                    whole.setdefault(name, np.zeros(shape))[chunk] = share
+            self.shares[grouping] = whole
+        return self.shares[grouping]
+
+
+def _condensed_plan(root: Node, grouping: Grouping) -> tuple[Plan, _Checkpoint | None]:
+    """A plan that ends at a checkpoint where that is exact, and else one for the whole record."""
+    plan = Plan(root, lambda node: node.op == CHECKPOINT)
+    found = [node for stage in plan.stages for node in stage.borders if node.op == CHECKPOINT]
+    if not found:
+        return plan, None
+    if len(found) == 1 and found[0] in plan.top.borders:
+        memo = found[0].params[0]
+        if not memo:
+            memo.append(_Checkpoint(found[0]))
+        if memo[0].suits(plan, grouping):
+            return plan, memo[0]
+    return Plan(root), None

@@ -1,0 +1,105 @@
+"""numpy's functions that move elements about, for uncertain arrays."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.lib.array_utils import normalize_axis_index, normalize_axis_tuple
+
+from rigorvna.uncertain import layout
+from rigorvna.uncertain.array import FUNCTIONS, Number, Uncertain, as_number, operand
+from rigorvna.uncertain.elementary import implements
+from rigorvna.uncertain.errors import RigorError, UnsupportedError
+from rigorvna.uncertain.layout import Traced
+
+
+def _moving(function: Any) -> Callable[..., Uncertain]:
+    def moved(x: Uncertain, *args: Any, **options: Any) -> Uncertain:
+        if "out" in options or not isinstance(x, Uncertain):
+            raise UnsupportedError(f"numpy.{function.__name__} only moves an uncertain array")
+        return Uncertain(layout.rearranged(x._traced, lambda p: function(p, *args, **options)))
+
+    return moved
+
+
+_MOVERS: tuple[Any, ...] = (
+    *(np.reshape, np.ravel, np.squeeze, np.expand_dims, np.broadcast_to, np.moveaxis, np.copy),
+    *(np.flip, np.flipud, np.fliplr, np.roll, np.repeat, np.tile, np.take, np.take_along_axis),
+    *(np.delete, np.diagonal, np.linalg.diagonal, np.fft.fftshift, np.fft.ifftshift),
+)
+FUNCTIONS |= {function: _moving(function) for function in _MOVERS}
+
+
+@implements(np.transpose)
+def _transpose(a: Uncertain, axes: Sequence[int] | None = None) -> Uncertain:
+    order = range(a.ndim)[::-1] if axes is None else normalize_axis_tuple(axes, a.ndim)
+    return Uncertain(layout.transposed(a._traced, list(order)))
+
+
+@implements(np.swapaxes)
+def _swapaxes(a: Uncertain, axis1: int, axis2: int) -> Uncertain:
+    order = list(range(a.ndim))
+    first, second = normalize_axis_tuple((axis1, axis2), a.ndim, allow_duplicate=True)
+    order[first], order[second] = second, first
+    return _transpose(a, order)
+
+
+@implements(np.matrix_transpose, np.linalg.matrix_transpose)
+def _matrix_transpose(x: Uncertain) -> Uncertain:
+    return _swapaxes(x, -1, -2)
+
+
+@implements(np.stack)
+def _stack(arrays: Sequence[Number], axis: int = 0) -> Uncertain:
+    operands = [operand(x) for x in arrays]
+    if len({x.shape for x in operands}) != 1:
+        raise RigorError("arrays must have one shape to be stacked")
+    along = normalize_axis_index(axis, len(operands[0].shape) + 1)
+    return Uncertain(layout.joined(operands, along, stack=True))
+
+
+@implements(np.concatenate)
+def _concatenate(arrays: Sequence[Number], axis: int | None = 0) -> Uncertain:
+    if axis is None:
+        return _concatenate([np.ravel(as_number(x)) for x in arrays])
+    operands = [operand(x) for x in arrays]
+    along = normalize_axis_index(axis, len(operands[0].shape))
+    if len({(len(x.shape), x.shape[:along], x.shape[along + 1 :]) for x in operands}) != 1:
+        raise RigorError(f"arrays must match in shape, but for axis {axis}, to be concatenated")
+    operands = [x for x in operands if x.shape[along]] or operands
+    axes = {x.axis for x in operands if isinstance(x, Traced)} - {None}
+    if axes <= {along} and (axes or sum(x.shape[along] for x in operands) > layout.SHORT_AXIS):
+        return Uncertain(layout.concatenated_points(operands, along))
+    return Uncertain(layout.joined(operands, along, stack=False))
+
+
+def _at_least(x: Number, ndim: int) -> Number:
+    x = as_number(x)
+    return x[(None,) * (ndim - x.ndim)] if x.ndim < ndim else x
+
+
+@implements(np.atleast_1d)
+def _atleast_1d(x: Uncertain) -> Any:
+    return _at_least(x, 1)
+
+
+@implements(np.hstack)
+def _hstack(tup: Sequence[Number]) -> Uncertain:
+    arrays = [_at_least(x, 1) for x in tup]
+    return _concatenate(arrays, min(1, arrays[0].ndim - 1))
+
+
+@implements(np.vstack)
+def _vstack(tup: Sequence[Number]) -> Uncertain:
+    return _concatenate([_at_least(x, 2) for x in tup])
+
+
+@implements(np.column_stack)
+def _column_stack(tup: Sequence[Number]) -> Uncertain:
+    arrays = [_at_least(x, 1) for x in tup]
+    return _concatenate([x[:, None] if x.ndim == 1 else x for x in arrays], 1)
+
+
+@implements(np.diag)
+def _diag(v: Uncertain) -> Any:
+    return np.diagonal(v) if v.ndim == 2 else np.where(np.eye(len(v)), v, 0)
