@@ -33,6 +33,11 @@ def without_comments(text: str, mark: str) -> str:
     """Remove everything from `mark` to the end of its line. Line numbers stay as they are."""
     if mark in text:
         text = re.sub(re.escape(mark) + "[^\n]*", " ", text)
+    return without_lookalikes(text)
+
+
+def without_lookalikes(text: str) -> str:
+    """Put plain characters in place of typographic minus signs and spaces."""
     return text if text.isascii() else text.translate(_LOOKALIKES)
 
 

@@ -132,7 +132,7 @@ def _parse(text: str, path: FilePath) -> _Package:
                 package.variables.append((name, points, item.number))
             case ["DATA", *_]:
                 package.arrays.append(_declaration(item, path))
-            case ["#PNA", "COVERAGEFACTOR" | "STDNUMPORTS" as name, *rest]:
+            case ["#PNA", name, *rest] if name.startswith(("COVERAGEFACTOR", "STDNUMPORTS")):
                 value = cells.number(" ".join(rest), path, item.number)
                 if value <= 0 or package.settings.setdefault(name, value) != value:
                     raise FileError(f"{where}: {name} must have one positive value")

@@ -98,7 +98,7 @@ def _parse_names(header: str, where: str) -> tuple[list[str], str]:
         match = _NAME.match(header, start)
         if not match or (match["kind"] == "s") != bool(match["part"]):
             raise FileError(
-                f"{where}: unknown column at {excerpt(header[start:].lstrip(' ;,'))}; "
+                f"{where}: unknown column at {excerpt(header[start:].lstrip(' ;,').strip())}; "
                 "the columns are Freq, S[r,c]re, S[r,c]im and CV[a,b]"
             )
         if match["kind"]:

@@ -12,14 +12,17 @@ from rigorvna.formats.text import FilePath, format_rows, read_text
 from rigorvna.uncertain.errors import FileError, warn
 
 _S_COLUMN = re.compile(r's ?\[[\w\s;,"]{3,40}\] *(?:re|im)', re.IGNORECASE)
+# Not a spreadsheet's error value, such as #N/A, which would take its row with it.
+_COMMENT = re.compile(r'\n[ \t"]*(?:[%!]|#(?![A-Z#])).*')
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def read(path: FilePath) -> Table:
     """Read a certificate. The file states no reference impedance, so 50 ohms is assumed."""
-    text = cells.without_comments(read_text(path), "%")
+    # Only whole lines are comments: a cell such as 5% must not be read as 5.
+    text = _COMMENT.sub("\n", "\n" + cells.without_lookalikes(read_text(path)))[1:]
     for line in cells.lines(text):
-        if _S_COLUMN.search(line.text) and not line.text.startswith(("#", "!")):
+        if _S_COLUMN.search(line.text):
             return columns.read(text, line, path)
         first, *rest = cells.words(line.text) or [""]
         if first.lower() == "sdatcv":

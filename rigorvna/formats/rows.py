@@ -104,13 +104,16 @@ def _parse_piece(
         return None
     if not ends.size:
         return np.empty(0), counts
+    if b"+" in data:  # JSON has no plus sign before a number
+        signs = np.flatnonzero(characters == ord("+"))
+        characters[signs[blank[signs - 1] & (characters[signs + 1] >= ord("0"))]] = ord(" ")
     characters[ends] = ord(",")
     characters[0], characters[ends[-1]] = b"[]"
     try:
         return np.fromiter(orjson.loads(json), np.float64, ends.size), counts
     except orjson.JSONDecodeError:
         pass
-    try:  # JSON has no +1, .5 or 1.
+    try:  # nor has it .5, 5. or 05
         values = np.fromiter(map(float, spaced.split()), np.float64, ends.size)
     except ValueError:
         return None

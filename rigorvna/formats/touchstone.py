@@ -161,21 +161,20 @@ def _join_wrapped_rows(
     starts = np.flatnonzero(offset == 0)
     broken = offset + counts > width
     broken[-1] |= ends[-1] % width != 0
-    if not broken.any() and header.points is None:
+    by_count = broken.any()
+    if not by_count and header.points is None:
         broken = _separate_rows(numbers, offset, width)
     if broken.any():
-        first = starts[starts <= broken.argmax()][-1]
-        stop = max(
-            first + 1, int(broken.argmax()) + (ends[-1] - ends[first] + counts[first] < width)
-        )
+        last = int(broken.argmax())
+        first = starts[starts <= last][-1]
+        if last > first and (offset[last] + counts[last] > width or not by_count):
+            last -= 1  # that line starts the next row
+        cause = "the row is truncated or damaged"
+        if first == 0:
+            cause += ", or the data contradict the number of ports"
         raise FileError(
-            f"{place(path, numbers.lines[first])}: {counts[first:stop].sum()} numbers, where a row "
-            f"of a {ports}-port has {width}; "
-            + (
-                "the data contradict the number of ports, or the row is damaged"
-                if first == 0
-                else "the row is truncated or damaged"
-            )
+            f"{place(path, numbers.lines[first])}: {offset[last] + counts[last]} numbers, "
+            f"where a row of a {ports}-port has {width}; {cause}"
         )
     return numbers.values.reshape(-1, width), numbers.lines[starts]
 
@@ -183,7 +182,8 @@ def _join_wrapped_rows(
 def _separate_rows(numbers: Numbers, offset: NDArray[np.int64], width: int) -> NDArray[np.bool_]:
     """The lines that complete a row by count, yet look like rows of their own."""
     continues = offset > 0
-    if (numbers.counts == 3).all():  # three one-port rows add up to one two-port row
+    if numbers.counts[0] > 1 and (numbers.counts == numbers.counts[0]).all():
+        # Rows of fewer ports: three of a one-port add up to one of a two-port.
         return continues
     frequency = numbers.values[::width]
     if continues.size % frequency.size == 0:
@@ -195,9 +195,8 @@ def _separate_rows(numbers: Numbers, offset: NDArray[np.int64], width: int) -> N
     leading = numbers.values[row * width + offset]
     if (frequency[1:] < frequency[:-1]).any():
         return continues
-    return (
-        continues & (frequency[row] < leading) & (leading < np.append(frequency, np.inf)[row + 1])
-    )
+    following = np.append(frequency[1:], np.inf)
+    return np.asarray(continues & (frequency[row] < leading) & (leading < following[row]))
 
 
 def _matrices(values: NDArray[np.complex128], header: Header) -> NDArray[np.complex128]:

@@ -102,7 +102,8 @@ def parse(text: str, path: FilePath) -> Header:
         if information or name == "begin information":
             information = name != "end information"
         elif line.text.startswith("#"):
-            _note_options(found, line, path)
+            if found.options or not _is_remark(line):
+                _note_options(found, line, path)
         elif name in ("noise data", "end"):
             break
         elif name:
@@ -121,11 +122,17 @@ def _as_written(line: Line) -> str:
 
 
 def _is_title(line: Line, found: _Found) -> bool:
-    """Any words above the header, or column names below it, but never a damaged data row."""
+    """Any words above the header, or "freq ..." below it, but never a damaged data row."""
     numeric = [cells.is_number(word) for word in cells.words(line.text)]
     if found.options is None and not found.keywords:
         return not all(numeric)
-    return not any(numeric) and line.text[0].isalpha()
+    return not any(numeric) and line.text.lower().startswith("f")
+
+
+def _is_remark(line: Line) -> bool:
+    """A line that starts with # but has nothing else in common with an option line."""
+    words = cells.words(line.text[1:].lower())
+    return bool(words) and not any(word == "r" or word in _OPTION_WORDS for word in words)
 
 
 def _impedance(word: str, where: str) -> complex:

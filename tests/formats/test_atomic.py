@@ -1,0 +1,44 @@
+import errno
+
+import pytest
+
+from rigorvna.formats.atomic import replacing, write_bytes
+from rigorvna.uncertain.errors import FileError
+
+
+def test_replaces_a_file_with_ordinary_permissions(tmp_path):
+    ordinary, target = tmp_path / "ordinary", tmp_path / "target"
+    ordinary.touch()
+    write_bytes(target, b"old")
+    write_bytes(target, b"new")
+    assert target.read_bytes() == b"new"
+    assert target.stat().st_mode == ordinary.stat().st_mode
+    assert set(tmp_path.iterdir()) == {ordinary, target}
+
+
+@pytest.mark.parametrize(
+    ("failure", "raised", "message"),
+    [
+        (OSError(errno.ENOSPC, "No space left"), FileError, "target: .* No space left"),
+        (KeyboardInterrupt(), KeyboardInterrupt, None),
+    ],
+)
+def test_a_failure_leaves_the_old_file_alone(tmp_path, failure, raised, message):
+    target = tmp_path / "target"
+    target.write_bytes(b"old")
+    with pytest.raises(raised, match=message), replacing(target) as temporary:
+        assert temporary.parent == tmp_path
+        assert temporary.match(".rigorvna-*.tmp")
+        temporary.write_bytes(b"half")
+        raise failure
+    assert list(tmp_path.iterdir()) == [target]
+    assert target.read_bytes() == b"old"
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"), [("no/file", "folder does not exist"), (".", "a folder"), ("a\0", "name")]
+)
+def test_impossible_targets(tmp_path, name, cause):
+    with pytest.raises(FileError, match=cause):
+        write_bytes(tmp_path / name, b"")
+    assert not list(tmp_path.iterdir())
