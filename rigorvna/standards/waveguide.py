@@ -15,6 +15,7 @@ from rigorvna.standards.coax import EPSILON_0, MU_0, SPEED_OF_LIGHT, surface_imp
 from rigorvna.uncertain.array import Number, value_of
 from rigorvna.uncertain.errors import RigorError, nearest
 
+# EIA sizes and their extension below WR-3, then the metric sizes of IEEE 1785.1.
 # fmt: off
 _WR_MILS = {
     "2300": (23000, 11500), "2100": (21000, 10500), "1800": (18000, 9000), "1500": (15000, 7500),
@@ -40,6 +41,12 @@ SIZES: dict[str, tuple[float, float]] = {
 }
 
 _ZETA_3 = 1.2020569031595942
+
+# A twist excites the modes with even m and odd n. These are the ones beyond 01 and 21.
+_ORDER = 40
+_M, _N = np.array(
+    [(m, n) for m in range(0, _ORDER + 1, 2) for n in range(1, _ORDER, 2) if m > 2 or n > 1]
+).T
 
 
 def size(name: str) -> tuple[float, float]:
@@ -78,9 +85,10 @@ def line_constants(
         Y = j w eps + kc^2 / (j w mu0 + Zs (2 / b + 4 / a))
         gamma = sqrt(Z Y),  impedance = (2 b / lambda0) Z / gamma
 
-    Derived by perturbing the walls to first order: Z holds the energy of the transverse
-    magnetic field, and Y that of the electric and axial magnetic fields. The attenuation is
-    that of the power-loss method, and the walls' internal inductance adds as much to the phase.
+    Z and Y are Lomakin's two-wire model, as quoted in scikit-rf's `RectangularWaveguide`. The
+    attenuation is that of the power-loss method, and the walls' internal inductance adds as
+    much to the phase. The corner term is derived from the axial magnetic energy that the
+    fillets displace.
 
     Only ratios of the impedance have a meaning. It is the wave impedance times the height,
     made dimensionless by the vacuum wavelength. The usual factor b / a would give the wrong
@@ -88,7 +96,7 @@ def line_constants(
 
         db / (2 b) - (lambda_g / a)^2 (da / a - (4 - pi) r^2 / (a b)) / 8
 
-    Valid between the two `cutoffs`, for a corner radius r up to about b / 5.
+    Valid between the two `cutoffs`, for a corner radius r up to b / 10.
     """
     gamma, wave_impedance = _mode(
         frequency, width, height, conductivity, eps_r, corner_radius_squared
@@ -125,11 +133,15 @@ def flange_susceptance(
     typical_h_plane: float = 0.0,
     typical_angle: float = 0.0,
 ) -> Number:
-    """The normalised shunt susceptance B where two equal guides meet out of line.
+    """The normalised shunt susceptance that reflects as a misaligned flange does.
 
-    The junction reflects -j B / (2 + j B). The offsets (s_E along the height, s_H along the
-    width, in m) and the twist about the axis (in rad) are given squared. Their terms add,
-    since they excite different modes. With x = beta b / pi and kappa = k a / pi,
+    The junction of two equal guides is a shunt susceptance B and a series reactance X, and
+    reflects -j (B - X) / 2. This is B - X; `flange_reactance` is X. Used alone, it gives the
+    right reflection, and a transmission phase that is too high by X.
+
+    The offsets (s_E along the height, s_H along the width, in m) and the twist about the axis
+    (in rad) are given squared. Their terms add, since they excite different modes. With
+    x = beta b / pi and kappa = k a / pi,
 
         B_E = 2 x (s_E / b)^2 [ln(4 b / s_E) + 1/2 + 2 sum_odd (1 / sqrt(n^2 - x^2) - 1 / n)]
         B_H = -4 pi / (beta a) (s_H / a)^2
@@ -142,13 +154,12 @@ def flange_susceptance(
     Each logarithm is evaluated at the `typical_` size, so that B is linear in the squares.
     Give the rms misalignment there; 0 stands for 1 % of the side, or 0.01 rad.
 
-    Valid between the two `cutoffs`, for offsets up to 5 % of the side and twists up to 3
+    Valid between the two `cutoffs`, for offsets up to 3 % of the side and twists up to 3
     degrees. The result has a complex type, so that it stays finite outside that band; inside
     it is real.
     """
     aspect = height / width
-    kappa_squared = (2 * frequency / SPEED_OF_LIGHT) ** 2 * (eps_r * width * width) + 0j
-    beta = -1j * np.sqrt(1 - kappa_squared)  # in units of pi / a, on the decaying branch
+    kappa_squared, beta = _wavenumbers(frequency, width, eps_r)
     x = beta * aspect
     e_plane = typical_e_plane / height if typical_e_plane else 0.01
     h_plane = typical_h_plane / width if typical_h_plane else 0.01
@@ -166,7 +177,44 @@ def flange_susceptance(
         capacitive * (e_plane_squared / (height * height))
         + inductive * (h_plane_squared / (width * width))
         + twist * angle_squared
+        - flange_reactance(frequency, width, height, eps_r, h_plane_squared, angle_squared)
     )
+
+
+def flange_reactance(
+    frequency: NDArray[np.float64],
+    width: Number,
+    height: Number,
+    eps_r: Number,
+    h_plane_squared: Number,
+    angle_squared: Number,
+) -> Number:
+    """The normalised series reactance X of a misaligned flange; see `flange_susceptance`.
+
+        X = beta / 2 sum d^2 / gamma_mn
+
+    Derived from the mismatch of the two guides' transverse magnetic fields, whose overlap with
+    TE mode mn is d. An H-plane offset has d = 4 m s_H / ((m^2 - 1) a) for even m and n = 0, and
+    an E-plane offset has none. X grows towards the cut-off of TE20 (offset) or TE01 (twist).
+    """
+    kappa_squared, beta = _wavenumbers(frequency, width, eps_r)
+    offset = (_ZETA_3 - 9 / 8) / 8
+    for m in (2, 4):
+        offset = offset + m**2 / (m**2 - 1) ** 2 / np.sqrt(m**2 - kappa_squared)
+
+    k_squared, aspect = np.pi**2 * kappa_squared, height / width
+    kmn, _, _, overlap = _twist_overlaps(_M, _N, aspect)
+    twist = np.sum(overlap / kmn) + k_squared * np.sum(overlap / (2 * kmn**3))
+    for m in (0, 2):
+        kmn, _, _, overlap = _twist_overlaps(m, 1, aspect)
+        twist = twist + overlap / np.sqrt(kmn * kmn - k_squared)
+    return beta * (8 * offset * (h_plane_squared / (width * width)) + np.pi * twist * angle_squared)
+
+
+def _wavenumbers(frequency: NDArray[np.float64], a: Number, eps_r: Number) -> tuple[Number, Number]:
+    """k^2 and beta of a lossless guide, in units of pi / a. Below cut-off the wave decays."""
+    k_squared = (2 * frequency / SPEED_OF_LIGHT) ** 2 * (eps_r * a * a) + 0j
+    return k_squared, -1j * np.sqrt(1 - k_squared)
 
 
 def _mode(
@@ -194,31 +242,16 @@ def _twist(k_squared: Number, b: Number, angle: float) -> Number:
         beta B = 1/2 sum (k^2 c_TM^2 / gamma_mn - gamma_mn c_TE^2)
                  + 1/pi int s^2 (ln(2 pi / (K s)) + 1/2 - gamma_Euler) (k^2 e^2 - kc^2 h^2) dl
 
-    c is the overlap of mode mn with the twisted TE10 field. The sum stops at the wavenumber K
-    across each wall. The integral round the wall stands for all higher modes: s is the local
-    step, and e and h are TE10's normalised electric and axial magnetic fields.
+    The sum stops at the wavenumber K across each wall. The integral round the wall stands for
+    all higher modes: s is the local step, and e and h are TE10's normalised electric and axial
+    magnetic fields.
     """
-    order = 40
-
-    def overlaps(m: Number, n: Number) -> tuple[Number, Number, Number]:
-        """The cut-off wavenumber, c_TE^2 / 2 and c_TM^2 / 2, for a unit angle."""
-        kx, ky = m * np.pi, n * np.pi / b
-        kmn = np.sqrt(kx * kx + ky * ky)
-        below, above = 2 / (np.pi * (m - 1)) ** 2, 2 / (np.pi * (m + 1)) ** 2
-        te = np.pi * kmn * (below + above - 4 / (ky * ky)) - np.pi**2 * kx / kmn * (below - above)
-        te = te / (kmn * kmn - np.pi**2)
-        tm = ky / kmn * (below - above)
-        norm = np.where(m == 0, 2, 4) / (b * b)
-        return kmn, norm * te * te, norm * tm * tm
-
     # TE01, TE21 and TM21 are near cut-off. The rest are expanded in k^2, and summed only once.
-    k01, te01, _ = overlaps(0, 1)
-    k21, te21, tm21 = overlaps(2, 1)
+    k01, te01, _, _ = _twist_overlaps(0, 1, b)
+    k21, te21, tm21, _ = _twist_overlaps(2, 1, b)
     gamma21 = np.sqrt(k21 * k21 - k_squared)
     total = k_squared * tm21 / gamma21 - gamma21 * te21 - np.sqrt(k01 * k01 - k_squared) * te01
-    m, n = np.meshgrid(np.arange(0, order + 1, 2), np.arange(1, order, 2))
-    rest = (m > 2) | (n > 1)
-    kmn, te, tm = overlaps(m[rest], n[rest])
+    kmn, te, tm, _ = _twist_overlaps(_M, _N, b)
     constant = -np.sum(kmn * te)
     linear = np.sum((tm + te / 2) / kmn)
     quadratic = np.sum((tm / 2 + te / 8) / kmn**3)
@@ -227,8 +260,25 @@ def _twist(k_squared: Number, b: Number, angle: float) -> Number:
     t, weight = legendre.leggauss(24)
     u = (t + 1) / 4
     edge = 0.5 - np.euler_gamma
-    broad = (np.log(2 * b / (order * angle)) + edge - np.log(u)) * (2 * weight * u * u / np.pi) / b
-    narrow = (np.log(4 / ((order + 1) * angle * b)) + edge + 1 / 3) * b * b / (3 * np.pi)
+    broad = (np.log(2 * b / (_ORDER * angle)) + edge - np.log(u)) * (2 * weight * u * u / np.pi) / b
+    narrow = (np.log(4 / ((_ORDER + 1) * angle * b)) + edge + 1 / 3) * b * b / (3 * np.pi)
     linear = linear + np.sum(broad * np.cos(np.pi * u) ** 2)
     constant = constant - np.pi**2 * (np.sum(broad * np.sin(np.pi * u) ** 2) + narrow)
     return total + constant + k_squared * (linear + k_squared * quadratic)
+
+
+def _twist_overlaps(m: Number, n: Number, b: Number) -> tuple[Number, Number, Number, Number]:
+    """kc of mode mn, c_TE^2 / 2, c_TM^2 / 2 and d^2 / 2, for a unit width and a unit angle.
+
+    c is the overlap with the twisted TE10 field, which ends at its own wall. d is the same for
+    that field continued smoothly past the wall, and is zero for TM modes.
+    """
+    kx, ky = m * np.pi, n * np.pi / b
+    kmn = np.sqrt(kx * kx + ky * ky)
+    below, above = 2 / (np.pi * (m - 1)) ** 2, 2 / (np.pi * (m + 1)) ** 2
+    te = np.pi * kmn * (below + above - 4 / (ky * ky)) - np.pi**2 * kx / kmn * (below - above)
+    te = te / (kmn * kmn - np.pi**2)
+    tm = ky / kmn * (below - above)
+    smooth = te - kx / kmn * (below - above)
+    norm = np.where(m == 0, 2, 4) / (b * b)
+    return kmn, norm * te * te, norm * tm * tm, norm * smooth * smooth
