@@ -9,9 +9,9 @@ import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
+from rigorvna.network.sweep import SPEED_OF_LIGHT
 from rigorvna.uncertain.array import Number, value_of
 
-SPEED_OF_LIGHT = 299_792_458.0
 MU_0 = 1.25663706127e-6  # CODATA 2022
 EPSILON_0 = 1 / (MU_0 * SPEED_OF_LIGHT**2)
 

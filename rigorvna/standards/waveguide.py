@@ -11,7 +11,8 @@ import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
-from rigorvna.standards.coax import EPSILON_0, MU_0, SPEED_OF_LIGHT, surface_impedance
+from rigorvna.network.sweep import SPEED_OF_LIGHT
+from rigorvna.standards.coax import EPSILON_0, MU_0, surface_impedance
 from rigorvna.uncertain.array import Number, value_of
 from rigorvna.uncertain.errors import RigorError, nearest
 

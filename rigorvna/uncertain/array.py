@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any, Literal, NoReturn, TypeAlias
 
 import numpy as np
 
-from rigorvna.uncertain import layout, printing, queries, ufloats
+from rigorvna.uncertain import coverage, layout, printing, queries, ufloats
 from rigorvna.uncertain.budget import Budget
 from rigorvna.uncertain.errors import RigorError, UnsupportedError, nearest
-from rigorvna.uncertain.graph import CHECKPOINT, Array, Node
+from rigorvna.uncertain.graph import CHECKPOINT, CONSTANT, INPUT, LISTED, Array, Node, ancestors
 from rigorvna.uncertain.layout import Operand, Traced
 
 if TYPE_CHECKING:
@@ -50,7 +50,7 @@ class Uncertain:
     >>> import rigorvna as rv
     >>> length = rv.quantity(0.1234, 0.0056)
     >>> print(length, length - length)
-    0.1234(56) 0.0(0)
+    0.1234(56) 0(0)
 
     Covariances and Jacobians take the first axis as the points of a sweep. At each point they
     count the real numbers in the order of `ravel`, each real part before its imaginary part.
@@ -108,6 +108,24 @@ class Uncertain:
     def budget(self, *, by: Literal["group", "input"] = "group") -> Budget:
         """The contribution of each group of inputs, or of each input, largest first."""
         return queries.budget(self._traced, by)
+
+    @property
+    def dof(self) -> Any:
+        """Effective degrees of freedom: Welch-Satterthwaite, or Willink-Hall if complex."""
+        return coverage.spread(self._traced).dof[()]
+
+    def coverage_factor(self, probability: float = 0.95) -> Any:
+        """Of the interval of a real number, or of the ellipse of a complex one."""
+        return coverage.coverage_factor(self._traced, probability)
+
+    def interval(self, probability: float = 0.95) -> tuple[Any, Any]:
+        """The ends of the coverage interval; for a complex number, of each part taken alone."""
+        expanded = coverage.expanded(self._traced, probability)
+        return self.value - expanded, self.value + expanded
+
+    def ellipse(self, probability: float = 0.95) -> coverage.Ellipse:
+        """The coverage region of each complex number."""
+        return coverage.ellipse(self._traced, probability)
 
     def to_ufloat(self) -> Any:
         """As numbers of the `uncertainties` package, with every correlation kept."""
@@ -284,3 +302,11 @@ def checkpoint(x: Number) -> Number:
     held = x._traced
     node = Node(CHECKPOINT, (held.node,), ([],), held.data, held.node.points)
     return Uncertain(layout.traced(node, held.axis, held.data))
+
+
+def is_exact(x: Number) -> bool:
+    """Whether `x` depends on no input."""
+    if not isinstance(x, Uncertain):
+        return True
+    node = x._traced.node
+    return node.op == CONSTANT or not any(n.op in (INPUT, LISTED) for n in ancestors([node]))

@@ -20,6 +20,17 @@ class CalibrationError(RigorError):
     """The standards do not determine the error terms, or do not suit the method."""
 
 
+class FigureError(RigorError):
+    """A figure cannot be right. `key` names it, so that a file's reader can add the line."""
+
+    def __init__(self, key: str, cause: str) -> None:
+        super().__init__(key, cause)
+        self.key, self.cause = key, cause
+
+    def __str__(self) -> str:
+        return f"{self.key}: {self.cause}"
+
+
 class UnsupportedError(RigorError, TypeError):
     """The operation would lose the uncertainty."""
 

@@ -15,6 +15,7 @@ Array: TypeAlias = NDArray[Any]
 
 CONSTANT = "constant"
 INPUT = "input"
+LISTED = "listed"  # a linear function of the inputs in a catalogue
 MAP = "map"  # a linear map that mixes points
 CHECKPOINT = "checkpoint"  # an identity, whose covariance is worked out once and kept
 

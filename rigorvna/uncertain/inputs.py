@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 
 from rigorvna.uncertain import layout, ufloats
 from rigorvna.uncertain.array import Uncertain, as_uncertain
+from rigorvna.uncertain.catalogue import Catalogue
 from rigorvna.uncertain.errors import RigorError, nearest
-from rigorvna.uncertain.graph import INPUT, Array, Node, ancestors
+from rigorvna.uncertain.graph import INPUT, LISTED, Array, Node, ancestors
 from rigorvna.uncertain.sources import DISTRIBUTIONS, DIVISORS, Leaf, Source, new_key
 
 # How far below zero an eigenvalue of a correlation matrix may lie, from rounding in print.
@@ -175,8 +176,23 @@ def influence(
     id: str,
 ) -> Uncertain:
     """A normal input with one estimate throughout, from figures that are already checked."""
-    scale = np.asarray(u) * (1 + 1j if isinstance(estimate, complex) else 1.0)
+    scale = np.asarray(u)
+    if isinstance(estimate, complex) and scale.dtype.kind != "c":
+        scale = np.asarray(scale * (1 + 1j))
     return _independent(np.asarray(estimate), scale, shape, shared, _Facts(id, label, group))
+
+
+def combination(weights: Array, *, shared: bool, label: str, group: str, id: str) -> Uncertain:
+    """A weighted sum of standard normal variables, which the first axis of `weights` counts."""
+    source = _Facts(id, label, group).source(len(weights), None if shared else weights.shape[1])
+    leaf = Leaf(source, factor=layout.internal(weights, 1))
+    return _wrap(leaf, np.zeros((), weights.dtype), weights.shape[1:])
+
+
+def listed(value: Array, catalogue: Catalogue) -> Uncertain:
+    """An array, whose first axis counts points, that depends on the inputs of a catalogue."""
+    node, axis, data, _ = layout.constant(value, 0 if value.ndim else None)
+    return Uncertain(layout.traced(Node(LISTED, (), (catalogue,), data, node.points), axis, data))
 
 
 def square_root(covariance: Array, label: str) -> Array:
@@ -189,20 +205,30 @@ def square_root(covariance: Array, label: str) -> Array:
     if (variances < 0).any():
         raise RigorError(f"{label}: the covariance has a negative variance")
     u = np.sqrt(variances)
-    scale = u[..., :, None] * u[..., None, :]
-    correlation = covariance / np.where(scale == 0, 1, scale)
-    if (abs(correlation - correlation.swapaxes(-1, -2)) > 1e-6).any():
+    least = 1e-6 * u.max(axis=-1, keepdims=True) + 1e-150  # a smaller one is rounding error
+    scale = np.maximum(u, least)
+    correlation = covariance / scale[..., :, None] / scale[..., None, :]
+    if (abs(correlation - correlation.swapaxes(-1, -2)) > INDEFINITE).any():
         raise RigorError(f"{label}: the covariance is not symmetric")
-    values, vectors = np.linalg.eigh(correlation)
-    invalid = (values[..., 0] < -INDEFINITE * u.shape[-1]) | ((scale == 0) & (covariance != 0)).any(
-        axis=(-1, -2)
-    )
-    if invalid.any():
+    np.einsum("...kk->...k", correlation)[...] = 1
+    lowest, root = _symmetric_root(correlation)
+    if (invalid := lowest < -INDEFINITE * u.shape[-1]).any():
         where = f" at point {np.flatnonzero(invalid)[0]}" if invalid.ndim else ""
         raise RigorError(f"{label}: the covariance is not positive semi-definite{where}")
-    root = (vectors * np.sqrt(np.maximum(values, 0))[..., None, :]) @ vectors.swapaxes(-1, -2)
     factor: Array = u[..., :, None] * root
     return factor
+
+
+def _symmetric_root(correlation: Array) -> tuple[Array, Array]:
+    """The lowest eigenvalue, and the root with any negative eigenvalue taken as zero."""
+    if correlation.shape[-1] == 2:  # one complex number: common enough for a closed form
+        r = correlation[..., 0, 1]
+        plus, minus = np.sqrt(np.maximum(1 + r, 0)), np.sqrt(np.maximum(1 - r, 0))
+        root = np.stack([plus + minus, plus - minus, plus - minus, plus + minus], -1) / 2
+        return 1 - abs(r), root.reshape(correlation.shape)
+    values, vectors = np.linalg.eigh(correlation)
+    scaled = vectors * np.sqrt(np.maximum(values, 0))[..., None, :]
+    return values[..., 0], scaled @ vectors.swapaxes(-1, -2)
 
 
 def _correlated(estimate: Array, covariance: Array, shared: bool, facts: _Facts) -> Uncertain:

@@ -1,12 +1,14 @@
 """Cutting the record into stages, and chaining the stages through the maps that join them."""
 
 from collections.abc import Callable, Collection, Hashable, Iterator
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from rigorvna.uncertain.catalogue import Register
 from rigorvna.uncertain.errors import RigorError
-from rigorvna.uncertain.graph import MAP, Array, Node
+from rigorvna.uncertain.graph import LISTED, MAP, Array, Node
 from rigorvna.uncertain.maps import DenseMap
 from rigorvna.uncertain.rows import Rows, SparseRows, add_rows
 from rigorvna.uncertain.sources import Source
@@ -40,7 +42,7 @@ class Plan:
 
     def __init__(self, root: Node, stop: Callable[[Node], bool] | None = None) -> None:
         def is_border(node: Node) -> bool:
-            return node.op == MAP or (stop is not None and stop(node))
+            return node.op in (MAP, LISTED) or (stop is not None and stop(node))
 
         self.root = root
         stages: dict[Node, Stage] = {}
@@ -61,6 +63,18 @@ class Plan:
                 homes = self.homes.setdefault(source.key, [])
                 if stage not in homes:
                     homes.append(stage)
+
+        borders = [node for stage in self.stages for node in stage.borders]
+        self.catalogues = list(dict.fromkeys(n.params[0] for n in borders if n.op == LISTED))
+
+    @cached_property
+    def register(self) -> Register:
+        return Register(self.catalogues, self.sources)
+
+    @cached_property
+    def listed_keys(self) -> set[bytes]:
+        """Of the inputs that a catalogue lists too. They are counted with the catalogues."""
+        return {source.key for source in self.register.overlap} if self.catalogues else set()
 
     def chunk_size(self) -> int:
         """How many output points can be handled at once, in bounded memory."""
@@ -98,6 +112,24 @@ class Plan:
                         pulled = node.params[0].pull(to_result, node)
                         routes.setdefault(node.parents[0], []).append(pulled)
             yield chunk, links
+
+    def to_listed(self, chunk: slice, links: list[Link]) -> Any:
+        """The sparse matrix of sensitivities to the variables of the register."""
+        from scipy import sparse
+
+        register = self.register
+        total = sparse.csr_array(((chunk.stop - chunk.start) * self.root.parts, len(register.ids)))
+        for link in links:
+            for node, jacobian in link.local.borders.items():
+                if node.op == LISTED:
+                    rows = link.chained(jacobian, shared=node.points is None).sparse()
+                    matrix = rows.matrix(node.points or 1) @ node.params[0].matrix
+                    total = total + register.renumbered(matrix, node.params[0])
+        for source in register.overlap:
+            if sensitivity := self.to_variables(links, source.key):
+                matrix = sensitivity.sparse().matrix(source.points or 1)
+                total = total + register.renumbered(matrix, source.key)
+        return total
 
     def to_variables(self, links: list[Link], key: bytes) -> Rows | None:
         """The sensitivity to the variables of a kept input, by all routes."""

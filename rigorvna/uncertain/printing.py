@@ -22,6 +22,8 @@ def number_text(value: complex, u: complex, spec: str = "") -> str:
 def _real_text(value: float, u: float, spec: str) -> str:
     from uncertainties import ufloat
 
+    if u == 0 and not spec:
+        return f"{value:.10g}(0)"
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # it objects to an uncertainty of zero
         spec = spec or ".2u"

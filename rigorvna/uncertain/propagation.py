@@ -5,6 +5,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from rigorvna.uncertain.catalogue import ID, Catalogue, Kind, grouped_covariances, variable_ids
 from rigorvna.uncertain.errors import RigorError, warn
 from rigorvna.uncertain.graph import CHECKPOINT, INPUT, Array, Node
 from rigorvna.uncertain.plan import Link, Plan, check_same
@@ -42,10 +43,13 @@ def covariances(root: Node, grouping: Grouping) -> Iterator[tuple[slice, dict[Ha
         homes = plan.homes[key]
         # An input that comes by one route, and from one point at a time, needs no Jacobian.
         alone = len(homes) == 1 and (homes[0] is plan.top or plan.sources[key].points is not None)
-        if name is not None:
+        if name is not None and key not in plan.listed_keys:
             (groups if alone else kept)[key] = name
     undefined = 0
-    for chunk, links in plan.links(groups, {*kept, *overlap}):
+    listed = plan.register.grouped(grouping) if plan.catalogues else None
+    if listed:
+        check_size(len(listed[0]) * min(root.points or 1, plan.chunk_size()), root.parts**2)
+    for chunk, links in plan.links(groups, {*kept, *overlap, *plan.listed_keys}):
         shares = _Shares()
         with np.errstate(invalid="ignore", over="ignore"):
             for rows, points, local in links:
@@ -54,6 +58,10 @@ def covariances(root: Node, grouping: Grouping) -> Iterator[tuple[slice, dict[Ha
             for key, name in kept.items():
                 if sensitivity := plan.to_variables(links, key):
                     shares.add(name, sensitivity.covariance())
+            if listed:
+                matrix = plan.to_listed(chunk, links)
+                for number, share in grouped_covariances(matrix, root.parts, listed[1]).items():
+                    shares.add(listed[0][number], share)
             if checkpoint:
                 checkpoint.add(shares, links[0], chunk, grouping, {k: names[k] for k in overlap})
         undefined += shares.undefined_points()
@@ -108,11 +116,14 @@ def full_covariance(root: Node) -> Array:
     groups: dict[bytes, Hashable] = {
         key: "total"
         for key, source in plan.sources.items()
-        if source.points is not None and len(plan.homes[key]) == 1
+        if source.points is not None and len(plan.homes[key]) == 1 and key not in plan.listed_keys
     }
     kept = [key for key in plan.sources if key not in groups]
     result = np.zeros((size, size))
-    ((_, links),) = plan.links(groups, set(kept), whole=True)
+    ((chunk, links),) = plan.links(groups, set(kept), whole=True)
+    if plan.catalogues:
+        matrix = plan.to_listed(chunk, links)
+        _add_product(result, matrix @ matrix.T)
     for rows, points, local in links:
         for share in local.covariances.values():
             width = int(points[-1]) + 1
@@ -123,7 +134,7 @@ def full_covariance(root: Node) -> Array:
                 _add_product(result, left @ rows.matrix(width).T)
     shared = []
     for key in kept:
-        if sensitivity := plan.to_variables(links, key):
+        if key not in plan.listed_keys and (sensitivity := plan.to_variables(links, key)):
             if (points_of_input := plan.sources[key].points) is None:
                 shared.append(sensitivity.dense(1).blocks.reshape(size, -1))
             else:
@@ -172,15 +183,39 @@ def jacobian(root: Node, leaf: Node) -> SparseRows:
     return add_rows(list(terms)).sparse()
 
 
-def components(root: Node) -> Iterator[tuple[Source, Any]]:
-    """For each input, the sparse matrix of every real part's sensitivity to its variables."""
+def components(root: Node) -> tuple[Catalogue, list[Source]]:
+    """Every variable on which a result depends, with the sensitivities; and each kind's source."""
+    from scipy import sparse
+
     plan = Plan(root)
-    ((_, links),) = plan.links({}, plan.sources.keys(), whole=True)
+    ((chunk, links),) = plan.links({}, plan.sources.keys(), whole=True)
+    matrices = [sparse.csr_array(((root.points or 1) * root.parts, 0))]
+    ids, kind = [np.zeros(0, ID)], [np.zeros(0, int)]
+    kinds: list[Kind | Source] = []
+    if plan.catalogues:
+        matrices.append(plan.to_listed(chunk, links))
+        ids.append(plan.register.ids)
+        kind.append(plan.register.kind)
+        kinds += plan.register.kinds
     for key, source in plan.sources.items():
-        if sensitivity := plan.to_variables(links, key):
-            matrix = sensitivity.sparse().matrix(source.points or 1)
-            matrix.eliminate_zeros()
-            yield source, matrix
+        if key not in plan.listed_keys and (sensitivity := plan.to_variables(links, key)):
+            matrices.append(sensitivity.sparse().matrix(source.points or 1))
+            ids.append(variable_ids(source))
+            kind.append(np.full(len(ids[-1]), len(kinds)))
+            kinds.append(source)
+    matrix = sparse.hstack(matrices, format="csr")
+    matrix.eliminate_zeros()
+    used = np.flatnonzero(np.bincount(matrix.indices, minlength=matrix.shape[1]))
+    catalogue = Catalogue(
+        np.concatenate(ids)[used],
+        [
+            k if isinstance(k, Kind) else Kind(k.label, k.distribution, k.dof, k.group)
+            for k in kinds
+        ],
+        np.concatenate(kind)[used],
+        matrix[:, used],
+    )
+    return catalogue, [k.source() if isinstance(k, Kind) else k for k in kinds]
 
 
 class _Checkpoint:
@@ -196,8 +231,12 @@ class _Checkpoint:
         """Whether the covariance at each point is enough for this result, and fits in memory."""
         if grouping not in self.shares:
             count = len({grouping(source) for source in self.plan.sources.values()})
+            count += len(self.plan.register.grouped(grouping)[0]) if self.plan.catalogues else 0
             if count * (self.node.points or 1) * self.node.parts**2 > LARGEST_CHECKPOINT:
                 return False
+        listed = (key in c.keys for c in self.plan.catalogues for key in plan.sources)
+        if plan.catalogues or any(listed):
+            return False
         for key, source in plan.sources.items():
             if key in self.plan.sources:
                 check_same(source, self.plan.sources[key])

@@ -18,7 +18,7 @@ def swept(x: Traced) -> Traced:
     return layout.with_axis(x, 0 if x.shape else None)
 
 
-def _narrow(x: Traced) -> Traced:
+def narrow(x: Traced) -> Traced:
     """With few elements at each point, since the cost of a sweep grows with their square."""
     if x.node.parts <= MOST_LANES:
         return x
@@ -27,8 +27,12 @@ def _narrow(x: Traced) -> Traced:
 
 def shaped(parts: Array, x: Traced) -> Array:
     """From one figure for each real part at each point, to the shape and type of `x`."""
-    numbers = np.ascontiguousarray(parts).view(complex) if x.node.complex else parts
-    numbers = numbers.reshape(len(parts), *x.node.shape)
+    return arranged(np.ascontiguousarray(parts).view(complex) if x.node.complex else parts, x)
+
+
+def arranged(numbers: Array, x: Traced) -> Array:
+    """From one figure for each element at each point, to the shape of `x`."""
+    numbers = numbers.reshape(len(numbers), *x.node.shape)
     return numbers.reshape(x.shape) if x.axis is None else np.moveaxis(numbers, 0, x.axis)
 
 
@@ -36,10 +40,10 @@ def contributions(x: Traced, grouping: propagation.Grouping) -> dict[str, Array]
     """The standard uncertainty that each group of inputs causes."""
     if 0 in x.shape:
         return {}
-    narrow = _narrow(x)
+    slim = narrow(x)
     return {
-        str(name): shaped(np.sqrt(variance), narrow).reshape(x.shape)
-        for name, variance in propagation.variances(narrow.node, grouping).items()
+        str(name): shaped(np.sqrt(variance), slim).reshape(x.shape)
+        for name, variance in propagation.variances(slim.node, grouping).items()
     }
 
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from rigorvna.uncertain import layout, propagation
+from rigorvna.uncertain.catalogue import ID, Catalogue, Kind
 from rigorvna.uncertain.errors import UnsupportedError
-from rigorvna.uncertain.graph import INPUT, Node
+from rigorvna.uncertain.graph import INPUT, LISTED, Array, Node
 from rigorvna.uncertain.layout import Traced
-from rigorvna.uncertain.maps import Matrix
 from rigorvna.uncertain.sources import Leaf, Source, new_key
 
 _PROCESS = os.urandom(8).hex()  # a variable's address identifies it only within one process
@@ -34,16 +34,15 @@ def _variable_type() -> Any:
     class Exported(Variable):  # type: ignore[misc]
         """One of our variables. Copies from separate exports count as the same variable."""
 
-        def __init__(self, source: Source, index: int) -> None:
-            self.source, self.index = source, index
-            super().__init__(0.0, 1.0, source.label)
+        def __init__(self, id: bytes, kind: Kind) -> None:
+            self.id, self.kind = id, kind
+            super().__init__(0.0, 1.0, kind.label)
 
         def __hash__(self) -> int:
-            return hash((self.source.key, self.index))
+            return hash(self.id)
 
         def __eq__(self, other: object) -> bool:
-            same_type = isinstance(other, Exported)
-            return same_type and (self.source.key, self.index) == (other.source.key, other.index)  # type: ignore[attr-defined]
+            return isinstance(other, Exported) and self.id == other.id
 
     return Exported
 
@@ -51,17 +50,20 @@ def _variable_type() -> Any:
 def exported(x: Traced) -> Any:
     from uncertainties.core import AffineScalarFunc, LinearCombination
 
-    if x.node.complex:
-        raise UnsupportedError("a ufloat is real: convert `.real` and `.imag` separately")
+    if x.node.complex or 0 in x.shape:
+        raise UnsupportedError(
+            "a ufloat is one real number: convert `.real` and `.imag` separately"
+        )
     flat = layout.with_axis(layout.rearranged(x, np.ravel), 0)
+    catalogue, sources = propagation.components(flat.node)
+    variables = [
+        _variable_type()(id, catalogue.kinds[k]) if sources[k].origin is None else sources[k].origin
+        for id, k in zip(catalogue.ids.tolist(), catalogue.kind.tolist(), strict=True)
+    ]
     terms: list[dict[Any, float]] = [{} for _ in range(flat.shape[0])]
-    for source, matrix in propagation.components(flat.node) if terms else ():
-        entries = matrix.tocoo()
-        for row, index, part in zip(entries.row, entries.col, entries.data.tolist(), strict=True):
-            if source.origin is None:
-                terms[row][_variable_type()(source, int(index))] = part
-            else:
-                terms[row][source.origin] = part / source.origin.std_dev
+    entries = catalogue.matrix.tocoo()
+    for row, column, part in zip(entries.row, entries.col, entries.data.tolist(), strict=True):
+        terms[row][variables[column]] = part / variables[column].std_dev
     result = np.empty(len(terms), object)
     result[:] = [
         AffineScalarFunc(value, LinearCombination(derivatives))
@@ -70,12 +72,24 @@ def exported(x: Traced) -> Any:
     return result.reshape(x.shape)[()]
 
 
-def _standardised(source: Source) -> Traced:
-    """All the variables of a source, as a flat array."""
-    data = np.zeros((source.count, 1, 1))
-    node = Node(INPUT, (), (Leaf(source, np.ones_like(data)),), data, source.points)
-    flat = layout.rearranged(layout.traced(node, source.points and 0, data), np.ravel)
-    return layout.with_axis(flat, 0)
+def _returned(values: Array, entries: list[tuple[int, Any, float]]) -> Traced:
+    """Values that depend on variables which were ours before."""
+    if not entries:
+        return layout.constant(values, 0)
+    from scipy import sparse
+
+    rows, variables, derivatives = zip(*entries, strict=True)
+    columns = {variable: n for n, variable in enumerate(dict.fromkeys(variables))}
+    kinds = {kind: n for n, kind in enumerate(dict.fromkeys(v.kind for v in columns))}
+    places = (rows, [columns[variable] for variable in variables])
+    catalogue = Catalogue(
+        np.array([variable.id for variable in columns], ID),
+        list(kinds),
+        np.array([kinds[variable.kind] for variable in columns]),
+        sparse.csr_array((derivatives, places), shape=(len(values), len(columns))),
+    )
+    data = layout.internal(values, 0)
+    return layout.traced(Node(LISTED, (), (catalogue,), data, len(values)), 0, data)
 
 
 def _foreign(variable: Any) -> Traced:
@@ -93,26 +107,17 @@ def imported(x: Any) -> Traced:
     if type(x) is Variable and x.std_dev:
         return _foreign(x)
     items = np.ravel(np.array(x, object))
-    ours: dict[bytes, tuple[Source, Any]] = {}
+    ours = []
     theirs: dict[int, tuple[Any, Any]] = {}
     for row, item in enumerate(items):
         for variable, derivative in item.derivatives.items():
             if isinstance(variable, _variable_type()):
-                source = variable.source
-                if source.key not in ours:
-                    columns = source.count * (source.points or 1)
-                    propagation.check_size(len(items), columns)
-                    ours[source.key] = source, np.zeros((len(items), columns))
-                ours[source.key][1][row, variable.index] += derivative
+                ours.append((row, variable, derivative))
             elif variable.std_dev:
                 if id(variable) not in theirs:
                     theirs[id(variable)] = variable, np.zeros(len(items))
                 theirs[id(variable)][1][row] += derivative
-    total = layout.constant(np.array([item.nominal_value for item in items], float), 0)
-    for source, matrix in ours.values():
-        total = layout.applied(
-            "add", [total, layout.mapped(_standardised(source), Matrix(matrix), 0)]
-        )
+    total = _returned(np.array([item.nominal_value for item in items], float), ours)
     for variable, column in theirs.values():
         departure = layout.applied(
             "subtract", [_foreign(variable), np.array(variable.nominal_value)]

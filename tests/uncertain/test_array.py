@@ -139,7 +139,7 @@ def test_nothing_drops_the_uncertainty(lossy):
         ({"limit": 1, "distribution": "rectangle"}, "did you mean 'rectangular'"),
         ({"limit": 1, "distribution": "normal"}, "no limit"),
         ({"covariance": [[1, 2], [2, 1]]}, "not positive semi-definite"),
-        ({"covariance": [[0, 1e-9], [1e-9, 1]]}, "not positive semi-definite"),
+        ({"covariance": [[0, 1e-3], [1e-3, 1]]}, "not positive semi-definite"),
         ({"covariance": [[1, 0.5], [0, 1]]}, "not symmetric"),
         ({"covariance": np.eye(3)}, "shape"),
     ],

@@ -1,0 +1,1 @@
+"""Error models, and one module for each method of calibration."""

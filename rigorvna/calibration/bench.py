@@ -1,0 +1,273 @@
+"""The standards as they were measured: what every method starts from."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rigorvna.instrument.chain import Chain
+from rigorvna.instrument.figures import Instrument
+from rigorvna.instrument.measurement import Measurement, Reading, as_measurement
+from rigorvna.network.sweep import bands_text, check_same_sweep
+from rigorvna.network.waves import Adapter, matrix, submatrix
+from rigorvna.standards.base import Standard
+from rigorvna.standards.data import as_standard
+from rigorvna.standards.estimates import SlidingLoad
+from rigorvna.uncertain.array import Number, is_exact
+from rigorvna.uncertain.errors import CalibrationError, warn
+from rigorvna.uncertain.graph import Array
+from rigorvna.uncertain.sources import digest
+
+Pairs = Iterable[tuple[Any, Any]]  # each standard, with its raw recording
+
+
+@dataclass(frozen=True, eq=False)
+class Connection:
+    """One standard on one or two ports. Its arrays cover the whole sweep."""
+
+    standard: Standard
+    reading: Reading
+    bench: "Bench"
+    positions: tuple[Reading, ...] = ()  # of a sliding load, the first of which is `reading`
+
+    @property
+    def ports(self) -> tuple[int, ...]:
+        return self.reading.ports
+
+    @property
+    def name(self) -> str:
+        return f"'{self.standard.name}'"
+
+    @cached_property
+    def raw(self) -> Number:
+        return self.bench.chain.ratios(self.reading)
+
+    @cached_property
+    def adapter(self) -> Adapter | None:
+        return self.bench.chain.adapter(self.reading)
+
+    @cached_property
+    def seen(self) -> Number:
+        """The definition, as the error box sees it through cable and connector."""
+        return self.through_adapter(self.bench.definition(self.standard))
+
+    def through_adapter(self, s: Number) -> Number:
+        return s if self.adapter is None else self.adapter.embed(s)
+
+
+class Bench:
+    """Checks the standards against each other, and keeps count of the usable points."""
+
+    def __init__(
+        self,
+        standards: Pairs,
+        instrument: Instrument | None,
+        switch_terms: Any = None,
+        *,
+        forward_only: bool = False,
+    ) -> None:
+        if not isinstance(instrument, Instrument | None):
+            raise CalibrationError("`instrument` must be an Instrument; see `load_instrument`")
+        self.instrument = instrument or Instrument()
+        pairs = _pairs(standards)
+        first = pairs[0][1][0].raw
+        self.frequency: Array = first.frequency
+        self._first = first.name or f"the recording of '{pairs[0][0].name}'"
+        self.raw_z0 = complex(first.z0[0])
+        self.z0 = pairs[0][0].z0
+        for standard, _ in pairs:
+            if standard.z0 != self.z0:
+                raise CalibrationError(
+                    f"'{pairs[0][0].name}' is defined for z0 = {self.z0:g} ohm and "
+                    f"'{standard.name}' for {standard.z0:g} ohm: give all standards one z0"
+                )
+        self.connections = [c for pair in pairs for c in self._connections(*pair)]
+        self.ports = tuple(sorted({port for c in self.connections for port in c.ports}))
+        self.usable = np.ones(len(self.frequency), bool)
+        self.exact: dict[str, None] = {}  # the names of the standards that have no uncertainty
+        self._definitions: dict[Standard, Number] = {}
+
+        readings = [r for c in self.connections for r in c.positions or [c.reading]]
+        self.sweeps: dict[str, tuple[str, ...]] = {}
+        for reading in readings:
+            check_overlap(reading, self.sweeps)
+            self.sweeps |= dict.fromkeys(reading.sweeps, reading.sweeps)
+        self._single = any(len(reading.sweeps) == 1 for reading in readings)
+        self.chain = Chain(
+            self.instrument,
+            self.frequency,
+            scope=digest(*sorted({reading.id for reading in readings})),
+            start=min((r.time for r in readings if r.time is not None), default=None),
+            switch_terms=None if switch_terms is None else self._switch_terms(switch_terms),
+            ports=self.ports,
+            flush=frozenset(c.reading.id for c in self.connections if c.standard._is_flush()),
+            forward_only=forward_only,
+        )
+
+    def _connections(self, standard: Standard, measured: list[Measurement]) -> list[Connection]:
+        for measurement in measured:
+            self.check(measurement, f"the recording of '{standard.name}'")
+        first, count = measured[0], standard._port_count(self.frequency)
+        if first.ports is None and first.raw.ports > count == 2:
+            raise CalibrationError(
+                f"'{standard.name}' was recorded on {first.raw.ports} ports: say on which two it "
+                "was, with ports"
+            )
+        ports = tuple(first.ports or range(1, first.raw.ports + 1))
+        if count == 2 and len(ports) != 2:
+            raise CalibrationError(
+                f"'{standard.name}' is a two-port standard, and {first.raw.name or 'its recording'}"
+                f" is given for {len(ports)} port(s)"
+            )
+        connections = []
+        for own in [ports] if count == 2 else [(port,) for port in ports]:
+            name = standard.name + (f" on port {ports[0]}" if len(ports) == 1 else "")
+            if count == 2 and ports != (1, 2):
+                name += f" on ports {ports[0]} and {ports[1]}"
+            readings = tuple(Reading.of(m, own, name) for m in measured)
+            positions = readings if isinstance(standard, SlidingLoad) else ()
+            connections.append(Connection(standard, readings[0], self, positions))
+        return connections
+
+    def check(self, measurement: Measurement, otherwise: str) -> None:
+        check_recording(measurement, otherwise, self.frequency, self._first, self.raw_z0)
+
+    def _switch_terms(self, given: Any) -> Number:
+        count = len(self.ports)
+        parts = given if isinstance(given, list | tuple) else [given]
+        recordings = [as_measurement(part) for part in parts]
+        for recording in recordings:
+            self.check(recording, "the switch terms")
+        if [recording.raw.ports for recording in recordings] == [1, 1] and count == 2:
+            forward, reverse = (recording.raw.s[:, 0, 0] for recording in recordings)
+            zero = np.zeros(len(self.frequency))
+            terms = matrix(zero, reverse, forward, zero)
+        else:
+            raw = recordings[0].raw
+            if len(recordings) > 1:
+                raw = Measurement([recording.raw for recording in recordings]).raw
+            if raw.ports == 1 or (raw.ports != count and raw.ports < self.ports[-1]):
+                raise CalibrationError(
+                    f"{raw.name or 'the switch terms'}: expected a {max(count, 2)}-port recording "
+                    "with the forward term in S21 and the reverse in S12, or for two ports the "
+                    "pair of one-port recordings [forward, reverse]"
+                )
+            index = [port - 1 for port in self.ports] if raw.ports > count else list(range(count))
+            terms = submatrix(raw.s, index) * (1 - np.eye(count))
+        return terms.value if is_exact(terms) else terms
+
+    def isolation(self, given: Any) -> Number:
+        """The leakage between all ports, from a recording in which nothing connects them."""
+        if given is None:
+            return 0.0
+        measurement = as_measurement(given)
+        self.check(measurement, "the isolation")
+        if measurement.time is None:  # drift changes so small a signal by next to nothing
+            measurement = replace(measurement, time=self.chain.start)
+        reading = Reading.of(measurement, self.ports, "isolation")
+        return self.chain.ratios(reading, crosstalk=False) * (1 - np.eye(len(self.ports)))
+
+    def definition(self, standard: Standard, frequency: Array | None = None) -> Number:
+        if frequency is None and standard in self._definitions:
+            return self._definitions[standard]
+        s = standard._s(self.frequency if frequency is None else frequency)
+        if is_exact(s) and not standard._is_flush():
+            self.exact[f"'{standard.name}'"] = None
+        if frequency is None:
+            self._definitions[standard] = s
+        return s
+
+    def reflects(self, port: int) -> list[Connection]:
+        return [c for c in self.connections if c.ports == (port,)]
+
+    @property
+    def two_ports(self) -> list[Connection]:
+        return [c for c in self.connections if len(c.ports) == 2]
+
+    def drop(self, singular: Array, cause: str) -> None:
+        """Leave out the points at which the standards determine nothing."""
+        singular = singular & self.usable
+        if singular.any():
+            self.usable = self.usable & ~singular
+            if not self.usable.any():
+                raise CalibrationError(f"the calibration is singular at every point: {cause}")
+            warn(
+                f"the calibration is singular at {bands_text(self.frequency, singular)}: {cause}; "
+                f"{singular.sum()} point(s) are left out of the results"
+            )
+
+    def caution(self, poor: Array, cause: str) -> None:
+        if (poor := poor & self.usable).any():
+            warn(
+                f"the calibration is ill-conditioned at {bands_text(self.frequency, poor)}: "
+                f"{cause}; the uncertainty is large there, and may not be linear"
+            )
+
+    def kept(self, x: Number) -> Number:
+        return at_usable(x, self.usable)
+
+    def warn_of_omissions(self) -> None:
+        """A result must not look precise because nobody stated an uncertainty."""
+        missing = [effect for effect in ("connector", "cable") if not self.instrument._has(effect)]
+        if self._single and not self.instrument._has("noise"):
+            missing.insert(0, "noise")
+        if self.exact:
+            warn(
+                f"no uncertainty is stated for {', '.join(self.exact)}, taken here as exact: "
+                "the results look more precise than they are"
+            )
+        if missing:
+            warn(
+                f"the instrument has no figures for {', '.join(missing)}, taken here as perfect: "
+                "the results look more precise than they are"
+            )
+
+
+def at_usable(x: Number, usable: Array) -> Number:
+    """An array, or an adapter, at the usable points."""
+    if usable.all() or x is None:
+        return x
+    if isinstance(x, Adapter):
+        return Adapter(*(at_usable(part, usable) for part in x))
+    return x[np.flatnonzero(usable)] if np.ndim(x) else x
+
+
+def check_recording(
+    measurement: Measurement, otherwise: str, frequency: Array, other: str, z0: complex
+) -> None:
+    raw = measurement.raw
+    check_same_sweep(raw.frequency, raw.name or otherwise, frequency, other)
+    if (raw.z0 != z0).any():
+        warn(
+            f"{raw.name or otherwise} states another reference impedance than {other}; raw ratios "
+            "are used as they stand, which is wrong if either was renormalised"
+        )
+
+
+def check_overlap(reading: Reading, known: dict[str, tuple[str, ...]]) -> None:
+    if any(known.get(sweep, reading.sweeps) != reading.sweeps for sweep in reading.sweeps):
+        warn(
+            f"{reading.recording.name or reading.name} has some sweeps in common with another "
+            "measurement, but not all; the two are wrongly taken as independent"
+        )
+
+
+def _pairs(standards: Pairs) -> list[tuple[Standard, list[Measurement]]]:
+    given = list(standards)
+    if not given or not all(isinstance(pair, Sequence) and len(pair) == 2 for pair in given):
+        raise CalibrationError("expected a list of pairs: each standard with its raw recording")
+    z0 = next((x.z0 for x, _ in given if isinstance(x, Standard)), None)
+    standards_of: dict[int, Standard] = {}  # one function on two ports is one standard
+    pairs = []
+    for number, (x, raw) in enumerate(given, 1):
+        standard = standards_of.setdefault(id(x), as_standard(x, number, z0))
+        z0 = z0 or standard.z0
+        if not isinstance(standard, SlidingLoad):
+            pairs.append((standard, [as_measurement(raw)]))
+            continue
+        if not isinstance(raw, list | tuple) or len(raw) < 3:
+            raise CalibrationError(f"the sliding load '{standard.name}' needs 3 or more positions")
+        pairs.append((standard, [as_measurement(position) for position in raw]))
+    return pairs

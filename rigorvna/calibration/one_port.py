@@ -1,0 +1,135 @@
+"""The three error terms of one port, from three or more known reflections."""
+
+from collections.abc import Sequence
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from rigorvna.calibration import overdetermined, sliding
+from rigorvna.calibration.bench import Bench, Connection
+from rigorvna.uncertain.array import Number, value_of
+from rigorvna.uncertain.errors import CalibrationError
+from rigorvna.uncertain.graph import Array
+
+SINGULAR = 1e-6  # reflections this close count as equal
+ILL_CONDITIONED = 2 * np.sin(np.radians(10))  # two full reflections that are 20 degrees apart
+SLIDING_PASSES = 4  # each gains a factor of the load's reflection squared, or more
+
+
+class PortTerms(NamedTuple):
+    directivity: Number
+    source_match: Number
+    tracking: Number
+    misfit: Array | None = None  # chi-squared
+    redundancy: int = 0  # its degrees of freedom
+
+    def corrected(self, raw: Number) -> Number:
+        difference = raw - self.directivity
+        return difference / (self.tracking + self.source_match * difference)
+
+
+def three_known(raw: Sequence[Number], known: Sequence[Number]) -> PortTerms:
+    """Solve M = e00 + e10 G / (1 - e11 G) for three pairs of raw M and known G.
+
+    With D = e10 - e00 e11 it is linear, M = e00 + e11 G M + D G. Taking the third equation from
+    the other two leaves two unknowns, for Cramer's rule.
+    """
+    (m1, m2, m3), (g1, g2, g3) = raw, known
+    gm3 = g3 * m3
+    a1, b1, c1 = g1 * m1 - gm3, g1 - g3, m1 - m3
+    a2, b2, c2 = g2 * m2 - gm3, g2 - g3, m2 - m3
+    determinant = a1 * b2 - a2 * b1
+    e11 = (c1 * b2 - c2 * b1) / determinant
+    d = (a1 * c2 - a2 * c1) / determinant
+    e00 = m3 - e11 * gm3 - d * g3
+    return PortTerms(e00, e11, d + e00 * e11)
+
+
+class Port:
+    """The one-port standards of one port. Making it drops the points where they are singular."""
+
+    def __init__(self, bench: Bench, port: int) -> None:
+        self.bench, self.port = bench, port
+        fixed = [c for c in bench.reflects(port) if not c.positions]
+        slides = [c for c in bench.reflects(port) if c.positions]
+        if len(slides) > 1:
+            raise CalibrationError(f"port {port} has more than one sliding load")
+        self.slide = sliding.Slide(bench, slides[0], fixed) if slides else None
+        fixed = [c for c in fixed if not (self.slide and c is self.slide.fixed_load)]
+        self.connections = fixed + slides
+        if len(self.connections) < 3:
+            names = ", ".join(c.name for c in self.connections)
+            raise CalibrationError(
+                f"port {port} needs three one-port standards, such as an open, a short and a load, "
+                f"but has {f'only {names}' if names else 'none'}; does each standard say its port?"
+            )
+        self.raw = [c.raw[:, 0, 0] for c in fixed]
+        self.known = [c.seen[:, 0, 0] for c in fixed]
+        if self.slide:
+            self.raw.append(self.slide.raw)
+            self.known.append(self.slide.known)
+        self._check_conditioning()
+
+    def _check_conditioning(self) -> None:
+        bench, on = self.bench, f"on port {self.port}"
+        spread, pairs = _spread(self.known)
+        for pair, marked in _by_pair(self.connections, pairs, spread < SINGULAR):
+            bench.drop(marked, f"{pair} have the same reflection {on}")
+        size = np.max([abs(value_of(raw)) for raw in self.raw], axis=0)
+        raw_spread, raw_pairs = _spread(self.raw)
+        for pair, marked in _by_pair(self.connections, raw_pairs, raw_spread <= 1e-9 * size):
+            bench.drop(marked, f"{pair} have the same raw reading {on}")
+        for pair, marked in _by_pair(self.connections, pairs, spread < ILL_CONDITIONED):
+            bench.caution(marked, f"{pair} have nearly the same reflection {on}")
+
+    def solve(self) -> PortTerms:
+        raw, known = ([self.bench.kept(x) for x in xs] for xs in (self.raw, self.known))
+        terms = self._fit(raw, known)
+        for _ in range(SLIDING_PASSES if self.slide else 0):
+            assert self.slide
+            raw[-1] = self.slide.image_of_centre(*terms[:3])
+            terms = self._fit(raw, known)
+        if terms.misfit is not None or len(raw) > 3:
+            frequency = self.bench.kept(self.bench.frequency)
+            overdetermined.review(terms.misfit, terms.redundancy, frequency, self.port)
+        return terms
+
+    @staticmethod
+    def _fit(raw: list[Number], known: list[Number]) -> PortTerms:
+        if len(raw) == 3:
+            return three_known(raw, known)
+        return PortTerms(*overdetermined.fit(raw, known), 2 * (len(raw) - 3))
+
+
+def _spread(reflections: Sequence[Number]) -> tuple[Array, Array]:
+    """At each point, the least distance within the best three, and the pair that has it."""
+    values = [value_of(x) for x in reflections]
+    distance = {(i, j): abs(values[i] - values[j]) for i, j in combinations(range(len(values)), 2)}
+    best, closest = np.full(len(values[0]), -1.0), np.zeros(len(values[0]), int)
+    for triple in combinations(range(len(values)), 3):
+        pairs = list(combinations(triple, 2))
+        distances = np.array([distance[pair] for pair in pairs])
+        codes = np.array([i * len(values) + j for i, j in pairs])
+        better = distances.min(axis=0) > best
+        best = np.where(better, distances.min(axis=0), best)
+        if best.min() < ILL_CONDITIONED:  # only then is a pair ever named
+            closest = np.where(better, codes[distances.argmin(axis=0)], closest)
+    return best, closest
+
+
+def _by_pair(connections: list[Connection], pairs: Array, marked: Array) -> list[tuple[str, Array]]:
+    count = len(connections)
+    return [
+        (f"{connections[k // count].name} and {connections[k % count].name}", marked & (pairs == k))
+        for k in sorted(set(pairs[marked].tolist()))
+    ]
+
+
+def chi_squared(ports: Sequence[PortTerms]) -> Array | None:
+    """For each degree of freedom, over all ports that have redundant standards."""
+    fitted = [terms for terms in ports if terms.misfit is not None]
+    if not fitted:
+        return None
+    total: Array = np.sum([terms.misfit for terms in fitted], axis=0)  # type: ignore[arg-type]
+    return total / sum(terms.redundancy for terms in fitted)

@@ -1,0 +1,86 @@
+"""Choosing the sign of a square root over a sweep. This is done on values, and is a constant."""
+
+import numpy as np
+
+from rigorvna.network.sweep import bands_text
+from rigorvna.uncertain.errors import warn
+from rigorvna.uncertain.graph import Array
+
+SMOOTHING = 4  # neighbours on each side, which outvote a noisy point
+SAFE = np.radians(30)
+
+
+def signs(root: Array, estimate: Array, frequency: Array, name: str) -> Array:
+    """+1 or -1 at each point, so that the root is continuous and starts near its estimate."""
+    ratio = root * estimate.conj()
+    phase = _continuous_phase(ratio, frequency, name)
+    phase += np.pi * np.round(-_start(phase, frequency) / np.pi)
+    chosen = np.where((ratio * np.exp(-1j * phase)).real < 0, -1.0, 1.0)
+    if (apart := (ratio * chosen).real < 0).any():
+        warn(
+            f"{name} is more than 90 degrees from its estimate at {bands_text(frequency, apart)}; "
+            "its sign follows by continuity from the lowest frequencies. Check the estimate"
+        )
+    return chosen
+
+
+def _continuous_phase(ratio: Array, frequency: Array, name: str) -> Array:
+    """The phase of the ratio, to within one multiple of 180 degrees, from its square."""
+    square = np.exp(2j * np.angle(ratio))
+    if len(square) < 3:
+        return np.asarray(np.unwrap(np.angle(square)) / 2)
+    trend = frequency * _slope(np.angle(square[1:] * square[:-1].conj()), np.diff(frequency))
+    rest = square * np.exp(-1j * trend)
+    smooth = np.convolve(rest, np.ones(2 * SMOOTHING + 1))[SMOOTHING:-SMOOTHING]
+    # Where the phase itself moves fast the neighbours cancel, and the point is the better guide.
+    guide = np.where(abs(smooth) > SMOOTHING * 0.8, smooth, rest)
+    phase = np.unwrap(np.angle(guide))
+    if (jumps := abs(np.diff(phase, prepend=phase[0])) > np.radians(135)).any():
+        warn(
+            f"the phase of {name} jumps at {bands_text(frequency, jumps)}, so its sign above is "
+            "uncertain: use more points or a better estimate"
+        )
+    return np.asarray((phase + trend) / 2)
+
+
+def _slope(turns: Array, steps: Array) -> float:
+    """A median in which each step counts by its width, since a narrow one is mostly noise."""
+    return float(np.quantile(turns / steps, 0.5, weights=steps, method="inverted_cdf"))
+
+
+def phase_at_dc(phase: Array, frequency: Array) -> float | None:
+    """By a straight line, if the sweep is wide enough and the line meets DC at 0 or 180 degrees."""
+    if len(frequency) < 3 or frequency[-1] < 2 * frequency[0]:
+        return None
+    low = slice(max(3, int(np.searchsorted(frequency, 3 * frequency[0] + frequency[-1] / 10))))
+    intercept = float(np.polyfit(frequency[low] / frequency[-1], phase[low], 1)[1])
+    return intercept if abs(np.sin(intercept)) < np.sin(SAFE) else None
+
+
+def _start(phase: Array, frequency: Array) -> float:
+    """An error in an estimated delay vanishes at DC, and is least at the lowest frequencies."""
+    intercept = phase_at_dc(phase, frequency)
+    return float(phase[0]) if intercept is None else intercept
+
+
+def found_delay(root: Array, frequency: Array, name: str) -> float:
+    """The shortest delay that fits a transmission whose sign is unknown at each point."""
+    if len(frequency) < 2:
+        warn(f"{name} has no estimated delay, so at a single frequency its sign is a guess")
+        return 0.0
+    square, steps = root**2, np.diff(frequency)
+    turns = (np.pi / 4 - np.angle(square[1:] * square[:-1].conj())) % (2 * np.pi) - np.pi / 4
+    delay = _slope(turns, steps) / (4 * np.pi)
+    phase = np.unwrap(np.angle(square * np.exp(4j * np.pi * frequency * delay))) / 2
+    doubt = (
+        ""
+        if phase_at_dc(phase, frequency) is not None
+        else (
+            ", and the sweep does not lead back to DC, so the sign of every transmission is a guess"
+        )
+    )
+    warn(
+        f"{name} has no estimated delay; it measures {delay * 1e12:.4g} ps, which is right if it "
+        f"is shorter than {0.4375e12 / steps.max():.4g} ps{doubt}"
+    )
+    return delay

@@ -1,0 +1,47 @@
+"""The command line: argument parsing and printing only.
+
+A command imports the numerical packages when it runs, so that `--help` is quick.
+"""
+
+from typing import Annotated
+
+import typer
+
+from rigorvna import __version__
+from rigorvna.cli import convert, kits, run
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        print(f"RigorVNA {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Corrected S-parameters with a rigorous GUM uncertainty, from raw VNA recordings.
+
+    Exit status: 0 done; 1 some DUTs could not be processed and the rest were; 2 bad input.
+    """
+
+
+app.command()(run.demo)
+app.command()(run.run)
+app.command()(convert.convert)
+app.command()(kits.kits)
+
+
+def main() -> None:
+    app(prog_name="rigorvna")

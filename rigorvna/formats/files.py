@@ -1,0 +1,142 @@
+"""S-parameters in and out of files, in the format that the extension names."""
+
+import re
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rigorvna import __version__
+from rigorvna.formats import atomic, citi, csv, paths, sdatcv, touchstone
+from rigorvna.formats.table import Table, numbered
+from rigorvna.instrument.measurement import mean_of_sweeps
+from rigorvna.network.sparameters import SParameters, as_sparameters
+from rigorvna.uncertain.array import is_exact
+from rigorvna.uncertain.errors import FileError, RigorError
+from rigorvna.uncertain.graph import Array
+from rigorvna.uncertain.inputs import quantity
+from rigorvna.uncertain.sources import digest
+
+FilePath = str | PathLike[str]
+
+_FORMATS = {".ts": "touchstone", ".sdatcv": "sdatcv", ".csv": "csv", ".sdatb": "sdatb"}
+_FORMATS |= {".h5": "archive", ".cti": "citi", ".citi": "citi", ".cit": "citi", ".dat": "citi"}
+_READERS = {"touchstone": touchstone, "sdatcv": sdatcv, "csv": csv, "citi": citi}
+
+
+def format_of(path: Path) -> str:
+    suffix = path.suffix.casefold()
+    if re.fullmatch(r"\.s\d+p", suffix):
+        return "touchstone"
+    if suffix not in _FORMATS:
+        raise FileError(f"{path}: unknown kind of file; known: .sNp, {', '.join(_FORMATS)}")
+    return _FORMATS[suffix]
+
+
+def read(source: FilePath | Sequence[FilePath], *, result: str | None = None) -> SParameters:
+    """Read Touchstone, `.sdatcv`, `.sdatb`, CSV, CITIfile, or one `result` of an archive.
+
+    A pattern such as "open_*.s2p", or a list, names repeated sweeps of one connection: their mean
+    is returned, with its Type A uncertainty.
+    """
+    names = [source] if isinstance(source, str | PathLike) else source
+    if not isinstance(names, Sequence) or not all(isinstance(n, str | PathLike) for n in names):
+        raise RigorError("expected a file, a pattern or a list of them")
+    found = list(dict.fromkeys(path for name in names for path in paths.find(name)))
+    return read_file(found[0], result=result) if len(found) == 1 else read_sweeps(found)
+
+
+def read_sweeps(found: Sequence[Path], *, named_by_path: bool = False) -> SParameters:
+    """With `named_by_path`, any later complaint about the recording says which file it is."""
+    sweeps = [read_file(path, name=str(path)) for path in found]
+    mean = mean_of_sweeps(sweeps, _pattern([path.stem for path in found]))
+    return mean._renamed(_pattern([str(p) if named_by_path else p.stem for p in found]))
+
+
+def _pattern(names: list[str]) -> str:
+    from os.path import commonprefix
+
+    return commonprefix(names) + "*" * (len(set(names)) > 1)
+
+
+def read_file(
+    path: Path, *, result: str | None = None, group: str | None = None, name: str | None = None
+) -> SParameters:
+    """`group` is the budget's name for a covariance that the file holds."""
+    kind = format_of(path)
+    if kind == "archive":
+        from rigorvna.formats.archive import read_archive
+
+        return read_archive(path)._only(result)
+    if result is not None:
+        raise FileError(f"{path}: only an archive holds results that have names")
+    if kind == "sdatb":
+        from rigorvna.formats import sdatb
+
+        return sdatb.read(path)._renamed(name or path.stem)
+    table = _READERS[kind].read(path)
+    s: Any = table.s
+    if table.covariance is not None and table.covariance.any():
+        group = group or f"files / {path.name}"
+        identity = digest(table.s, table.covariance)
+        label = f"{group} / covariance"
+        s = quantity(s, covariance=table.covariance, label=label, group=group, id=identity)
+    return SParameters(table.frequency, s, z0=table.z0, name=name or path.stem, labels=table.ports)
+
+
+def encode(data: SParameters, path: Path, covariance: Array | None = None) -> bytes:
+    """The bytes of a text file or of an `.sdatb`. `covariance` saves working it out again."""
+    kind = format_of(path)
+    if kind == "sdatb":
+        from rigorvna.formats import sdatb
+
+        return sdatb.encode(data)
+    if kind == "citi":
+        raise FileError(f"{path}: a CITIfile can be read, but not written")
+    if kind != "touchstone" and covariance is None:
+        covariance = data.s.covariance()
+    labels = () if data.labels == numbered(data.ports) else data.labels
+    values = (data.frequency, np.ascontiguousarray(data.s.value), data.z0.astype(complex))
+    version2 = path.suffix.casefold() == ".ts"
+    if kind == "touchstone" and not version2 and int(path.suffix[2:-1]) != data.ports:
+        raise FileError(f"{path}: the data is a {data.ports}-port, so use .s{data.ports}p")
+    try:
+        if kind == "touchstone":
+            comments = [f"RigorVNA {__version__}: values only, without their uncertainty"]
+            comments += [f"Ports: {' '.join(labels)}"] * bool(labels)
+            return touchstone.encode(Table(*values), comments, version2=version2)
+        return (sdatcv if kind == "sdatcv" else csv).encode(Table(*values, covariance, labels))
+    except FileError as error:
+        raise FileError(f"{path}: {error}") from None
+
+
+def write(data: Any, path: FilePath) -> None:
+    """Write S-parameters. The file is complete, or else it is left as it was."""
+    data, path = as_sparameters(data), Path(path)
+    if format_of(path) == "archive":
+        from rigorvna.formats.archive import write_archive
+
+        write_archive(path, {data.name or path.stem: data})
+    else:
+        atomic.write_bytes(path, encode(data, path))
+
+
+def losses(data: SParameters, path: Path) -> list[str]:
+    """What a format cannot keep of this data."""
+    kind, lost = format_of(path), []
+    if not is_exact(data.s):
+        if kind == "touchstone":
+            lost.append("the uncertainty")
+        elif kind in ("sdatcv", "csv"):
+            lost.append(
+                "the budget, and the correlation between frequencies and with other results"
+            )
+        elif kind == "sdatb":
+            lost.append("the model, and with it any non-linearity that Monte Carlo would show")
+    if kind == "csv" and (data.z0 != 50).any():
+        lost.append("the reference impedance")
+    if kind in ("touchstone", "csv") and data.labels != numbered(data.ports):
+        lost.append("the port labels")
+    return lost

@@ -1,0 +1,71 @@
+"""Finding files by name or pattern, alike on every system."""
+
+import os
+import re
+import unicodedata
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+from rigorvna.uncertain.errors import FileError, nearest
+
+
+def _folded(name: str) -> str:
+    """As Windows and macOS compare names."""
+    return unicodedata.normalize("NFC", name).casefold()
+
+
+def _natural(path: Path) -> list[str]:
+    return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", str(path))]
+
+
+def _entries(folder: Path) -> list[str]:
+    try:
+        return os.listdir(folder)  # noqa: PTH208 (names are what is matched)
+    except (OSError, ValueError):
+        return []
+
+
+def _matches(folder: Path, part: str) -> list[Path]:
+    if os.path.lexists(folder / part):
+        return [folder / part]
+    names = _entries(folder)
+    if same := [name for name in names if _folded(name) == _folded(part)]:
+        return [folder / same[0]] if len(same) == 1 else []
+    visible = [name for name in names if not name.startswith(".")]
+    if part == "**":
+        inner = [folder / name for name in visible if not (folder / name).is_symlink()]
+        return [folder, *(path for sub in inner if sub.is_dir() for path in _matches(sub, part))]
+    # A bracket is more often part of a name than a set of characters, so that is tried first.
+    for pattern in (_folded(part).replace("[", "[[]"), _folded(part)):
+        if found := [folder / name for name in visible if fnmatchcase(_folded(name), pattern)]:
+            return found
+    return []
+
+
+def find(pattern: str | os.PathLike[str], base: Path = Path()) -> list[Path]:
+    """The file, or the files that match, in natural order. A backslash separates folders."""
+    text = os.fspath(pattern)
+    if os.path.isfile(base / text):  # noqa: PTH113 (this one never raises)
+        return [base / text]
+    path = Path(text.replace("\\", "/"))
+    found = [Path(path.anchor) if path.anchor else base]
+    for part in path.parts[bool(path.anchor) :]:
+        found = [match for folder in found for match in _matches(folder, part)]
+    if files := sorted({match for match in found if match.is_file()}, key=_natural):
+        return files
+    where = base / path
+    if re.search(r"[*?]", text):
+        raise FileError(f"{where}: no file matches this pattern")
+    if found:
+        raise FileError(f"{where}: this is not a file")
+    if re.match("[A-Za-z]:/", path.as_posix()) and not path.anchor:
+        raise FileError(f"{text}: no such file; write a Windows path relative to the file it is in")
+    hint = nearest(where.name, _entries(where.parent))
+    raise FileError(f"{where}: no such file{hint if hint.endswith('?') else ''}")
+
+
+def find_one(name: str | os.PathLike[str], base: Path = Path()) -> Path:
+    first, *others = find(name, base)
+    if others:
+        raise FileError(f"{base / name}: one file is expected, and {len(others) + 1} match")
+    return first

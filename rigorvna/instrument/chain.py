@@ -1,0 +1,246 @@
+"""The measurement model, which applies alike to every standard and every device.
+
+From the receivers to the device: noise and linearity, switch terms, drift, error box, cable,
+connector. A calibration finds the error box; this module supplies what lies on either side.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from rigorvna.instrument import drift, linearity
+from rigorvna.instrument.figures import Instrument
+from rigorvna.instrument.measurement import Reading
+from rigorvna.network.sweep import sweep_id
+from rigorvna.network.waves import Adapter, diagonal, divided, submatrix
+from rigorvna.uncertain.array import Number, is_exact, value_of
+from rigorvna.uncertain.errors import RigorError
+from rigorvna.uncertain.graph import Array
+from rigorvna.uncertain.inputs import combination, influence
+
+NEPER = np.log(10) / 20  # in one dB
+CALENDAR = 1e8  # a larger number of seconds is a date; a smaller one is on the user's own clock
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """The analyser during one calibration and the measurements that it corrects."""
+
+    instrument: Instrument
+    frequency: Array
+    scope: str  # identifies the calibration, within which cable positions have their meaning
+    start: float | None = None  # the time from which drift counts
+    switch_terms: Number = None  # (points, ports, ports): port i's termination while j drives
+    ports: tuple[int, ...] = ()  # of the switch terms
+    flush: frozenset[str] = field(default_factory=frozenset)  # the recordings of flush thrus
+    forward_only: bool = False  # whether a recording's columns must not be mixed
+
+    def ratios(self, reading: Reading, *, crosstalk: bool = True) -> Number:
+        """The raw ratios as the error box alone would have given them."""
+        raw = submatrix(self._without_noise(reading), reading.index)
+        raw = self._without_nonlinearity(raw, reading.ports)
+        if len(reading.ports) > 1:
+            if crosstalk and self.instrument._has("crosstalk"):
+                raw = raw - self._crosstalk(reading.ports)
+            if self.switch_terms is not None:
+                index = [self.ports.index(port) for port in reading.ports]
+                incident = np.eye(len(index)) + submatrix(self.switch_terms, index) * raw
+                raw = divided(raw, incident)
+        return self._without_drift(raw, reading)
+
+    def adapter(self, reading: Reading) -> Adapter | None:
+        """The cable and the connector on each port."""
+        if not (self.instrument._has("cable") or self.instrument._has("connector")):
+            return None
+        joined = reading.id in self.flush  # two test ports make one connection
+        cable, connector = self._cable(reading), self._connector(reading, joined)
+        return cable.then(connector) if cable and connector else cable or connector
+
+    def influence(
+        self,
+        effect: str,
+        key: str,
+        ports: Any,
+        columns: int,
+        estimate: complex,
+        *,
+        of: str,
+        id: str,
+    ) -> Number:
+        """An input of shape `(points, ports, columns)`, or its estimate if it has no figure."""
+        u = [self.instrument._u(effect, key, port, self.frequency) for port in ports]
+        if not any(isinstance(x, np.ndarray) or x for x in u):
+            return estimate
+        shared = self.instrument._shared(effect)
+        return influence(
+            estimate,
+            u[0] if len(u) == 1 and isinstance(u[0], float) else _by_port(u),
+            (len(self.frequency), len(ports), columns),
+            shared=shared,
+            label=f"{effect} / {of} / {key}",
+            group=effect,
+            id=f"{id} {effect} {key} {shared or sweep_id(self.frequency)}",
+        )
+
+    def _without_noise(self, reading: Reading) -> Number:
+        """The inverse of M (1 + a) exp(j p) + n."""
+        raw = reading.recording.s
+        raw = raw.value if is_exact(raw) else raw
+        if len(reading.sweeps) > 1 or not self.instrument._has("noise"):
+            return raw
+
+        def noise(key: str, estimate: complex) -> Number:
+            ports = reading.recorded
+            return self.influence(
+                "noise", key, ports, len(ports), estimate, of=reading.name, id=reading.id
+            )
+
+        gain = noise("trace_magnitude", 1.0) * np.exp(1j * noise("trace_phase_deg", 0.0))
+        return (raw - noise("floor", 0j)) / gain
+
+    def _without_nonlinearity(self, raw: Number, ports: tuple[int, ...]) -> Number:
+        if not self.instrument._has("linearity"):
+            return raw
+        level = linearity.level_db(value_of(raw))
+        local, slope = linearity.local_weights(level), level[None]
+        shared = self.instrument._shared("linearity")
+        error: Number = 0.0
+        for key, weights, unit in (
+            ("magnitude_db", local, NEPER),
+            ("phase_deg", local, 1j),
+            ("magnitude_db_per_db", slope, NEPER),
+            ("phase_deg_per_db", slope, 1j),
+        ):
+            for row, port in enumerate(ports):  # each port has its own receiver
+                if np.any(u := self.instrument._u("linearity", key, port, self.frequency)):
+                    own = np.arange(len(ports))[:, None] == row
+                    scope = shared or sweep_id(self.frequency)
+                    error = error + combination(
+                        weights * (unit * np.reshape(u, (-1, 1, 1)) * own),
+                        shared=shared,
+                        label=f"linearity / port {port} / {key}",
+                        group="linearity",
+                        id=f"{self.instrument._id('linearity')} {port} {key} {scope}",
+                    )
+        return raw * np.exp(-error)
+
+    def _crosstalk(self, ports: tuple[int, ...]) -> Number:
+        """What leaks past the device is the same in every measurement."""
+        total: Number = 0.0
+        for i, receiver in enumerate(ports):
+            for j, source in enumerate(ports):
+                if i != j:
+                    path = f"port {source} to {receiver}"
+                    id = f"{self.instrument._id('crosstalk')} {path}"
+                    leak = self.influence(
+                        "crosstalk", "transmission", [receiver], 1, 0j, of=path, id=id
+                    )
+                    total = total + leak * np.outer(*np.eye(len(ports))[[i, j]])
+        return total
+
+    def _without_drift(self, raw: Number, reading: Reading) -> Number:
+        """Drift is a second error box, on the receivers' side of the first."""
+        if not self.instrument._has("drift"):
+            return raw
+        if reading.time is None or self.start is None:
+            raise RigorError(f"{reading.name} has no time, which the instrument's drift needs")
+        if (reading.time > CALENDAR) != (self.start > CALENDAR):
+            raise RigorError(
+                f"{reading.name}: give all times as dates, or all as seconds from one moment"
+            )
+        weights = drift.walk(self.start, reading.time)
+        if not weights:
+            return raw
+        change = np.concatenate([self._drift(port, weights) for port in reading.ports], 1)
+        directivity, match, receiver, source = (change[:, :, k : k + 1] for k in range(4))
+        identity = np.eye(len(reading.ports))
+        b = (raw - directivity * identity) * np.exp(-receiver - np.swapaxes(source, 1, 2))
+        if self.forward_only:  # the idle port's match is then part of the load match
+            return b / (1 + diagonal(match * b).swapaxes(1, 2))
+        return divided(b, identity + match * b)
+
+    def _drift(self, port: int, weights: dict[tuple[int, int], float]) -> Number:
+        def u(key: str) -> Any:
+            return self.instrument._u("drift", key, port, self.frequency)
+
+        # A tracking term is the product of a receiver's path and a source's, which drift apart.
+        path = (u("tracking_magnitude") + 1j * u("tracking_phase_deg")) / np.sqrt(2)
+        figures = (1 + 1j) * u("directivity"), (1 + 1j) * u("match"), path, path
+        scale = _by_port(figures).swapaxes(1, 2)
+        shared = self.instrument._shared("drift")
+        clock = "" if self.start and self.start > CALENDAR else self.scope
+        prefix = f"{self.instrument._id('drift')} {clock} {shared or sweep_id(self.frequency)}"
+        steps = [
+            weight
+            * influence(
+                0j,
+                scale,
+                (len(self.frequency), 1, 4),
+                shared=shared,
+                label=f"drift / port {port}",
+                group="drift",
+                id=f"{prefix} {port} {interval}",
+            )
+            for interval, weight in weights.items()
+        ]
+        return sum(steps[1:], steps[0])
+
+    def _on_each_port(
+        self, effect: str, key: str, estimate: complex, columns: int, states: list[Any]
+    ) -> Number:
+        """`states` gives the port, a name and an id for each port, or None for no effect."""
+        parts = [
+            self.influence(effect, key, [state[0]], columns, estimate, of=state[1], id=state[2])
+            if state
+            else estimate
+            for state in states
+        ]
+        if len(parts) == 1 or all(np.isscalar(part) for part in parts):
+            return parts[0]
+        shape = (len(self.frequency), 1, columns)
+        return np.concatenate([np.full(shape, x) if np.isscalar(x) else x for x in parts], 1)
+
+    def _cable(self, reading: Reading) -> Adapter | None:
+        if not self.instrument._has("cable"):
+            return None
+        name, id = reading.name, reading.id
+        if reading.cable_position is not None:
+            name = f"position {reading.cable_position}"
+            id = f"{self.scope} {name}"
+        states = [(port, f"{name} / port {port}", f"{id} {port}") for port in reading.ports]
+        magnitude = self._on_each_port("cable", "transmission_magnitude", 1.0, 1, states)
+        phase = self._on_each_port("cable", "transmission_phase_deg", 0.0, 1, states)
+        reflections = self._on_each_port("cable", "reflection", 0j, 2, states)
+        return Adapter(*_pair(reflections), magnitude * np.exp(1j * phase))
+
+    def _connector(self, reading: Reading, joined: bool) -> Adapter | None:
+        if not self.instrument._has("connector"):
+            return None
+        ports = reading.ports
+        if joined:  # where the ports' figures differ, the poorer connector decides
+            figure = self.instrument._u
+            ports = (
+                max(
+                    ports,
+                    key=lambda p: np.max(figure("connector", "reflection", p, self.frequency)),
+                ),
+            )
+        states = [
+            (port, f"{reading.name} / port {port}", f"{reading.id} {port}")
+            if port in ports
+            else None
+            for port in reading.ports
+        ]
+        return Adapter(*_pair(self._on_each_port("connector", "reflection", 0j, 2, states)))
+
+
+def _pair(reflections: Number) -> tuple[Number, Number]:
+    if np.isscalar(reflections):
+        return reflections, reflections
+    return reflections[:, :, :1], reflections[:, :, 1:]
+
+
+def _by_port(figures: Any) -> Array:
+    """Figures, each one number or one for each point, in the shape `(points or 1, figures, 1)`."""
+    return np.stack(np.broadcast_arrays(*map(np.atleast_1d, figures)), 1)[:, :, None]

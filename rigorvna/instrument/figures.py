@@ -1,0 +1,130 @@
+"""The figures that describe an analyser, its cables and its connectors."""
+
+from collections.abc import Mapping
+from copy import deepcopy
+from math import sqrt
+from typing import Any
+
+import numpy as np
+
+from rigorvna.network.sweep import by_band, checked_figure
+from rigorvna.uncertain.errors import FigureError, RigorError, nearest
+from rigorvna.uncertain.graph import Array
+from rigorvna.uncertain.sources import digest
+
+_GAIN_AND_PHASE = ("magnitude_db", "phase_deg", "magnitude_db_per_db", "phase_deg_per_db")
+FIGURES = {
+    "noise": ("floor", "trace_magnitude", "trace_phase_deg"),
+    "connector": ("reflection",),
+    "cable": ("reflection", "transmission_magnitude", "transmission_phase_deg"),
+    "drift": ("directivity", "match", "tracking_magnitude", "tracking_phase_deg"),
+    "linearity": _GAIN_AND_PHASE,
+    "crosstalk": ("transmission",),
+    "uncorrected": ("directivity", "source_match", "load_match"),
+}
+_SHARED_BY_DEFAULT = ("linearity",)  # it arises after the mixer, at one intermediate frequency
+
+
+class Instrument:
+    """The figures of an analyser: one mapping for each table of an instrument file.
+
+    Every figure is a standard uncertainty; for a complex quantity, of each of its parts. It is a
+    number, a list of bands, or a mapping from port number to either. An effect may also have
+    `ports`, to which it is limited, and `correlated`, for one draw at all frequencies.
+
+    >>> Instrument(noise={"floor": 2e-5}, cable={"reflection": {1: 1e-4, 2: 3e-4}})
+    Instrument(noise={'floor': 2e-05}, cable={'reflection': {1: 0.0001, 2: 0.0003}})
+    """
+
+    def __init__(self, *, name: str = "", serial: str = "", **effects: Mapping[str, Any]) -> None:
+        self.name, self.serial = str(name), str(serial)
+        self._effects: dict[str, dict[str, Any]] = {}
+        for effect, table in effects.items():
+            if effect not in FIGURES:
+                hint = nearest(effect, [*FIGURES, "name", "serial"])
+                raise FigureError(effect, f"unknown key{hint}")
+            if not isinstance(table, Mapping):
+                raise FigureError(effect, "expected a table of figures")
+            self._effects[effect] = {key: _checked(effect, key, x) for key, x in table.items()}
+
+    def figures(self) -> dict[str, dict[str, Any]]:
+        """A copy of the figures, from which a changed instrument can be made."""
+        return deepcopy(self._effects)
+
+    def at_if_bandwidth(self, bandwidth: float) -> "Instrument":
+        """The same instrument with its noise scaled to another IF bandwidth, in Hz."""
+        effects = self.figures()
+        noise = effects.get("noise", {})
+        if "if_bandwidth" not in noise:
+            raise RigorError("the noise cannot be scaled: its figures state no if_bandwidth")
+        factor = sqrt(_checked("noise", "if_bandwidth", bandwidth) / noise["if_bandwidth"])
+        noise |= {key: _scaled(noise[key], factor) for key in FIGURES["noise"] if key in noise}
+        noise["if_bandwidth"] = bandwidth
+        return Instrument(name=self.name, serial=self.serial, **effects)
+
+    def _has(self, effect: str) -> bool:
+        table = self._effects.get(effect, {})
+        return any(table.get(key) for key in FIGURES[effect])
+
+    def _shared(self, effect: str) -> bool:
+        return bool(self._effects.get(effect, {}).get("correlated", effect in _SHARED_BY_DEFAULT))
+
+    def _id(self, effect: str) -> str:
+        """Identifies what belongs to the instrument itself, and not to one measurement."""
+        table = self._effects.get(effect, {})
+        return digest(self.name, self.serial, effect, str(sorted(table.items())))
+
+    def _u(self, effect: str, key: str, port: int, frequency: Array) -> Any:
+        """One number, or one for each frequency; angles in radians."""
+        table = self._effects.get(effect, {})
+        figure = table.get(key, 0.0) if port in table.get("ports", (port,)) else 0.0
+        if isinstance(figure, dict):
+            if port not in figure:
+                raise FigureError(
+                    f"{effect}.{key}", f"the instrument has no figure for port {port}"
+                )
+            figure = figure[port]
+        u = by_band(figure, frequency, f"{effect}.{key}")
+        return u * (np.pi / 180) if "_deg" in key else u
+
+    def __repr__(self) -> str:
+        facts = {"name": self.name, "serial": self.serial, **self._effects}
+        return f"Instrument({', '.join(f'{key}={x!r}' for key, x in facts.items() if x)})"
+
+
+def _checked(effect: str, key: str, x: Any) -> Any:
+    where = f"{effect}.{key}"
+    if key == "correlated":
+        if not isinstance(x, bool):
+            raise FigureError(where, "expected true or false")
+        return x
+    if key == "ports":
+        if not (isinstance(x, list | tuple) and x and all(type(p) is int and p > 0 for p in x)):
+            raise FigureError(where, "expected a list of port numbers, counted from 1")
+        return tuple(x)
+    if (effect, key) == ("noise", "if_bandwidth"):
+        if not isinstance(bandwidth := checked_figure(x, where), float) or not bandwidth:
+            raise FigureError(where, "expected a bandwidth in Hz")
+        return bandwidth
+    if key not in FIGURES[effect]:
+        known = [*FIGURES[effect], "ports", "correlated", *["if_bandwidth"] * (effect == "noise")]
+        raise FigureError(where, f"unknown key{nearest(str(key), known)}")
+    most = 45 if "_deg" in key else 3 if "_db" in key else 0.5
+    hint = "" if "_d" in key else "; this figure is a linear ratio, not dB"
+    if not isinstance(x, Mapping):
+        return checked_figure(x, where, most, hint)
+    if not x or not all(str(port).isdecimal() and int(port) for port in x):
+        raise FigureError(
+            where, "a table of figures is by port number, like { 1 = 2e-5, 2 = 3e-5 }"
+        )
+    return {port: checked_figure(y, where, most, hint) for port, y in _by_port(x)}
+
+
+def _by_port(table: Mapping[Any, Any]) -> list[tuple[int, Any]]:
+    return sorted(((int(port), x) for port, x in table.items()), key=lambda item: item[0])
+
+
+def _scaled(figure: Any, factor: float) -> Any:
+    if isinstance(figure, dict):
+        return {port: _scaled(x, factor) for port, x in figure.items()}
+    return figure * factor if isinstance(figure, float) else [(f, x * factor) for f, x in figure]

@@ -1,0 +1,155 @@
+"""A raw recording, and where and when it was made."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from datetime import UTC, datetime
+from functools import cached_property
+from numbers import Integral, Real
+from os.path import commonprefix
+from typing import Any
+
+import numpy as np
+
+from rigorvna.network.sparameters import SParameters, as_sparameters
+from rigorvna.network.sweep import check_same_sweep, sweep_id
+from rigorvna.uncertain.array import is_exact
+from rigorvna.uncertain.errors import FigureError, RigorError, warn
+from rigorvna.uncertain.inputs import type_a
+from rigorvna.uncertain.sources import digest
+
+
+def sweep_ids(raw: SParameters) -> tuple[str, ...]:
+    """Each sweep is identified by its numbers, however they were stored."""
+    return raw._sweeps or (digest(raw.s.value),)
+
+
+def series_of(sweeps: Sequence[Any]) -> list[SParameters]:
+    """Recordings of one kind on one sweep."""
+    series = [as_sparameters(sweep) for sweep in sweeps]
+    for number, sweep in enumerate(series[1:], 2):
+        name, first = sweep.name or f"sweep {number}", series[0].name or "sweep 1"
+        check_same_sweep(sweep.frequency, name, series[0].frequency, first)
+        if sweep.ports != series[0].ports:
+            raise RigorError(f"{name} has {sweep.ports} port(s), and {first} has {series[0].ports}")
+    return series
+
+
+def mean_of_sweeps(sweeps: Sequence[Any], name: str = "") -> SParameters:
+    """Repeated sweeps of one connection, with the Type A uncertainty of their mean."""
+    series = series_of(sweeps)
+    if not series:
+        raise RigorError("the list of sweeps is empty")
+    distinct: dict[str, SParameters] = {}
+    for sweep in series:
+        if len(series) > 1 and not is_exact(sweep.s):
+            raise RigorError(
+                f"{sweep.name or 'a sweep'} has an uncertainty already, so it is no raw sweep; "
+                "`combine` averages results"
+            )
+        if (first := distinct.setdefault(sweep_ids(sweep)[0], sweep)) is not sweep:
+            warn(
+                f"{sweep.name or 'a sweep'} has the very same numbers as "
+                f"{first.name or 'another'}, so the two count as one sweep"
+            )
+    if len(distinct) == 1:
+        return series[0]
+    ids = sorted(distinct)  # so that the order in which they were listed does not matter
+    name = name or commonprefix([sweep.name for sweep in series]) + "*"
+    values = np.stack([distinct[key].s.value for key in ids])
+    mean = type_a(values, label=f"noise / {name} / repeats", group="noise", id=digest(*ids))
+    result = series[0]._replace(s=mean, name=name)
+    result._sweeps = tuple(ids)
+    return result
+
+
+def seconds(time: Any) -> float:
+    """A time as seconds since 1970, or on the user's own clock. No time zone means UTC."""
+    if isinstance(time, np.datetime64):
+        time = time.astype("datetime64[us]").item()
+    if isinstance(time, str):
+        try:
+            time = datetime.fromisoformat(time)
+        except ValueError:
+            raise FigureError("time", f"'{time}' is no time like 2026-03-01T09:30:00") from None
+    if isinstance(time, datetime):
+        return (time if time.tzinfo else time.replace(tzinfo=UTC)).timestamp()
+    if isinstance(time, Real) and not isinstance(time, bool) and -1e11 < time < 1e11:
+        return float(time)
+    raise FigureError("time", "expected a date with a time of day, or a number of seconds")
+
+
+def _port_number(key: str, port: Any) -> int:
+    if not isinstance(port, Integral) or isinstance(port, bool) or int(port) < 1:
+        raise FigureError(key, f"ports are whole numbers counted from 1, not {port!r}")
+    return int(port)
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    """A raw recording, or a list of repeated sweeps of one connection, and its circumstances.
+
+    `port` or `ports` are the analyser's ports on which the device was. They pick those ports out
+    of a recording that has more; otherwise the recording's first port is `ports[0]`, and so on.
+    `time` drives the drift. Measurements with one `cable_position` share the cables' state.
+    """
+
+    raw: Any
+    _: KW_ONLY
+    port: int | None = None
+    ports: Sequence[int] | None = None
+    time: Any = None
+    cable_position: str | int | None = None
+
+    def __post_init__(self) -> None:
+        raw, ports = self.raw, self.ports
+        raw = mean_of_sweeps(raw) if isinstance(raw, list | tuple) else as_sparameters(raw)
+        if self.port is not None:
+            if ports is not None and tuple(ports) != (self.port,):
+                raise FigureError("ports", "give port or ports, not both")
+            ports = (_port_number("port", self.port),)
+        elif ports is not None:
+            ports = tuple(_port_number("ports", port) for port in np.ravel(ports).tolist())
+            if len(set(ports)) != len(ports) or not ports:
+                raise FigureError("ports", "name each port once")
+        time = None if self.time is None else seconds(self.time)
+        self.__dict__.update(raw=raw, ports=ports, time=time)
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """A measurement whose ports are settled."""
+
+    recording: SParameters
+    recorded: tuple[int, ...]  # the analyser's port behind each port of the recording
+    ports: tuple[int, ...]  # those on which the device was
+    name: str
+    time: float | None = None
+    cable_position: str | int | None = None
+
+    @classmethod
+    def of(cls, measurement: Measurement, ports: Sequence[int], name: str) -> "Reading":
+        raw, ports = measurement.raw, tuple(ports)
+        recorded = tuple(measurement.ports or ports)
+        if raw.ports != len(recorded):
+            recorded = tuple(range(1, raw.ports + 1))
+        if not set(ports) <= set(recorded):
+            wanted = " and ".join(map(str, ports))
+            raise RigorError(f"{raw.name or name} has {raw.ports} port(s), so not port {wanted}")
+        return cls(raw, recorded, ports, name, measurement.time, measurement.cable_position)
+
+    @cached_property
+    def sweeps(self) -> tuple[str, ...]:
+        return sweep_ids(self.recording)
+
+    @cached_property
+    def id(self) -> str:
+        """One recording is one measurement, with one draw of noise, cable and connector."""
+        return digest(*self.sweeps, sweep_id(self.recording.frequency), str(self.recorded))
+
+    @property
+    def index(self) -> list[int]:
+        return [self.recorded.index(port) for port in self.ports]
+
+
+def as_measurement(x: Any) -> Measurement:
+    return x if isinstance(x, Measurement) else Measurement(x)

@@ -1,0 +1,1 @@
+"""Job files, running one, and batches."""

@@ -1,0 +1,46 @@
+"""The mean of repeated results."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from rigorvna.network.sparameters import SParameters, as_sparameters
+from rigorvna.network.sweep import check_same_sweep
+from rigorvna.uncertain.errors import RigorError
+from rigorvna.uncertain.inputs import type_a
+from rigorvna.uncertain.sources import digest
+
+
+def combine(results: Sequence[SParameters], *, name: str | None = None) -> SParameters:
+    """The mean of results for one device, from repeated connections or repeated calibrations.
+
+    Inputs that the results share, such as the kit, do not average down, and the others do. The
+    model thus predicts how much the results scatter. Only the scatter beyond that prediction is
+    added, as a Type A input named "reproducibility", so that nothing is counted twice.
+    """
+    results = [as_sparameters(result) for result in results]
+    if len(results) < 2:
+        raise RigorError("combining needs at least two results")
+    first, count = results[0], len(results)
+    name = first.name if name is None else name
+    ids = [digest(result.s.value) for result in results]
+    for number, result in enumerate(results[1:], 2):
+        label = f"result {number}" + f" ({result.name})" * bool(result.name)
+        check_same_sweep(result.frequency, label, first.frequency, "result 1")
+        if result.ports != first.ports or (result.z0 != first.z0).any():
+            raise RigorError(f"{label} differs from result 1 in its ports or reference impedance")
+        if (twin := ids.index(ids[number - 1]) + 1) < number:
+            raise RigorError(f"{label} is the same as result {twin}, so it is no repetition")
+    mean = sum((result.s for result in results[1:]), first.s) / count
+    departures = [result.s - mean for result in results]
+    predicted = np.sum([abs(departure.u) ** 2 for departure in departures], axis=0)
+    values = np.array([departures[k].value for k in np.argsort(ids)])
+    observed = np.sum(abs(values) ** 2, axis=0)
+    excess = np.sqrt(np.maximum(observed - predicted, 0) / np.maximum(observed, 1e-300))
+    if excess.any():
+        label = f"reproducibility / {name}"
+        scatter = type_a(
+            values * excess, label=label, group="reproducibility", id=digest(*sorted(ids))
+        )
+        mean = mean + (scatter - scatter.value)
+    return first._replace(s=mean, name=name)

@@ -1,0 +1,110 @@
+"""Magnitude, phase and their kin, with limits that respect the shape of each function."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any, Literal, get_args
+
+import numpy as np
+
+from rigorvna.uncertain import coverage
+from rigorvna.uncertain.array import Number, Uncertain, as_uncertain
+from rigorvna.uncertain.errors import RigorError, RigorWarning, nearest, warn
+
+Kind = Literal["magnitude", "phase_deg", "db", "return_loss_db", "vswr", "impedance"]
+
+NEAR = 5  # standard uncertainties from a singular point, within which nothing is linear
+
+
+@dataclass(frozen=True, eq=False)
+class Derived:
+    """What `derive` returns.
+
+    Attributes:
+        quantity: The uncertain array, for further algebra, budgets and Monte Carlo.
+        low, high: The coverage limits. They are not symmetric about the value, and may be infinite.
+        flagged: Where the linear uncertainty of `quantity` is not to be trusted.
+    """
+
+    quantity: Uncertain
+    low: Any
+    high: Any
+    flagged: Any
+
+    @property
+    def value(self) -> Any:
+        return self.quantity.value
+
+    @property
+    def u(self) -> Any:
+        return self.quantity.u
+
+
+def _vswr(magnitude: Number) -> Number:
+    return (1 + magnitude) / (1 - magnitude)
+
+
+def derive(
+    parameter: Number,
+    kind: Kind,
+    *,
+    probability: float = 0.95,
+    k: float | None = None,
+    z0: complex = 50.0,
+) -> Derived:
+    """A quantity derived from an S-parameter, such as `dut["S11"]`.
+
+    The limits of dB, return loss and VSWR are those of the magnitude, converted. They cover
+    `probability`, unless the coverage factor `k` is given. `z0` is for the impedance.
+
+    >>> from rigorvna import quantity
+    >>> loss = derive(quantity(0.091j, 0.0075), "return_loss_db", k=2)
+    >>> print(f"{loss.value:.1f} dB, from {loss.low:.1f} to {loss.high:.1f}")
+    20.8 dB, from 19.5 to 22.4
+    """
+    if kind not in get_args(Kind):
+        raise RigorError(f"unknown quantity '{kind}'{nearest(str(kind), get_args(Kind))}")
+    z = as_uncertain(parameter) + 0j
+    with warnings.catch_warnings(), np.errstate(divide="ignore", invalid="ignore"):
+        warnings.simplefilter("ignore", RigorWarning)  # an exact zero is flagged below
+        result = _derived(z, kind, probability, k, z0)
+    if np.any(result.flagged):
+        near = {"impedance": "1", "vswr": "0 or to the unit circle"}.get(kind, "0")
+        warn(
+            f"{kind}: {np.sum(result.flagged)} of {z.size} value(s) lie too near to {near} for a "
+            "linear uncertainty; see `flagged`, and use the limits or Monte Carlo there"
+        )
+    return result
+
+
+def _derived(z: Number, kind: str, probability: float, k: float | None, z0: complex) -> Derived:
+    major = coverage.axes(coverage.spread(z._traced))[0]
+
+    def expanded(x: Uncertain) -> Any:
+        return coverage.expanded(x._traced, probability) if k is None else k * x.u
+
+    if kind == "impedance":
+        impedance = z0 * (1 + z) / (1 - z)
+        half = expanded(impedance)
+        flagged = abs(1 - z.value) < NEAR * major
+        return Derived(impedance, impedance.value - half, impedance.value + half, flagged)
+
+    magnitude, size = abs(z), abs(z.value)
+    flagged = (size < NEAR * major) | (size == 0)
+    # Near zero the direction is unknown, and the widest extent of the ellipse counts.
+    widest = major * (k or coverage.interval_factor(z.dof, probability))
+    if kind == "phase_deg":
+        phase = np.angle(z, deg=True)
+        half = np.where(flagged, np.degrees(np.arcsin(widest / size)), expanded(phase))
+        half = np.where(widest >= size, 180, half)
+        return Derived(phase, phase.value - half, phase.value + half, flagged)
+    half = np.where(flagged, widest, expanded(magnitude))
+    low, high = np.maximum(size - half, 0), size + half
+    if kind == "magnitude":
+        return Derived(magnitude, low, high, flagged)
+    if kind == "vswr":
+        low, high = (np.where(x < 1, _vswr(x), np.inf)[()] for x in (low, high))
+        return Derived(_vswr(magnitude), low, high, flagged | (1 - size < NEAR * magnitude.u))
+    db = 20 * np.log10(magnitude)
+    if kind == "db":
+        return Derived(db, 20 * np.log10(low), 20 * np.log10(high), flagged)
+    return Derived(-db, -20 * np.log10(high), -20 * np.log10(low), flagged)

@@ -1,0 +1,231 @@
+"""S-parameters at a row of frequencies, with their uncertainty."""
+
+import re
+from collections.abc import Sequence
+from copy import copy
+from importlib import import_module
+from os import PathLike
+from typing import Any, Literal
+
+import numpy as np
+
+from rigorvna.network.sweep import checked_sweep, hertz, nearest_points, span_text
+from rigorvna.uncertain.array import Number, Uncertain, as_uncertain
+from rigorvna.uncertain.budget import Budget
+from rigorvna.uncertain.errors import RigorError, nearest
+from rigorvna.uncertain.graph import Array
+from rigorvna.uncertain.printing import html_table, number_text, text_table
+
+
+def parameter_names(ports: Sequence[object]) -> list[str]:
+    """S11, S12, S21, S22 and so on, in the order of `ravel`."""
+    comma = "," if any(len(str(port)) > 1 for port in ports) else ""
+    return [f"S{receiver}{comma}{source}" for receiver in ports for source in ports]
+
+
+def by_source_port(ports: int) -> list[int]:
+    """The order S11, S21, S12, S22, in which tables list the parameters."""
+    order: list[int] = np.arange(ports**2).reshape(ports, ports).T.ravel().tolist()
+    return order
+
+
+class SParameters:
+    """The S-parameters of a device or of a raw recording. Immutable.
+
+    `s` is an uncertain array of shape `(points, ports, ports)`, by receiver port and then source
+    port; a one-port may be given with shape `(points,)`. `z0` is the reference impedance of all
+    ports or of each, and `labels` names the ports if they are not 1, 2, ...
+
+    >>> line = SParameters([1e9, 2e9], [[[0, 1j], [1j, 0]], [[0, -1], [-1, 0]]])
+    >>> line["S21"].value
+    array([ 0.+1.j, -1.+0.j])
+    """
+
+    __slots__ = ("_frequency", "_labels", "_name", "_s", "_sweeps", "_z0")
+
+    def __init__(
+        self,
+        frequency: Any,
+        s: Number,
+        *,
+        z0: Any = 50.0,
+        name: str = "",
+        labels: Sequence[str] = (),
+    ) -> None:
+        self._frequency = checked_sweep(frequency)
+        self._name = str(name)
+        self._sweeps: tuple[str, ...] = ()  # the ids of repeated sweeps, if this is their mean
+        s = as_uncertain(s)
+        s = s if s.dtype.kind == "c" else s + 0j
+        self._s: Uncertain = s[:, None, None] if s.ndim == 1 else s
+        where = self._name or "S-parameters"
+        shape = self._s.shape
+        if len(shape) != 3 or shape != (len(self._frequency), shape[1], shape[1]) or 0 in shape:
+            raise RigorError(
+                f"{where}: expected the shape ({len(self._frequency)}, ports, ports), not {s.shape}"
+            )
+        if not np.isfinite(value := self._s.value).all():
+            point = np.isfinite(value).all(axis=(1, 2)).argmin()
+            raise RigorError(f"{where}: a value at {hertz(self._frequency[point])} is not finite")
+        self._z0 = checked_impedances(z0, shape[1], where)
+        self._labels = tuple(map(str, labels or range(1, shape[1] + 1)))
+        if len(set(self._labels)) != shape[1] or len(self._labels) != shape[1]:
+            raise RigorError(f"{where}: each of the {shape[1]} ports needs a label of its own")
+
+    @property
+    def frequency(self) -> Array:
+        """In Hz, ascending."""
+        return self._frequency
+
+    @property
+    def s(self) -> Uncertain:
+        return self._s
+
+    @property
+    def z0(self) -> Array:
+        """The reference impedance of each port, in ohm."""
+        return self._z0
+
+    @property
+    def name(self) -> str:
+        return self._name
+
+    @property
+    def ports(self) -> int:
+        return self._s.shape[1]
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """The name of each port, such as "1", or "1d" for a differential mode."""
+        return self._labels
+
+    def __len__(self) -> int:
+        return len(self._frequency)
+
+    def __getitem__(self, parameter: str) -> Uncertain:
+        """One parameter, such as "S21", at all frequencies."""
+        names = parameter_names(self._labels)
+        if not isinstance(parameter, str):
+            raise RigorError("name a parameter such as 'S11'; `select` picks frequencies")
+        text = "S" + re.sub(r"^[sS]|[\[\] ]", "", parameter)
+        for spelling in (text, text.replace(",", "")):
+            if spelling in names:
+                return self._s[(slice(None), *divmod(names.index(spelling), self.ports))]
+        raise RigorError(f"a {self.ports}-port has no '{parameter}'{nearest('', names)}")
+
+    __iter__ = None
+
+    def _replace(self, **changes: Any) -> "SParameters":
+        facts: dict[str, Any] = {"z0": self._z0, "name": self._name, "labels": self._labels}
+        return SParameters(**({"frequency": self._frequency, "s": self._s} | facts | changes))
+
+    def _renamed(self, name: str) -> "SParameters":
+        other = copy(self)
+        other._name = name
+        return other
+
+    def _point(self, frequency: float) -> int:
+        index, same = nearest_points(np.array([frequency], float), self._frequency)
+        if not (same[0] or self._frequency[0] <= frequency <= self._frequency[-1]):
+            raise RigorError(f"{hertz(frequency)} is outside the {span_text(self._frequency)}")
+        return int(index[0])
+
+    def select(self, low: float = 0.0, high: float = np.inf) -> "SParameters":
+        """The points from `low` to `high`, in Hz, both included."""
+        inside = (self._frequency >= low * (1 - 1e-9)) & (self._frequency <= high * (1 + 1e-9))
+        if not inside.any():
+            raise RigorError(f"none of the {span_text(self._frequency)} is in that band")
+        part = self._replace(frequency=self._frequency[inside], s=self._s[np.flatnonzero(inside)])
+        part._sweeps = self._sweeps
+        return part
+
+    def budget(self, *, at: float | None = None, by: Literal["group", "input"] = "group") -> Budget:
+        """The budget of the whole sweep, or at the point nearest to a frequency."""
+        s, title = self._s, self._name
+        if at is not None:
+            point = self._point(at)
+            s, title = s[point], f"{title} at {hertz(self._frequency[point])}".lstrip()
+        names = parameter_names(self._labels)
+        return Budget(s.budget(by=by), s.value, names=names, title=title)
+
+    def to_network(self) -> Any:
+        """The values as an `skrf.Network`, which has no place for the uncertainty."""
+        import skrf
+
+        return skrf.Network(
+            frequency=skrf.Frequency.from_f(self._frequency, unit="Hz"),
+            s=np.array(self._s.value),
+            z0=np.tile(self._z0, (len(self), 1)),
+            s_def="pseudo",
+            name=self._name,
+        )
+
+    @classmethod
+    def from_network(cls, network: Any) -> "SParameters":
+        """The values of an `skrf.Network`, as exact numbers."""
+        name = network.name or "network"
+        if (network.z0 != network.z0[0]).any():
+            raise RigorError(
+                f"{name}: the reference impedance varies with frequency; renormalise it"
+            )
+        if network.z0.imag.any() and network.s_def != "pseudo":
+            network = network.copy()
+            network.renormalize(network.z0, s_def="pseudo")
+        return cls(network.f, network.s, z0=network.z0[0], name=name)
+
+    # These two are conveniences of the finished API. They look it up when called, so that the
+    # numerical packages import neither files nor plots.
+
+    def write(self, path: str | PathLike[str]) -> None:
+        """Write to a file, in the format that its extension names."""
+        import_module("rigorvna.formats.files").write(self, path)
+
+    def plot(self, kind: str = "magnitude", **options: Any) -> Any:
+        """Draw the result with its uncertainty: see `rigorvna.plot`."""
+        return import_module("rigorvna.report.plots").plot(self, kind, **options)
+
+    def _table(self) -> tuple[list[str], list[list[str]], str]:
+        points = np.unique(np.linspace(0, len(self) - 1, 5).round().astype(int))
+        part, order = self._s[points], by_source_port(self.ports)[:4]
+        values, u = (x.reshape(len(points), -1)[:, order].tolist() for x in (part.value, part.u))
+        rows = [
+            [hertz(f), *map(number_text, row, uncertainties)]
+            for f, row, uncertainties in zip(self._frequency[points], values, u, strict=True)
+        ]
+        names = parameter_names(self._labels)
+        title = f"{self._name or 'S-parameters'}: {self.ports}-port, {span_text(self._frequency)}"
+        return ["frequency", *(names[k] for k in order)], rows, title
+
+    def __repr__(self) -> str:
+        header, rows, title = self._table()
+        return f"{title}\n{text_table(header, rows)}"
+
+    def _repr_html_(self) -> str:
+        return html_table(*self._table())
+
+
+def checked_impedances(z0: Any, ports: int, where: str) -> Array:
+    """A read-only reference impedance for each port; real if all are."""
+    try:
+        each = np.array(np.broadcast_to(np.asarray(z0, complex), ports))
+    except (TypeError, ValueError):
+        raise RigorError(f"{where}: z0 must be one exact number, or one for each port") from None
+    if not (np.isfinite(each).all() and (each.real > 0).all()):
+        raise RigorError(f"{where}: a reference impedance must have a positive real part")
+    each = each if each.imag.any() else np.array(each.real)
+    each.flags.writeable = False
+    return each
+
+
+def is_network(x: Any) -> bool:
+    return any(cls.__module__ == "skrf.network" for cls in type(x).__mro__)
+
+
+def as_sparameters(x: Any) -> SParameters:
+    """Accept an `skrf.Network` wherever S-parameters are expected."""
+    if isinstance(x, SParameters):
+        return x
+    if is_network(x):
+        return SParameters.from_network(x)
+    hint = "; read the file with `read` first" if isinstance(x, str | PathLike) else ""
+    raise RigorError(f"expected SParameters or an skrf.Network, not {type(x).__name__}{hint}")

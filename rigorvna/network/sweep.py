@@ -1,0 +1,143 @@
+"""The frequency axis: comparing sweeps, naming bands, and figures that are stated by band."""
+
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from rigorvna.uncertain.errors import FigureError, RigorError
+from rigorvna.uncertain.graph import Array
+
+SPEED_OF_LIGHT = 299_792_458.0
+
+# One number, or rows of (frequency, number), each up to and including its frequency.
+Banded: TypeAlias = float | Sequence[Sequence[float]]
+
+
+def hertz(frequency: float, digits: int = 7) -> str:
+    """
+    >>> hertz(1.25e9)
+    '1.25 GHz'
+    """
+    for prefix, scale in (("T", 1e12), ("G", 1e9), ("M", 1e6), ("k", 1e3)):
+        if frequency >= scale:
+            return f"{frequency / scale:.{digits}g} {prefix}Hz"
+    return f"{frequency:.{digits}g} Hz"
+
+
+def span_text(frequency: Array) -> str:
+    if len(frequency) == 1:
+        return f"1 point at {hertz(frequency[0])}"
+    return f"{len(frequency)} points from {hertz(frequency[0])} to {hertz(frequency[-1])}"
+
+
+def bands_text(frequency: Array, marked: Array) -> str:
+    """The runs of marked points, as ranges of frequency."""
+    edges = np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2)
+    ends = [
+        (hertz(frequency[start], 5), hertz(frequency[stop - 1], 5)) for start, stop in edges[:6]
+    ]
+    text = ", ".join(low if low == high else f"{low} to {high}" for low, high in ends)
+    return text + (f" and {len(edges) - 6} more bands" if len(edges) > 6 else "")
+
+
+def checked_sweep(frequency: Any) -> Array:
+    """A read-only copy of frequencies in Hz."""
+    try:
+        sweep = np.array(frequency, float, ndmin=1)
+    except (TypeError, ValueError):
+        raise RigorError("the frequencies must be real numbers, in Hz") from None
+    valid = sweep.ndim == 1 and sweep.size and np.isfinite(sweep).all() and sweep[0] >= 0
+    if not valid or not (sweep[1:] > sweep[:-1]).all():
+        raise RigorError(
+            "the frequencies must be one row of finite numbers, ascending from 0 or more"
+        )
+    sweep.flags.writeable = False
+    return sweep
+
+
+def tolerance(frequency: Array) -> Array:
+    """How far rounding may move each frequency: to 7 digits, or to 6 decimals of GHz.
+
+    It stays far below the step, so that a narrow sweep is not mistaken for a shifted one.
+    """
+    rounding = np.maximum(5.001e-7 * frequency, np.clip(1e-4 * frequency, 0.5, 500.1))
+    steps = np.diff(frequency, prepend=-np.inf, append=np.inf)
+    allowed: Array = np.minimum(rounding, 0.01 * np.minimum(steps[1:], steps[:-1]))
+    return allowed
+
+
+def nearest_points(frequency: Array, known: Array) -> tuple[Array, Array]:
+    """For each frequency the nearest known one's index, and whether it is the same frequency."""
+    index = np.searchsorted((known[1:] + known[:-1]) / 2, frequency)
+    return index, abs(known[index] - frequency) <= tolerance(known)[index]
+
+
+def common_points(first: Array, second: Array) -> tuple[Array, Array]:
+    """The indices, in each sweep, of the frequencies that both have."""
+    index, same = nearest_points(first, second)
+    same &= abs(second[index] - first) <= tolerance(first)
+    return np.flatnonzero(same), index[same]
+
+
+def check_same_sweep(frequency: Array, name: str, expected: Array, other: str) -> None:
+    """Refuse data on another sweep. Interpolating raw data would alias the error terms."""
+    if len(frequency) != len(expected):
+        cause = f"it has {span_text(frequency)}, and {other} has {span_text(expected)}"
+    elif np.array_equal(frequency, expected):
+        return
+    elif (apart := abs(frequency - expected) > tolerance(expected)).any():
+        point = apart.argmax()
+        ours, theirs = hertz(frequency[point], 12), hertz(expected[point], 12)
+        cause = f"point {point + 1} is at {ours}, and in {other} at {theirs}"
+    else:
+        return
+    raise RigorError(f"{name}: the sweeps do not match: {cause}")
+
+
+def sweep_id(frequency: Array) -> str:
+    """Identifies a sweep, whatever its rounding, for inputs that exist at each of its points."""
+    first, middle, last = frequency[[0, len(frequency) // 2, -1]]
+    return f"{len(frequency)} {first:.5g} {middle:.5g} {last:.5g}"
+
+
+def _is_number(x: Any) -> bool:
+    return isinstance(x, Real) and not isinstance(x, bool) and -1e300 < x < 1e300
+
+
+def checked_figure(figure: Any, key: str, most: float = np.inf, hint: str = "") -> Banded:
+    """A figure that is not negative, as a float or as a tuple of bands."""
+    figure = figure.tolist() if isinstance(figure, np.ndarray) else figure
+    rows = [(np.inf, figure)] if _is_number(figure) else figure
+    if not _is_number(figure) and not (
+        isinstance(rows, list | tuple)
+        and rows
+        and all(
+            isinstance(r, list | tuple) and len(r) == 2 and all(map(_is_number, r)) for r in rows
+        )
+    ):
+        raise FigureError(
+            key, "expected a finite number, or bands like [[8e9, 1e-4], [18e9, 3e-4]]"
+        )
+    tops, values = np.array(rows, float).T
+    if tops[0] < 0 or (tops[1:] <= tops[:-1]).any():
+        raise FigureError(key, "the frequencies of the bands must ascend")
+    if values.min() < 0:
+        raise FigureError(key, f"{values.min():g} is negative{hint}")
+    if values.max() > most:
+        raise FigureError(key, f"{values.max():g} is absurdly large, above {most:g}{hint}")
+    return float(figure) if _is_number(figure) else tuple((float(f), float(x)) for f, x in rows)
+
+
+def by_band(figure: Banded, frequency: Array, key: str) -> Any:
+    """The figure at each frequency, or one number for all."""
+    if isinstance(figure, int | float):
+        return float(figure)
+    tops, values = np.array(figure, float).T
+    band = np.searchsorted(tops * (1 + 1e-9), frequency)
+    if band.max() == len(tops):
+        raise FigureError(
+            key, f"the last band ends at {hertz(tops[-1])}, the sweep at {hertz(frequency.max())}"
+        )
+    return values[band]

@@ -1,0 +1,123 @@
+"""Incident and reflected waves, and the two-ports through which they pass at each port."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rigorvna.uncertain.array import Number, as_number, value_of
+
+
+def matrix(a: Number, b: Number, c: Number, d: Number) -> Number:
+    """[[a, b], [c, d]] at each point. The arguments have one shape."""
+    return np.stack([np.stack([a, b], -1), np.stack([c, d], -1)], -2)
+
+
+def matrix_of(rows: list[list[Number]]) -> Number:
+    """A matrix of any size at each point, from sweeps of its elements."""
+    if len(rows) == 1:
+        return rows[0][0][:, None, None]
+    return np.stack([np.stack(row, -1) for row in rows], -2)
+
+
+def elements(s: Number) -> tuple[Number, Number, Number, Number]:
+    """The elements 11, 12, 21 and 22 of a 2 x 2 matrix."""
+    return s[:, 0, 0], s[:, 0, 1], s[:, 1, 0], s[:, 1, 1]
+
+
+def diagonal(x: Number) -> Number:
+    """The diagonal of each matrix, as a column."""
+    return np.stack([x[:, k, k : k + 1] for k in range(x.shape[1])], 1)
+
+
+def submatrix(s: Number, index: list[int]) -> Number:
+    if index == list(range(index[0], index[-1] + 1)):
+        return (
+            s
+            if len(index) == s.shape[1]
+            else s[:, index[0] : index[-1] + 1, index[0] : index[-1] + 1]
+        )
+    return s[:, np.array(index)[:, None], index]
+
+
+def divided(b: Number, a: Number) -> Number:
+    """b a⁻¹."""
+    return b / a if a.shape[-1] == 1 else b @ np.linalg.inv(a)
+
+
+class Adapter(NamedTuple):
+    """A reciprocal two-port between the analyser (outer side) and a device (inner side).
+
+    Each field is a number, or has the shape `(points, ports, 1)` for one adapter on each port.
+    """
+
+    outer: Number = 0.0
+    inner: Number = 0.0
+    transmission: Number = 1.0
+
+    def then(self, other: "Adapter") -> "Adapter":
+        """This one, followed on its inner side by the other."""
+        loop = 1 - self.inner * other.outer
+        return Adapter(
+            self.outer + self.transmission**2 * other.outer / loop,
+            other.inner + other.transmission**2 * self.inner / loop,
+            self.transmission * other.transmission / loop,
+        )
+
+    def embed(self, s: Number) -> Number:
+        """A device as it appears through the adapters."""
+        ports = s.shape[-1]
+        if ports == 1:
+            return self.outer + self.transmission**2 * s / (1 - self.inner * s)
+        a = (np.eye(ports) - self.inner * s) / self.transmission
+        return divided(self.transmission * s + self.outer * a, a)
+
+    def estimate(self) -> "Adapter":
+        return Adapter(*map(value_of, self))
+
+
+class Waves(NamedTuple):
+    """The waves into (a) and out of (b) each port, which is a row, in each of some sweeps."""
+
+    a: Number
+    b: Number
+
+    @classmethod
+    def of(cls, s: Number) -> "Waves":
+        return cls(np.eye(s.shape[-1]), s)
+
+    def through(self, adapter: Adapter | None) -> "Waves":
+        """The waves on the inner side of the adapters."""
+        if adapter is None:
+            return self
+        b = (self.b - adapter.outer * self.a) / adapter.transmission
+        return Waves(adapter.transmission * self.a + adapter.inner * b, b)
+
+    @property
+    def s(self) -> Number:
+        return divided(self.b, self.a)
+
+
+def reflection(impedance: Number, reference: Number) -> Number:
+    return (impedance - reference) / (impedance + reference)
+
+
+def renormalised(s: Number, old: Number, new: Number) -> Number:
+    """S-parameters for another reference impedance, by pseudo-waves.
+
+    Each impedance is one number, or an array that broadcasts to `(points, ports, 1)`.
+    """
+    step, identity = as_number(reflection(new, old)), np.eye(s.shape[-1])
+    result = divided(s - step * identity, identity - step * s)
+    if step.ndim < 2 or step.shape[-2] == 1:
+        return result
+    # A pseudo-wave is sqrt(Re Z) / |Z| (V ± Z I) / 2; the factor cancels only between like ports.
+    scale = np.sqrt(np.real(new) / np.real(old)) * abs(old / new) * (old + new) / old
+    return result * scale / np.swapaxes(scale, -1, -2)
+
+
+def transfer(s: Number) -> Number:
+    """The cascade matrix T of a two-port, with (b1, a1) = T (a2, b2)."""
+    s11, s12, s21, s22 = elements(s)
+    t22 = 1 / s21
+    t12 = s11 * t22
+    return matrix(s12 - t12 * s22, t12, -s22 * t22, t22)

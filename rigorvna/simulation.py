@@ -1,0 +1,206 @@
+"""A simulated analyser, behind the demo, the tests and the benchmarks.
+
+It is written in plain numpy, from the device outwards, and shares no algebra with the
+calibrations, which work from the receivers inwards.
+"""
+
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any
+
+import numpy as np
+
+from rigorvna.instrument import drift, linearity
+from rigorvna.instrument.figures import Instrument
+from rigorvna.network.sparameters import SParameters
+from rigorvna.network.sweep import checked_sweep
+from rigorvna.uncertain.errors import RigorError
+from rigorvna.uncertain.graph import Array
+
+# Gives standard normal numbers of some shape. Equal keys are one random variable.
+Draw = Callable[[Hashable, tuple[int, ...]], Array]
+
+
+def behind(s: Array, outer: Array, inner: Array, inwards: Array, outwards: Array) -> Array:
+    """A device behind a two-port on each port, whose terms have the shape `(points, ports)`."""
+    identity = np.eye(s.shape[1])
+    incident = np.linalg.solve(identity - inner[:, :, None] * s, identity * inwards[:, None, :])
+    seen: Array = identity * outer[:, :, None] + outwards[:, :, None] * (s @ incident)
+    return seen
+
+
+class SimulatedVNA:
+    """An analyser with random, smooth error boxes and switch terms, or with `perfect` ones.
+
+    Its measurements are disturbed as the `instrument` says. `draw` replaces the random numbers,
+    so that one input at a time can be disturbed.
+    """
+
+    def __init__(
+        self,
+        frequency: Any,
+        ports: int = 2,
+        *,
+        instrument: Instrument | None = None,
+        seed: int = 0,
+        perfect: bool = False,
+        draw: Draw | None = None,
+    ) -> None:
+        self.frequency = checked_sweep(frequency)
+        self.instrument = instrument or Instrument()
+        self._rng = np.random.default_rng(seed)
+        self._draw = draw
+        self._drawn: dict[tuple[str, Hashable], Array] = {}
+        self._connections = 0
+        self._times: list[float] = []
+
+        def term(size: float, delay: float) -> Array:
+            sizes, delays, turns, ripples = self._rng.uniform(0.5, 1, (4, ports))
+            f = self.frequency[:, None]
+            phase = 2 * np.pi * (2 * turns - f * delays * delay)
+            value: Array = (
+                size * sizes * (1 + 0.2 * np.sin(f * ripples * 1e-9)) * np.exp(1j * phase)
+            )
+            return value
+
+        self.directivity, self.match = term(0.06, 0.3e-9), term(0.12, 0.7e-9)
+        self.inwards, self.outwards = term(0.8, 2e-9), term(0.8, 2e-9)
+        self.terminations = term(0.1, 1e-9)  # of each port, while another one drives
+        if perfect:
+            self.directivity = self.match = self.terminations = np.zeros_like(self.match)
+            self.inwards = self.outwards = np.ones_like(self.match)
+
+    def switch_terms(self) -> SParameters:
+        others = 1 - np.eye(self.match.shape[1])
+        return SParameters(self.frequency, self.terminations[:, :, None] * others, name="switch")
+
+    def measure(self, s: Any, ports: Sequence[int] | None = None, **options: Any) -> SParameters:
+        """One sweep of one connection. The options are those of `positions`."""
+        return self.sweeps(s, ports, 1, **options)[0]
+
+    def sweeps(self, s: Any, ports: Any, count: int, **options: Any) -> list[SParameters]:
+        """Repeated sweeps of one connection."""
+        return self.positions([s] * count, ports, **options)
+
+    def positions(
+        self,
+        states: Sequence[Any],
+        ports: Sequence[int] | None = None,
+        *,
+        time: float = 0.0,
+        cable_position: Hashable = None,
+        name: str = "",
+    ) -> list[SParameters]:
+        """One connection, with a sweep for each state of the device's true S-parameters."""
+        self._connections += 1
+        recordings, previous = [], None
+        for sweep, state in enumerate(states):
+            if state is not previous:
+                s = np.asarray(state, complex)
+                s = s.reshape(-1, 1, 1) if s.ndim < 2 else s
+                s = np.broadcast_to(s, (len(self.frequency), *s.shape[-2:]))
+                ports = list(ports or range(1, s.shape[1] + 1))
+                raw, previous = self._ratios(s, ports, time, cable_position), state
+            noisy = self._noisy(raw, list(ports or ()), sweep)
+            recordings.append(SParameters(self.frequency, noisy, name=name))
+        self._drawn = {key: x for key, x in self._drawn.items() if key[0] != "connector"}
+        return recordings
+
+    def _ratios(self, s: Array, ports: list[int], time: float, cable_position: Hashable) -> Array:
+        index = [port - 1 for port in ports]
+        s = self._through_cables(s, ports, cable_position)
+        box = (self.directivity, self.match, self.inwards, self.outwards)
+        s = self._drifted(behind(s, *(term[:, index] for term in box)), ports, time)
+        raw = self._switched(s, self.terminations[:, index])
+        for i, j in np.argwhere(1 - np.eye(len(ports))).tolist():
+            leak = self._error("crosstalk", "transmission", [ports[i]], ports[j], 2)
+            raw[:, i, j] += leak.view(complex)[:, 0, 0]
+        return self._compressed(raw, ports)
+
+    def _normal(self, effect: str, key: Hashable, count: int) -> Array:
+        shape = (1 if self.instrument._shared(effect) else len(self.frequency), count)
+        if self._draw:
+            return self._draw((effect, key), shape)
+        if effect == "noise":  # never needed again
+            return self._rng.standard_normal(shape)
+        if (effect, key) not in self._drawn:
+            self._drawn[effect, key] = self._rng.standard_normal(shape)
+        return self._drawn[effect, key]
+
+    def _error(
+        self, effect: str, figure: str, ports: list[int], key: Hashable, count: int
+    ) -> Array:
+        """Real errors of the shape `(points, ports, count)`."""
+        errors = np.zeros((len(self.frequency), len(ports), count))
+        for row, port in enumerate(ports):
+            if np.any(u := self.instrument._u(effect, figure, port, self.frequency)):
+                errors[:, row] = np.reshape(u, (-1, 1)) * self._normal(
+                    effect, (figure, port, key), count
+                )
+        return errors
+
+    def _through_cables(self, s: Array, ports: list[int], position: Hashable) -> Array:
+        flush = s.shape[1] == 2 and (s == [[0, 1], [1, 0]]).all()
+        r = self._error("connector", "reflection", ports, self._connections, 4).view(complex)
+        r[:, 1:] *= not flush  # two test ports make one connection
+        s = behind(s, r[:, :, 0], r[:, :, 1], np.ones(r.shape[:2]), np.ones(r.shape[:2]))
+        state = ("connection", self._connections) if position is None else position
+        r = self._error("cable", "reflection", ports, state, 4).view(complex)
+        a, p = (
+            self._error("cable", figure, ports, state, 1)[:, :, 0]
+            for figure in ("transmission_magnitude", "transmission_phase_deg")
+        )
+        t = (1 + a) * np.exp(1j * p)
+        return behind(s, r[:, :, 0], r[:, :, 1], t, t)
+
+    def _drifted(self, s: Array, ports: list[int], time: float) -> Array:
+        if not self.instrument._has("drift"):
+            return s
+        if self._times and time < self._times[-1]:
+            raise RigorError("a simulated analyser measures in the order of time")
+        if time not in self._times:
+            self._times.append(time)
+
+        def walk(figure: str) -> Array:
+            total = np.zeros((len(self.frequency), len(ports), 2))
+            for step, elapsed in enumerate(np.diff(self._times)):
+                total += self._error("drift", figure, ports, step, 2) * np.sqrt(
+                    elapsed / drift.HOUR
+                )
+            return total
+
+        paths = np.exp((walk("tracking_magnitude") + 1j * walk("tracking_phase_deg")) / np.sqrt(2))
+        directivity, match = (walk(key).view(complex)[:, :, 0] for key in ("directivity", "match"))
+        return behind(s, directivity, match, paths[:, :, 0], paths[:, :, 1])
+
+    @staticmethod
+    def _switched(s: Array, terminations: Array) -> Array:
+        """Each idle port sends back a part of what reaches it."""
+        raw, identity = np.empty_like(s), np.eye(s.shape[1])
+        for source in range(s.shape[1]):
+            returned = s * (terminations * (1 - identity[source]))[:, None, :]
+            raw[:, :, source] = np.linalg.solve(identity - returned, s[:, :, source, None])[:, :, 0]
+        return raw
+
+    def _compressed(self, raw: Array, ports: list[int]) -> Array:
+        if not self.instrument._has("linearity"):
+            return raw
+        level = linearity.level_db(raw)
+        local = np.moveaxis(linearity.local_weights(level), 0, -1)
+
+        def error(figure: str, slope: str) -> Array:
+            at_levels = self._error("linearity", figure, ports, None, local.shape[-1])
+            total: Array = np.einsum("pijk,pik->pij", local, at_levels)
+            total += level * self._error("linearity", slope, ports, None, 1)
+            return total
+
+        gain = 10 ** (error("magnitude_db", "magnitude_db_per_db") / 20)
+        compressed: Array = raw * gain * np.exp(1j * error("phase_deg", "phase_deg_per_db"))
+        return compressed
+
+    def _noisy(self, raw: Array, ports: list[int], sweep: int) -> Array:
+        key, count = (self._connections, sweep), len(ports)
+        a = self._error("noise", "trace_magnitude", ports, key, count)
+        p = self._error("noise", "trace_phase_deg", ports, key, count)
+        n = self._error("noise", "floor", ports, key, 2 * count).view(complex)
+        noisy: Array = raw * (1 + a) * np.exp(1j * p) + n
+        return noisy

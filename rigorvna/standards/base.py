@@ -1,0 +1,190 @@
+"""What every calibration standard offers, and the check that its figures are plausible."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from rigorvna.network.sparameters import SParameters
+from rigorvna.network.sweep import checked_sweep
+from rigorvna.network.waves import Adapter, matrix, reflection
+from rigorvna.uncertain.array import Number, Uncertain, as_number, value_of
+from rigorvna.uncertain.errors import CalibrationError, FigureError, RigorError
+from rigorvna.uncertain.graph import Array
+
+# Skin-effect models divide by the frequency, and have reached their limit long before this.
+LOWEST_FREQUENCY = 1e-3
+
+
+class Range(NamedTuple):
+    """The physical range of a figure, apart from zero, and the unit in which makers print it."""
+
+    unit: str
+    low: float
+    high: float
+    usual: str = ""
+    scale: float = 1.0
+    zero: bool = True
+    signed: bool = False
+    pair: bool = False  # one figure for each end may be given
+
+
+def figure(allowed: Range, default: Any = ...) -> Any:
+    """A field of a standard that holds a real number, which may be uncertain."""
+    if default is ...:
+        return field(metadata={"range": allowed})
+    return field(default=default, metadata={"range": allowed})
+
+
+def checked(key: str, x: Number, allowed: Range) -> Number:
+    try:
+        x = as_number(x)
+    except RigorError:
+        raise FigureError(key, f"expected a number, not {x!r}") from None
+    if x.ndim or x.dtype.kind == "c" or not np.isfinite(value := float(value_of(x))):
+        raise FigureError(key, "expected one finite, real number")
+    size = abs(value) if allowed.signed else value
+    if not (allowed.low <= size <= allowed.high or (value == 0 and allowed.zero)):
+        cause = f"{value:g} {allowed.unit}".rstrip() + " is physically absurd"
+        if allowed.usual and allowed.low <= size * allowed.scale <= allowed.high:
+            cause += f"; if it is in {allowed.usual}, write {value * allowed.scale:.10g}"
+        else:
+            cause += f": the range is {allowed.low:g} to {allowed.high:g} {allowed.unit}".rstrip()
+        raise FigureError(key, cause)
+    return x if isinstance(x, Uncertain) else value
+
+
+def is_zero(x: Number) -> bool:
+    """Whether a figure is exactly nothing, so that its part of a model can be left out."""
+    return not isinstance(x, Uncertain) and not np.any(x)
+
+
+Z0 = Range("ohm", 1e-3, 1e5, zero=False)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Standard:
+    """One physical object, which brings the same inputs wherever it is connected.
+
+    `z0` is the reference impedance of its definition. `id` identifies the inputs that it makes
+    from limits or from `u`: give one to keep them the same in another process.
+    """
+
+    name: str = ""
+    z0: float = 50.0
+    id: str = field(default_factory=lambda: os.urandom(12).hex(), repr=False)
+
+    ports: ClassVar[int] = 1
+
+    def __post_init__(self) -> None:
+        self._set(name=self.name or type(self).__name__.lower(), z0=checked("z0", self.z0, Z0))
+        if isinstance(self.z0, Uncertain):
+            raise FigureError("z0", "the reference impedance is exact by definition")
+        for item in fields(self):
+            allowed, x = item.metadata.get("range"), getattr(self, item.name)
+            if allowed and allowed.pair and isinstance(x, list | tuple) and len(x) == 2:
+                self._set(**{item.name: tuple(checked(item.name, end, allowed) for end in x)})
+            elif allowed and (x is not None or item.default is not None):
+                self._set(**{item.name: checked(item.name, x, allowed)})
+
+    def _set(self, **values: Any) -> None:
+        self.__dict__.update(values)
+
+    def definition(self, frequency: Any) -> SParameters:
+        """The standard's S-parameters, with their uncertainty."""
+        frequency = checked_sweep(frequency)
+        return SParameters(frequency, self._s(frequency), z0=self.z0, name=self.name)
+
+    def _s(self, frequency: Array) -> Number:
+        """Of shape `(points, ports, ports)`."""
+        raise CalibrationError(
+            f"the standard '{self.name}' is only roughly known, and this method needs it defined"
+        )
+
+    def _port_count(self, frequency: Array) -> int:
+        return self.ports
+
+    def _is_flush(self) -> bool:
+        """Whether it is no object at all, but the two test ports joined."""
+        return False
+
+    def _label(self, key: str) -> str:
+        return f"standards / {self.name} / {key}"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class UniformLine(Standard):
+    """A two-port that TRL can use: a uniform line, perhaps with a flaw at each end."""
+
+    ports: ClassVar[int] = 2
+
+    def _length(self) -> Number:
+        raise NotImplementedError
+
+    def _constants(self, frequency: Array) -> tuple[Number, Number]:
+        """The propagation constant and the characteristic impedance."""
+        raise NotImplementedError
+
+    def _impedance(self, frequency: Array, gamma: Number) -> Number:
+        """The impedance, given the measured propagation constant; None if it is not stated."""
+        return self._constants(frequency)[1]
+
+    def _ends(self, frequency: Array) -> Adapter | None:
+        return None
+
+    def _is_flush(self) -> bool:
+        return is_zero(self._length())
+
+    def _s(self, frequency: Array) -> Number:
+        if self._is_flush():
+            return np.broadcast_to(np.array([[0j, 1], [1, 0]]), (len(frequency), 2, 2))
+        gamma, impedance = self._constants(frequency)
+        s = line(gamma * self._length(), impedance, self.z0)
+        ends = self._ends(frequency)
+        return s if ends is None else ends.embed(s)
+
+
+def above_dc(frequency: Array) -> Array:
+    return np.maximum(frequency, LOWEST_FREQUENCY)
+
+
+def line(gamma_l: Number, impedance: Number, z0: float) -> Number:
+    """The S-parameters of a uniform line, for the reference impedance `z0`."""
+    step, t = reflection(impedance, z0), np.exp(-gamma_l)
+    echo = step * t
+    loop = 1 - echo * echo
+    s11, s21 = (step - echo * t) / loop, (t - echo * step) / loop
+    return matrix(s11, s21, s21, s11)
+
+
+def terminated(end: Number, gamma_l: Number, impedance: Number, z0: float) -> Number:
+    """The reflection, for `z0`, of a line whose end reflects `end` in the line's impedance."""
+    step, returned = reflection(impedance, z0), end * np.exp(-2 * gamma_l)
+    return (step + returned) / (1 + step * returned)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class FunctionStandard(Standard):
+    """Any function of frequency. It is called once for a sweep, so its inputs are made once."""
+
+    function: Callable[[Array], Number]
+    _known: dict[bytes, Number] = field(default_factory=dict, repr=False)
+
+    def _s(self, frequency: Array) -> Number:
+        if (key := frequency.tobytes()) not in self._known:
+            s = as_number(self.function(frequency)) + 0j
+            if s.shape in ((), (2, 2)):
+                s = s * np.ones((len(frequency), 1, 1))
+            s = s[:, None, None] if s.ndim == 1 else s
+            if s.shape not in [(len(frequency), n, n) for n in (1, 2)]:
+                raise CalibrationError(
+                    f"the standard '{self.name}' has the shape {s.shape}; at {len(frequency)} "
+                    "points it must give one reflection, or one 2 x 2 matrix, for each"
+                )
+            self._known[key] = s
+        return self._known[key]
+
+    def _port_count(self, frequency: Array) -> int:
+        return int(self._s(frequency).shape[1])

@@ -1,0 +1,90 @@
+"""Standards that are defined by a table of S-parameters."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from rigorvna.network.interpolation import interpolated
+from rigorvna.network.sparameters import SParameters, as_sparameters, is_network
+from rigorvna.network.sweep import Banded, by_band, checked_figure, sweep_id
+from rigorvna.network.waves import renormalised
+from rigorvna.standards.base import FunctionStandard, Standard
+from rigorvna.uncertain.array import Number, as_number, is_exact
+from rigorvna.uncertain.errors import CalibrationError, FigureError, RigorError
+from rigorvna.uncertain.graph import Array
+from rigorvna.uncertain.inputs import influence
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class DataStandard(Standard):
+    """A standard defined by `data`, which is interpolated and renormalised to `z0`.
+
+    `u` is added to each real and imaginary part, independently at each frequency unless
+    `correlated`. The data's own uncertainty is kept too.
+    """
+
+    data: SParameters = field(kw_only=False)
+    u: Banded = 0.0
+    correlated: bool = False
+
+    def __post_init__(self) -> None:
+        self._set(data=as_sparameters(self.data), u=checked_figure(self.u, "u", 1))
+        self._set(name=self.name or self.data.name)
+        super().__post_init__()
+        if self.data.ports > 2:
+            raise FigureError("file", f"a standard has one or two ports, not {self.data.ports}")
+
+    def _port_count(self, frequency: Array) -> int:
+        return self.data.ports
+
+    def _is_flush(self) -> bool:
+        exact = not self.u and is_exact(self.data.s) and self.data.ports == 2
+        return exact and bool((self.data.s.value == [[0, 1], [1, 0]]).all())
+
+    def _s(self, frequency: Array) -> Number:
+        data = self.data
+        s = data.s.value if is_exact(data.s) else data.s
+        if (data.z0 != self.z0).any():
+            s = renormalised(s, data.z0[:, None], self.z0)
+        name = f"the definition of '{self.name}'" + f" ({data.name})" * (data.name != self.name)
+        s = interpolated(s, data.frequency, frequency, name, self._label("interpolation"))
+        return s + added_uncertainty(self, "u", self.u, self.correlated, frequency, s.shape)
+
+
+def added_uncertainty(
+    standard: Standard, key: str, u: Banded, shared: bool, frequency: Array, shape: tuple[int, ...]
+) -> Number:
+    """An error of estimate 0 in each part of each parameter."""
+    if not u:
+        return 0.0
+    label = standard._label(key)
+    scale = by_band(u, frequency, label)
+    return influence(
+        0j,
+        np.reshape(scale, (-1, *[1] * (len(shape) - 1))),
+        shape,
+        shared=shared,
+        label=label,
+        group=f"standards / {standard.name}",
+        id=f"{standard.id} {key} {'' if shared else sweep_id(frequency)}",
+    )
+
+
+def as_standard(x: Any, number: int, z0: float | None) -> Standard:
+    """A standard from S-parameters, a function of frequency, or a constant."""
+    if isinstance(x, Standard):
+        return x
+    if isinstance(x, SParameters) or is_network(x):
+        data = as_sparameters(x)
+        z0 = z0 or float(data.z0[0].real)
+        return DataStandard(data, name=data.name or f"standard {number}", z0=z0)
+    name = getattr(x, "__name__", "<") if callable(x) else "<"
+    name = f"standard {number}" if name.startswith("<") else name
+    if callable(x):
+        return FunctionStandard(function=x, name=name, z0=z0 or 50.0)
+    try:
+        constant = as_number(x)
+    except RigorError:
+        raise CalibrationError(f"{name} is a {type(x).__name__}, which defines nothing") from None
+    return FunctionStandard(function=lambda _: constant, name=name, z0=z0 or 50.0)

@@ -1,0 +1,107 @@
+"""Standards that a calibration determines itself, and that need only be roughly known."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from rigorvna.network.sweep import SPEED_OF_LIGHT, Banded, checked_figure
+from rigorvna.standards.base import Range, Standard, UniformLine, above_dc, figure
+from rigorvna.standards.data import added_uncertainty
+from rigorvna.standards.polynomial import DELAY
+from rigorvna.uncertain.array import Number
+from rigorvna.uncertain.errors import FigureError
+from rigorvna.uncertain.graph import Array
+
+LENGTH = Range("m", 0, 1.5, "mm", 1e-3)
+OFFSET = LENGTH._replace(signed=True)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Line(UniformLine):
+    """A line for TRL, with an estimate of its effective permittivity.
+
+    Its impedance is the reference, unless `impedance` gives it, or the `capacitance` for each
+    metre does through Z = gamma / (j omega C), which holds on a substrate of low loss.
+    """
+
+    length: Number = figure(LENGTH)
+    eps_eff: Number = figure(Range("", 0.01, 1e3, zero=False), 1.0)
+    impedance: Number = figure(Range("ohm", 1e-3, 1e4, zero=False), None)
+    capacitance: Number = figure(Range("F/m", 1e-13, 1e-7, "pF/m", 1e-12, zero=False), None)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.impedance is not None and self.capacitance is not None:
+            raise FigureError("capacitance", "state the impedance or the capacitance, not both")
+
+    def _length(self) -> Number:
+        return self.length
+
+    def _constants(self, frequency: Array) -> tuple[Number, Number]:
+        return np.sqrt(self.eps_eff) * (2j * np.pi * above_dc(frequency) / SPEED_OF_LIGHT), None
+
+    def _impedance(self, frequency: Array, gamma: Number) -> Number:
+        if self.capacitance is not None:
+            return gamma / (self.capacitance * (2j * np.pi * above_dc(frequency)))
+        return None if self.impedance is None else self.impedance * np.ones(len(frequency))
+
+    def _s(self, frequency: Array) -> Number:
+        return super()._s(frequency) if self._is_flush() else Standard._s(self, frequency)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Reflect(Standard):
+    """The reflect of TRL: about `estimate`, at `offset` metres beyond the centre of the thru.
+
+    `asymmetry` is the standard uncertainty of each part of the difference between the ports.
+    """
+
+    estimate: complex = -1.0
+    offset: Number = figure(OFFSET, 0.0)
+    asymmetry: Banded = 0.0
+    correlated: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._set(asymmetry=checked_figure(self.asymmetry, "asymmetry", 1))
+        if not isinstance(self.estimate, int | float | complex) or not 0 < abs(self.estimate) < 2:
+            raise FigureError("estimate", "expected a reflection such as -1 (short) or 1 (open)")
+
+    def _difference(self, frequency: Array) -> Number:
+        shape = (len(frequency),)
+        return added_uncertainty(
+            self, "asymmetry", self.asymmetry, self.correlated, frequency, shape
+        )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class UnknownThru(Standard):
+    """Any reciprocal two-port. An estimate of its `delay` helps to choose the right root."""
+
+    delay: Number = figure(DELAY, None)
+
+    ports: ClassVar[int] = 2
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SlidingLoad(Standard):
+    """A load that slides in an airline, used from `min_frequency` up.
+
+    The centre of its circle is the reflection of the airline: zero, with the uncertainty `u` in
+    each part. Below `min_frequency` the fixed load on the same port takes its place.
+    """
+
+    min_frequency: float = figure(Range("Hz", 1e6, 1e13, "GHz", 1e9), 0.0)
+    u: Banded = 0.0
+    correlated: bool = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._set(u=checked_figure(self.u, "u", 1))
+
+    def _s(self, frequency: Array) -> Number:
+        centre = np.zeros((len(frequency), 1, 1), complex)
+        return centre + added_uncertainty(
+            self, "u", self.u, self.correlated, frequency, centre.shape
+        )

@@ -1,0 +1,170 @@
+"""Standards as their makers define them: a polynomial termination behind a lossy offset line."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rigorvna.network.sweep import SPEED_OF_LIGHT, Banded, by_band, checked_figure, sweep_id
+from rigorvna.network.waves import reflection
+from rigorvna.standards.base import (
+    Range,
+    Standard,
+    UniformLine,
+    above_dc,
+    figure,
+    is_zero,
+    terminated,
+)
+from rigorvna.uncertain.array import Number, Uncertain
+from rigorvna.uncertain.errors import FigureError
+from rigorvna.uncertain.graph import Array
+from rigorvna.uncertain.inputs import quantity
+
+DELAY = Range("s", 0, 1e-6, "ps", 1e-12, signed=True)
+
+
+def _coefficient(unit: str, usual: float) -> Range:
+    """Printed coefficients reach some thousands of their usual unit."""
+    return Range(unit, 0, usual * 3e6, f"units of {usual:g} {unit}", usual, signed=True)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class _Offset(Standard):
+    offset_delay: Number = figure(DELAY, 0.0)
+    offset_loss: Number = figure(Range("ohm/s", 1e4, 1e13, "Gohm/s", 1e9), 0.0)
+    offset_z0: Number = figure(Range("ohm", 1e-3, 1e4, zero=False), None)
+
+    def _offset(self, frequency: Array) -> tuple[Number, Number]:
+        """The offset's propagation constant for each second of delay, and its impedance.
+
+        With s = sqrt(f / 1 GHz): alpha l = loss delay s / (2 Z), beta l = 2 pi f delay + alpha l,
+        and Z_c = Z + (1 - j) loss s / (4 pi f).
+        """
+        frequency = above_dc(frequency)
+        omega, skin = 2 * np.pi * frequency, np.sqrt(frequency / 1e9)
+        z = self.z0 if self.offset_z0 is None else self.offset_z0
+        gamma = 1j * omega + self.offset_loss / z * ((0.5 + 0.5j) * skin)
+        return gamma, z + self.offset_loss * ((0.5 - 0.5j) * skin / omega)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class _Termination(_Offset):
+    correlated: bool = True  # whether an error within a limit is the same at all frequencies
+
+    def _limit(self, key: str, limit: Number, frequency: Array, kind: str) -> Uncertain:
+        """An error of which the maker states only the largest size."""
+        return quantity(
+            np.zeros(len(frequency)),
+            limit=limit,
+            distribution=kind,
+            shared=self.correlated,
+            label=self._label(key),
+            id=f"{self.id} {key} {'' if self.correlated else sweep_id(frequency)}",
+        )
+
+
+def _polynomial(coefficients: list[Number], frequency: Array) -> Number:
+    """j omega (k0 + k1 f + k2 f² + k3 f³), with the exact terms summed first."""
+    terms = [k * (2j * np.pi * frequency ** (n + 1)) for n, k in enumerate(coefficients)]
+    terms.sort(key=lambda term: isinstance(term, Uncertain))
+    return sum(terms[1:], terms[0])
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class _HighReflect(_Termination):
+    phase_deviation_deg: Banded = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        limit = checked_figure(self.phase_deviation_deg, "phase_deviation_deg", 45)
+        self._set(phase_deviation_deg=limit)
+
+    def _end(self, frequency: Array, impedance: Number) -> Number:
+        raise NotImplementedError
+
+    def _s(self, frequency: Array) -> Number:
+        gamma, z = self._offset(frequency)
+        s = terminated(self._end(frequency, z), gamma * self.offset_delay, z, self.z0)
+        if self.phase_deviation_deg:
+            key = "phase_deviation_deg"
+            limit = np.radians(by_band(self.phase_deviation_deg, frequency, self._label(key)))
+            s = s * np.exp(1j * self._limit(key, limit, frequency, "rectangular"))
+        return s[:, None, None]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Open(_HighReflect):
+    """An open of capacitance c0 + c1 f + c2 f² + c3 f³, behind an offset.
+
+    `phase_deviation_deg` is the maker's limit on the phase, taken as rectangular.
+    """
+
+    c0: Number = figure(_coefficient("F", 1e-15), 0.0)
+    c1: Number = figure(_coefficient("F/Hz", 1e-27), 0.0)
+    c2: Number = figure(_coefficient("F/Hz^2", 1e-36), 0.0)
+    c3: Number = figure(_coefficient("F/Hz^3", 1e-45), 0.0)
+
+    def _end(self, frequency: Array, impedance: Number) -> Number:
+        admittance = _polynomial([self.c0, self.c1, self.c2, self.c3], frequency)
+        return reflection(1, admittance * impedance)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Short(_HighReflect):
+    """A short of inductance l0 + l1 f + l2 f² + l3 f³, behind an offset.
+
+    `phase_deviation_deg` is the maker's limit on the phase, taken as rectangular.
+    """
+
+    l0: Number = figure(_coefficient("H", 1e-12), 0.0)
+    l1: Number = figure(_coefficient("H/Hz", 1e-24), 0.0)
+    l2: Number = figure(_coefficient("H/Hz^2", 1e-33), 0.0)
+    l3: Number = figure(_coefficient("H/Hz^3", 1e-42), 0.0)
+
+    def _end(self, frequency: Array, impedance: Number) -> Number:
+        return reflection(_polynomial([self.l0, self.l1, self.l2, self.l3], frequency), impedance)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Load(_Termination):
+    """A resistance, by default `z0`, behind an offset.
+
+    `return_loss_db` is the maker's least return loss: the error lies anywhere in that disk.
+    """
+
+    resistance: Number = figure(Range("ohm", 0, 1e9), None)
+    return_loss_db: Banded | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.return_loss_db is not None:
+            hint = "; a return loss is a positive number of dB"
+            least = checked_figure(self.return_loss_db, "return_loss_db", 200, hint)
+            if np.min(np.array(least, ndmin=2)[:, -1]) < 3:
+                raise FigureError("return_loss_db", f"below 3 dB is no load{hint}")
+            self._set(return_loss_db=least)
+
+    def _s(self, frequency: Array) -> Number:
+        resistance = self.z0 if self.resistance is None else self.resistance
+        if is_zero(self.offset_delay):
+            s = reflection(resistance, self.z0) * np.ones(len(frequency), complex)
+        else:
+            gamma, z = self._offset(frequency)
+            s = terminated(reflection(resistance, z), gamma * self.offset_delay, z, self.z0)
+        if self.return_loss_db is not None:
+            key = "return_loss_db"
+            radius = 10 ** (-by_band(self.return_loss_db, frequency, self._label(key)) / 20)
+            s = s + self._limit(key, radius, frequency, "disk")
+        return s[:, None, None]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Thru(_Offset, UniformLine):
+    """An offset line between the ports. With no delay it is a flush thru."""
+
+    def _length(self) -> Number:
+        return self.offset_delay * SPEED_OF_LIGHT
+
+    def _constants(self, frequency: Array) -> tuple[Number, Number]:
+        gamma, impedance = self._offset(frequency)
+        return gamma / SPEED_OF_LIGHT, impedance

@@ -1,0 +1,126 @@
+"""Effective degrees of freedom, coverage factors, intervals and ellipses."""
+
+from collections.abc import Hashable
+from math import inf
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rigorvna.uncertain import propagation, queries
+from rigorvna.uncertain.errors import RigorError
+from rigorvna.uncertain.graph import Array
+from rigorvna.uncertain.layout import Traced
+from rigorvna.uncertain.sources import Source
+
+
+class Ellipse(NamedTuple):
+    """A coverage region in the complex plane; `angle` is from the real axis to the major one."""
+
+    centre: Any
+    semi_major: Any
+    semi_minor: Any
+    angle: Any
+
+
+class Spread(NamedTuple):
+    """The covariance of each number's parts (`rr`, `ii`, `ri`), and their degrees of freedom."""
+
+    rr: Array
+    ii: Array
+    ri: Array
+    real_dof: Array
+    imag_dof: Array
+    dof: Array
+
+
+def _by_evaluation(source: Source) -> Hashable:
+    """Each input of finite degrees of freedom is one evaluation, however many numbers it has."""
+    return (source.key if source.dof < inf else b"", source.dof)
+
+
+def spread(x: Traced) -> Spread:
+    """Welch-Satterthwaite (GUM G.4.1) for each part, and Willink-Hall for a complex number.
+
+    Both divide the square of the variance by the sum of each share's square over its degrees of
+    freedom. For a complex number, the square is 2 rr² + rr ii + ri² + 2 ii².
+    """
+    narrow = queries.narrow(x)
+    node = narrow.node
+    total, weighted = np.zeros((2, 3, node.points or 1, node.size))
+    for chunk, shares in propagation.covariances(node, _by_evaluation):
+        for name, share in shares.items():
+            variances = np.einsum("pkk->pk", share)
+            parts = [variances, 0 * variances, 0 * variances]
+            if node.complex:
+                between = np.einsum("pkk->pk", share[:, ::2, 1::2])
+                parts = [variances[:, ::2], variances[:, 1::2], between]
+            total[:, chunk] += parts
+            assert isinstance(name, tuple)
+            weighted[:, chunk] += _squares(*parts) / name[1]
+    total[:2] = np.maximum(total[:2], 0)
+    dof = np.divide(_squares(*total), weighted, out=np.full_like(total, inf), where=weighted > 0)
+    return Spread(*(queries.arranged(a, narrow).reshape(x.shape) for a in (*total, *dof)))
+
+
+def _squares(rr: Array, ii: Array, ri: Array) -> Array:
+    return np.array([rr * rr, ii * ii, 2 * rr * rr + rr * ii + ri * ri + 2 * ii * ii])
+
+
+def check_probability(probability: float) -> None:
+    if not 0 < probability < 1:
+        raise RigorError(f"a coverage probability lies between 0 and 1, not {probability:g}")
+
+
+def interval_factor(dof: Any, probability: float) -> Any:
+    """Student's t."""
+    from scipy.special import ndtri, stdtrit
+
+    check_probability(probability)
+    upper = (1 + probability) / 2
+    finite = np.asarray(dof) < 1e9
+    k = np.full(finite.shape, ndtri(upper))
+    k[finite] = stdtrit(np.asarray(dof, float)[finite], upper)
+    return k[()]
+
+
+def ellipse_factor(dof: Any, probability: float) -> Any:
+    """From Hotelling's T² in two dimensions: k² = dof ((1 - p)^(-2 / (dof - 1)) - 1).
+
+    >>> print(round(ellipse_factor(inf, 0.95), 3))
+    2.448
+    """
+    check_probability(probability)
+    dof = np.minimum(dof, 1e18)
+    with np.errstate(divide="ignore", over="ignore"):
+        exponent = -2 * np.log1p(-probability) / np.maximum(dof - 1, 0)
+        return np.sqrt(dof * np.expm1(exponent))
+
+
+def coverage_factor(x: Traced, probability: float) -> Any:
+    return (ellipse_factor if x.node.complex else interval_factor)(spread(x).dof, probability)
+
+
+def expanded(x: Traced, probability: float) -> Any:
+    """The expanded uncertainty of each part, taken alone."""
+    s = spread(x)
+    real = interval_factor(s.real_dof, probability) * np.sqrt(s.rr)
+    if not x.node.complex:
+        return real
+    return real + 1j * (interval_factor(s.imag_dof, probability) * np.sqrt(s.ii))
+
+
+def axes(s: Spread) -> tuple[Array, Array, Array]:
+    """The standard uncertainties along the principal axes, and the angle of the major one."""
+    mean, radius = (s.rr + s.ii) / 2, np.hypot((s.rr - s.ii) / 2, s.ri)
+    angle = np.arctan2(2 * s.ri, s.rr - s.ii) / 2
+    return np.sqrt(mean + radius), np.sqrt(np.maximum(mean - radius, 0)), angle
+
+
+def ellipse(x: Traced, probability: float) -> Ellipse:
+    if not x.node.complex:
+        raise RigorError("a real number has an interval, not an ellipse")
+    s = spread(x)
+    k, (major, minor, angle) = ellipse_factor(s.dof, probability), axes(s)
+    if np.isinf(k).any():
+        raise RigorError("a coverage ellipse needs more than one degree of freedom: repeat more")
+    return Ellipse(x.value[()], k * major, k * minor, angle[()])

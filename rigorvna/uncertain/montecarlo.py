@@ -1,0 +1,318 @@
+"""Summaries of Monte Carlo trials in bounded memory, and the verdict on the linear result."""
+
+import os
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from functools import partial
+from numbers import Integral
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from rigorvna.uncertain import coverage, propagation, queries
+from rigorvna.uncertain.array import Uncertain, as_uncertain
+from rigorvna.uncertain.errors import RigorError, RigorWarning, warn
+from rigorvna.uncertain.graph import Array
+from rigorvna.uncertain.layout import Traced
+from rigorvna.uncertain.sampling import Model
+
+LEAST_TRIALS = 100
+PILOT_TRIALS = 32
+CHUNK_POINTS = 2**13  # trials times points in one evaluation, which then stays in the cache
+MOST_TASKS = 32
+MOST_BINS, MOST_COUNTS = 512, 2**25
+REACH = float(np.arcsinh(1e3))  # the bins widen outwards, to a thousand times the spread
+CONFIDENCE = 4  # standard errors by which an interval must miss, to refute the linear result
+
+Progress: TypeAlias = Callable[[int, int], None]
+Mapper: TypeAlias = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MonteCarlo:
+    """What `monte_carlo` found. The arrays have the shape of the result, as its `value` has.
+
+    Attributes:
+        trials, seed: With these, the run can be repeated exactly.
+        mean, u: Of the trials; for a complex result `u` is `u(real) + j u(imag)`.
+        low, high: The probabilistically symmetric coverage interval of each part.
+        validated: Where both ends of the linear result's interval are within the numerical
+            tolerance of these (JCGM 101, clause 8).
+        refuted: Where an end is beyond it by more than the trials' own scatter explains. A point
+            that is neither validated nor refuted needs more trials.
+    """
+
+    trials: int
+    seed: int
+    probability: float
+    mean: Any
+    u: Any
+    low: Any
+    high: Any
+    validated: Any
+    refuted: Any
+    _covariance: Array
+    _full: Array | None = None
+    _parts: dict[str, Array] = field(default_factory=dict)
+
+    def covariance(self, *, full: bool = False) -> Array:
+        """As `Uncertain.covariance`."""
+        if not full:
+            return self._covariance
+        if self._full is None:
+            raise RigorError("the covariance between points needs monte_carlo(..., full=True)")
+        return self._full
+
+    def __repr__(self) -> str:
+        good, bad = int(np.sum(self.validated)), int(np.sum(self.refuted))
+        rest = np.size(self.validated) - good - bad
+        return (
+            f"Monte Carlo, {self.trials:,} trials (seed {self.seed}): the linear result is "
+            f"validated for {good} number(s), not linear for {bad}, and undecided for {rest}"
+        )
+
+
+@dataclass
+class _Tally:
+    """Sums over trials of one result's departures from a centre. The shape is (points, parts)."""
+
+    centre: Array
+    scale: Array
+    full: bool
+
+    def __post_init__(self) -> None:
+        points, parts = self.centre.shape
+        self.bins = int(np.clip(MOST_COUNTS // self.centre.size, 32, MOST_BINS))
+        self.count = np.zeros(points, int)
+        self.sum = np.zeros((points, parts))
+        self.products = np.zeros((points, parts, parts))
+        self.all_products = np.zeros((self.centre.size,) * 2 if self.full else 0)
+        self.histogram = np.zeros(self.centre.size * self.bins, np.int32)
+
+    def add(self, samples: Array) -> None:
+        """`samples` has the shape (points, trials, parts)."""
+        departures = samples - self.centre[:, None]
+        valid = np.isfinite(departures).all(axis=2)
+        departures[~valid] = 0
+        self.count += valid.sum(axis=1)
+        self.sum += departures.sum(axis=1)
+        self.products += departures.swapaxes(1, 2) @ departures
+        if self.full:
+            rows = departures.swapaxes(0, 1).reshape(departures.shape[1], -1)
+            self.all_products += rows.T @ rows
+        place = (np.arcsinh(departures / self.scale[:, None]) / REACH + 1) * (self.bins / 2)
+        bins = np.clip(place, 0, self.bins - 1).astype(np.intp)
+        bins += self.bins * np.arange(self.centre.size).reshape(len(self.centre), 1, -1)
+        np.add.at(self.histogram, (bins if valid.all() else bins[valid]).ravel(), np.int32(1))
+
+    def merge(self, other: "_Tally") -> None:
+        for name in ("count", "sum", "products", "all_products", "histogram"):
+            getattr(self, name)[...] += getattr(other, name)
+
+    def quantile(self, probability: Any) -> Array:
+        counts = self.histogram.reshape(*self.centre.shape, self.bins)
+        below = counts.cumsum(axis=2, dtype=np.int32)
+        wanted = (self.count * probability)[:, None, None]
+        index = np.minimum((below < wanted).sum(axis=2, keepdims=True), self.bins - 1)
+        inside, upto = np.take_along_axis(counts, index, 2), np.take_along_axis(below, index, 2)
+        place = (index + 1 - (upto - wanted) / np.maximum(inside, 1))[:, :, 0]
+        value: Array = self.centre + self.scale * np.sinh((place * 2 / self.bins - 1) * REACH)
+        return value
+
+
+def _by_point(sample: Array) -> Array:
+    """From the engine's layout to (points, trials, parts)."""
+    numbers = sample.reshape(-1, *sample.shape[-2:]).transpose(2, 1, 0)
+    return np.ascontiguousarray(numbers).view(float)
+
+
+def _chunks(model: Model, trials: int) -> list[int]:
+    widest = max((node.points or 1) * max(1, node.size // 4) for node in model.nodes)
+    size = max(1, CHUNK_POINTS // widest)
+    return [min(size, trials - start) for start in range(0, trials, size)]
+
+
+def _generator(seed: int, stream: int) -> np.random.Generator:
+    return np.random.Generator(np.random.SFC64([seed, stream]))
+
+
+def _run(
+    model: Model, blanks: list[Any], seed: int, task: tuple[int, list[int]]
+) -> tuple[int, list[_Tally]]:
+    stream, chunks = task
+    rng, tallies = _generator(seed, stream), [_Tally(*blank) for blank in blanks]
+    for trials in chunks:
+        for tally, sample in zip(tallies, model.sample(trials, rng), strict=True):
+            tally.add(_by_point(sample))
+    return sum(chunks), tallies
+
+
+def _pilot(model: Model, seed: int, full: bool) -> list[Any]:
+    """A centre and a spread for the histograms, from a few trials that are not counted."""
+    rng = _generator(seed, 0)
+    runs = [model.sample(trials, rng) for trials in _chunks(model, PILOT_TRIALS)]
+    blanks = []
+    for samples in zip(*runs, strict=True):
+        ordered = np.sort(np.concatenate([_by_point(sample) for sample in samples], 1), 1)
+        # The lower half is used, because any trial without a value is sorted to the top.
+        low, median = np.nan_to_num(ordered[:, [4, 15]], posinf=0, neginf=0).swapaxes(0, 1)
+        blanks.append((median, np.maximum(abs(median - low), 1e-150), full))
+    return blanks
+
+
+def in_threads(function: Callable[[Any], Any], tasks: Sequence[Any]) -> Iterator[Any]:
+    """In order, and only a few tasks ahead, so that finished ones do not pile up."""
+    workers = min(os.cpu_count() or 1, 8)
+    with ThreadPoolExecutor(workers) as pool:
+        running = [pool.submit(function, task) for task in tasks[:workers]]
+        for task in [*tasks[workers:], *[None] * len(running)]:
+            result = running.pop(0).result()
+            if task is not None:
+                running.append(pool.submit(function, task))
+            yield result
+
+
+def monte_carlo(
+    result: Any,
+    trials: int = 200_000,
+    *,
+    seed: int | None = None,
+    probability: float = 0.95,
+    digits: int = 1,
+    full: bool = False,
+    progress: bool = False,
+) -> MonteCarlo:
+    """Propagate the inputs' distributions through the model of a result (JCGM 101 and 102).
+
+    `result` is S-parameters or any uncertain array. `digits` is how many digits of its standard
+    uncertainty matter for the verdict. `full` keeps the covariance between all points.
+
+    >>> from rigorvna import quantity
+    >>> bool(monte_carlo(abs(quantity(0.001j, 0.01)), 10_000, seed=1).refuted)
+    True
+    """
+    x = as_uncertain(getattr(result, "s", result))
+    options: dict[str, Any] = {"probability": probability, "digits": digits, "full": full}
+    if not progress:
+        return simulate([x], trials, seed=seed, **options)[0]
+    from rich.progress import Progress as Display
+
+    with Display(transient=True) as display:
+        bar = display.add_task("Monte Carlo", total=trials)
+        options["progress"] = lambda done, _: display.update(bar, completed=done)
+        return simulate([x], trials, seed=seed, **options)[0]
+
+
+def simulate(
+    results: Sequence[Uncertain],
+    trials: int,
+    *,
+    seed: int | None = None,
+    probability: float = 0.95,
+    digits: int = 1,
+    full: bool = False,
+    progress: Progress | None = None,
+    mapper: Mapper = in_threads,
+) -> list[MonteCarlo]:
+    """Several results from the same trials. The numbers do not depend on the mapper."""
+    if not isinstance(trials, Integral) or not LEAST_TRIALS <= trials < 2**31:
+        raise RigorError(f"Monte Carlo needs a whole number of trials, at least {LEAST_TRIALS}")
+    seed = int.from_bytes(os.urandom(4)) if seed is None else seed
+    if not isinstance(seed, Integral) or seed < 0:
+        raise RigorError("the seed must be a whole number, 0 or more")
+    coverage.check_probability(probability)
+    swept = [queries.swept(x._traced) for x in results]
+    for x in swept if full else ():
+        propagation.check_size(*[(x.node.points or 1) * x.node.parts] * 2)
+    model = Model([x.node for x in swept])
+    if few := [
+        s.label for s in model.sources.values() if s.dof <= 2 and s.distribution == "normal"
+    ]:
+        warn(
+            f"'{few[0]}' has at most 2 degrees of freedom, so its distribution has no variance: "
+            "rely on the coverage interval of Monte Carlo, and not on its covariance"
+        )
+    blanks, chunks = _pilot(model, seed, full), _chunks(model, trials)
+    count = min(MOST_TASKS, -(-len(chunks) // 4))
+    tasks = [(k + 1, chunks[k::count]) for k in range(count)]
+    totals, done = [_Tally(*blank) for blank in blanks], 0
+    for finished, tallies in mapper(partial(_run, model, blanks, seed), tasks):
+        for total, tally in zip(totals, tallies, strict=True):
+            total.merge(tally)
+        done += finished
+        if progress:
+            progress(done, trials)
+    pairs = zip(swept, totals, strict=True)
+    return [_summary(x, total, trials, seed, probability, digits) for x, total in pairs]
+
+
+def _summary(
+    x: Traced, tally: _Tally, trials: int, seed: int, probability: float, digits: int
+) -> MonteCarlo:
+    if (fewest := int(tally.count.min())) < trials:
+        if fewest < trials / 2:
+            raise RigorError("the model has no value for most draws of its inputs")
+        warn(
+            f"the model has no value for up to {trials - fewest} of {trials} draws of its inputs "
+            "(the root of a negative number, say); these are left out"
+        )
+    count = tally.count[:, None]
+    shift = tally.sum / count
+    covariance = tally.products - tally.sum[:, :, None] * shift[:, None, :]
+    covariance /= count[:, :, None] - 1
+    variances = np.einsum("pkk->pk", covariance)
+    np.maximum(variances, 0, out=variances)
+    everything = None
+    if tally.full:
+        everything = (tally.all_products - trials * np.outer(shift, shift)) / (trials - 1)
+
+    tail = (1 - probability) / 2
+    step = min(np.sqrt(tail * (1 - tail) / trials), tail / 2)
+    ends = np.array([tally.quantile(tail), tally.quantile(1 - tail)])
+    errors = [(tally.quantile(p + step) - tally.quantile(p - step)) / 2 for p in (tail, 1 - tail)]
+    linear_ends, tolerance = _linear_interval(x, probability, digits)
+    misses = np.nan_to_num(abs(linear_ends - ends), nan=np.inf) - tolerance
+    validated = (misses <= 0).all(axis=0)
+    refuted = (misses > CONFIDENCE * np.array(errors)).any(axis=0)
+
+    def shaped(parts: Array) -> Any:
+        return queries.shaped(parts, x)[()]
+
+    def for_numbers(flags: Array, combine: Any) -> Any:
+        return queries.arranged(combine(flags.reshape(len(flags), x.node.size, -1), 2), x)[()]
+
+    return MonteCarlo(
+        trials,
+        seed,
+        probability,
+        shaped(tally.centre + shift),
+        shaped(np.sqrt(variances)),
+        shaped(ends[0]),
+        shaped(ends[1]),
+        for_numbers(validated, np.all),
+        for_numbers(refuted, np.any),
+        covariance if x.shape else covariance[0],
+        everything,
+        {"linear": linear_ends, "validated": validated, "refuted": refuted},
+    )
+
+
+def _linear_interval(x: Traced, probability: float, digits: int) -> tuple[Array, Array]:
+    """Its ends, and the numerical tolerance: half a unit in the last of `digits` digits of u."""
+
+    def parts(array: Any) -> Array:
+        return np.array(array, x.data.dtype, order="C").reshape(x.node.points or 1, -1).view(float)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RigorWarning)  # the verdict says where it is undefined
+        u, expanded = (
+            parts(queries.standard_uncertainty(x)),
+            parts(coverage.expanded(x, probability)),
+        )
+    value = parts(x.value)
+    u = np.nan_to_num(u) + 1e-150
+    exponent = np.floor(np.log10(u / (1 - 0.5 * 10.0**-digits))) - digits + 1
+    rounding = 1e-13 * abs(value).max(axis=1, keepdims=True) + 1e-140
+    return np.array([value - expanded, value + expanded]), np.maximum(10**exponent / 2, rounding)
