@@ -26,14 +26,28 @@ class Kind(NamedTuple):
     extra: str = ""  # what the file's format needs in order to write the input as it was
 
     def source(self, key: bytes = b"") -> Source:
-        steps = re.split(r" / |\t", self.label)
-        group = steps[0] if steps[0] in _WHOLE_GROUPS else " / ".join(steps[:2])
-        if len(steps) == 1:  # a running number would make a group of every input
-            group = re.sub(r"[\s_#:,-]*[\d.]{2,}$", "", group) or group
-        return Source(key, self.label, self.group or group, 1, None, self.distribution, self.dof)
+        group = self.group or default_group(self.label)
+        return Source(key, self.label, group, 1, None, self.distribution, self.dof)
 
 
 _WHOLE_GROUPS = ("noise", "cable", "connector", "drift", "linearity", "crosstalk", "uncorrected")
+_COUNTER = re.compile(
+    r"(?:, ?| / | )(?:frequency index|point|index|contribution):? ?\d+(?=$|,| / )", re.IGNORECASE
+)
+
+
+def without_counters(label: str) -> str:
+    """
+    >>> without_counters("Noise S11, point 7 / Contribution: 0")
+    'Noise S11'
+    """
+    return _COUNTER.sub("", label) or label
+
+
+def default_group(label: str) -> str:
+    """The first two steps, less the counters that would make a group of every input."""
+    steps = without_counters(label.replace("\t", " / ")).split(" / ", 2)
+    return steps[0] if steps[0] in _WHOLE_GROUPS else " / ".join(steps[:2])
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,11 +113,17 @@ class Register:
         sources = [k if isinstance(k, Source) else k.source() for k in self.kinds]
         which = self.kind.copy()
         finite = np.array([isinstance(k, Kind) and k.dof < inf for k in self.kinds], bool)[which]
-        keys = np.ascontiguousarray(self.ids[finite]).view(_PARTS)["key"]
-        keys, first, numbers = np.unique(keys, return_index=True, return_inverse=True)
-        kinds: list[Any] = [self.kinds[k] for k in which[finite][first]]
+        # Another program's ids may start alike by design, so the kind must agree as well.
+        pairs = np.empty(np.count_nonzero(finite), _PARTS)
+        pairs["key"] = np.ascontiguousarray(self.ids[finite]).view(_PARTS)["key"]
+        pairs["index"] = which[finite]
+        distinct, numbers = np.unique(pairs.view(ID), return_inverse=True)
         which[finite] = len(sources) + numbers
-        return sources + [k.source(key) for k, key in zip(kinds, keys.tolist(), strict=True)], which
+        for key, kind in distinct.view(_PARTS).tolist():
+            s = sources[kind]
+            key = key.ljust(KEY_BYTES, b"\0") + s.label.encode(errors="replace")
+            sources.append(Source(key, s.label, s.group, 1, None, s.distribution, s.dof))
+        return sources, which
 
     def grouped(self, grouping: Callable[[Source], Hashable]) -> tuple[list[Hashable], Array]:
         """The names of the groups, and the group of each variable."""
