@@ -1,0 +1,1 @@
+"""Verification against a certificate, and comparisons between laboratories."""

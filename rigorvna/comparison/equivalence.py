@@ -1,0 +1,117 @@
+"""A complex difference against its 2 x 2 covariance, and putting results on a common footing."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rigorvna.network.sparameters import SParameters
+from rigorvna.network.sweep import common_points, span_text
+from rigorvna.network.waves import renormalised
+from rigorvna.uncertain import coverage
+from rigorvna.uncertain.array import Number, Uncertain
+from rigorvna.uncertain.errors import RigorError, warn
+from rigorvna.uncertain.graph import Array
+
+K_ELLIPSE = 2.45  # 95 % of a bivariate normal distribution
+ROUNDING = 1e-12  # an uncertainty or a difference below this is the arithmetic's own
+FLATTEST = 1e-7  # a minor axis below this share of the major one is lost in rounding
+
+
+class Reduced(NamedTuple):
+    """`en` is y / dy. `singular` marks an ellipse without area."""
+
+    y: Array
+    dy: Array
+    en: Array
+    singular: Array
+
+
+def parts(z: Array) -> Array:
+    return np.stack([z.real, z.imag], -1)
+
+
+def covariance_of_each(x: Uncertain) -> Array:
+    """The 2 x 2 covariance of each complex number."""
+    s = coverage.spread(x._traced)
+    return np.stack([s.rr, s.ri, s.ri, s.ii], -1).reshape(*x.shape, 2, 2)
+
+
+def principal_axes(covariance: Array) -> tuple[Array, Array, Array]:
+    """The major and the minor standard uncertainty, and the major axis as a unit phasor."""
+    rr, ii, ri = covariance[..., 0, 0], covariance[..., 1, 1], covariance[..., 0, 1]
+    mean, radius = (rr + ii) / 2, np.hypot((rr - ii) / 2, ri)
+    major, minor = np.sqrt(np.maximum([mean + radius, mean - radius], 0))
+    return major, minor, np.exp(0.5j * np.arctan2(2 * ri, rr - ii))
+
+
+def is_singular(covariance: Array) -> Array:
+    major, minor, _ = principal_axes(covariance)
+    singular: Array = minor <= np.maximum(FLATTEST * major, ROUNDING)
+    return singular
+
+
+def reduced(difference: Array, covariance: Array, k: float) -> Reduced:
+    """y = |d| and dy = k |d| / sqrt(dᵀ V⁻¹ d), the radius of the coverage ellipse towards d.
+
+    An ellipse without area is given the width of rounding, so that a difference across it fails
+    by a huge but finite factor. A difference of zero has no direction, and takes the minor axis.
+    """
+    major, minor, axis = principal_axes(covariance)
+    floor = np.maximum(FLATTEST * major, ROUNDING)
+    y = abs(difference)
+    direction = np.where(y > 0, np.exp(1j * np.angle(difference)) / axis, 1j)
+    dy = k / np.hypot(
+        direction.real / np.maximum(major, floor), direction.imag / np.maximum(minor, floor)
+    )
+    return Reduced(y, dy, y / dy, minor <= floor)
+
+
+def checked_factor(k: float) -> float:
+    if isinstance(k, bool) or not isinstance(k, int | float) or not 0 < k < 100:
+        raise RigorError(f"the coverage factor k must be a positive number such as 2.45, not {k}")
+    return float(k)
+
+
+def shared_points(sweeps: Sequence[Array], names: Sequence[str]) -> list[Array]:
+    """The indices, in each sweep, of the frequencies that all have."""
+    indices = [np.arange(len(sweeps[0]))]
+    for count, sweep in enumerate(sweeps[1:], 1):
+        ours, theirs = common_points(sweeps[0], sweep)
+        kept = np.isin(indices[0], ours)
+        if not kept.any():
+            raise RigorError(
+                f"no common frequency: {names[count]} has {span_text(sweep)}, against "
+                f"{span_text(sweeps[0][indices[0]])} in {' and '.join(names[:count])}; "
+                "results are not interpolated"
+            )
+        added = theirs[np.isin(ours, indices[0])]
+        indices = [*(index[kept] for index in indices), added]
+    return indices
+
+
+def aligned(results: Sequence[SParameters], names: Sequence[str]) -> tuple[Array, list[Number]]:
+    """The common frequencies, and each result there, at the first one's reference impedance."""
+    first = results[0]
+    for result, name in zip(results, names, strict=True):
+        if result.ports != first.ports:
+            raise RigorError(
+                f"{name} is a {result.ports}-port, and {names[0]} is a {first.ports}-port"
+            )
+        modes = [[label.lstrip("0123456789") for label in x.labels] for x in (first, result)]
+        permuted = result.labels != first.labels and set(result.labels) == set(first.labels)
+        if modes[0] != modes[1] or permuted:
+            raise RigorError(
+                f"{name} has the ports {', '.join(result.labels)}, and {names[0]} has "
+                f"{', '.join(first.labels)}"
+            )
+    indices = shared_points([result.frequency for result in results], names)
+    values = []
+    for result, name, index in zip(results, names, indices, strict=True):
+        s = result.s if len(index) == len(result) else result.s[index]
+        if not np.allclose(result.z0, first.z0, rtol=1e-12, atol=0):
+            old, new = (", ".join(dict.fromkeys(f"{z:g}" for z in x.z0)) for x in (result, first))
+            warn(f"{name} is renormalised from {old} ohm to the {new} ohm of {names[0]}")
+            s = renormalised(s, result.z0[:, None], first.z0[:, None])
+        values.append(s)
+    return first.frequency[indices[0]], values

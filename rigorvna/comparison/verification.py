@@ -1,0 +1,143 @@
+"""A result against a certificate: the normalised error En."""
+
+from dataclasses import dataclass
+from importlib import import_module
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from rigorvna.comparison import equivalence
+from rigorvna.network.sparameters import SParameters, as_sparameters, parameter_names
+from rigorvna.network.sweep import bands_text, hertz, span_text
+from rigorvna.residual.tabulated import Table, Tabulated
+from rigorvna.uncertain.errors import warn
+from rigorvna.uncertain.graph import Array
+
+K_SCALAR = 2.0
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Verification(Tabulated):
+    """What `verify` returns. The arrays have the shape `(points, ports, ports)`.
+
+    Attributes:
+        frequency: The points that both results have.
+        parameters: S11, S12, S21, S22 and so on, in the order of `ravel`.
+        difference: The result less the reference.
+        covariance: Of each difference, 2 x 2.
+        en: sqrt(dᵀ V⁻¹ d) / k. Above 1, the difference lies outside its coverage ellipse.
+        en_magnitude: The scalar En of the two magnitudes, for k = 2.
+        U_result, U_reference: The expanded uncertainty of each magnitude, for k = 2.
+        singular: Where the covariance has no inverse, and En says no more than equal or not.
+    """
+
+    name: str
+    frequency: Array
+    parameters: tuple[str, ...]
+    difference: Array
+    covariance: Array
+    en: Array
+    en_magnitude: Array
+    U_result: Array
+    U_reference: Array
+    singular: Array
+    k: float
+
+    @property
+    def consistent(self) -> Array:
+        """Where neither En exceeds 1."""
+        both: Array = (self.en <= 1) & (self.en_magnitude <= 1)
+        return both
+
+    @property
+    def U_enlarged(self) -> Array:
+        """`U_result`, plus the size of the difference where the two disagree (cg-12, section 9)."""
+        enlarged: Array = self.U_result + np.where(self.consistent, 0, abs(self.difference))
+        return enlarged
+
+    def write(self, path: str | PathLike[str]) -> None:
+        """Write the table as CSV."""
+        import_module("rigorvna.formats.comparisons").write_verification(self, path)
+
+    def plot(self, *, ax: Any = None) -> Any:
+        """Draw En against frequency."""
+        return import_module("rigorvna.report.comparison_plots").plot_verification(self, ax=ax)
+
+    def _table(self) -> Table:
+        arrays = (abs(self.difference), self.en, self.en_magnitude, ~self.consistent)
+        columns = (x.reshape(len(self.frequency), -1).T for x in arrays)
+        rows = [
+            [name, f"{size.max():.2g}", f"{en.max():.3g}", hertz(self.frequency[en.argmax()]),
+             f"{scalar.max():.3g}", str(failed.sum())]
+            for name, size, en, scalar, failed in zip(self.parameters, *columns, strict=True)
+        ]  # fmt: skip
+        header = ["parameter", "max difference", "max En", "at", "max scalar En", "points above 1"]
+        return header, rows, f"Verification of {self.name}: {span_text(self.frequency)}"
+
+
+def verify(
+    result: SParameters, reference: SParameters, *, k: float = equivalence.K_ELLIPSE
+) -> Verification:
+    """Compare a result with a reference, at the frequencies that both have.
+
+    The covariance is that of the difference, so inputs that the two share cancel. A reference of
+    another impedance is renormalised to the result's.
+
+    >>> from rigorvna import quantity
+    >>> ours = SParameters([1e9], quantity([0.1049 + 0j], 0.0016))
+    >>> theirs = SParameters([1e9], quantity([0.1 + 0j], 0.0012))
+    >>> print(verify(ours, theirs).en.round(2))
+    [[[1.]]]
+    """
+    k, pair = equivalence.checked_factor(k), [as_sparameters(x) for x in (result, reference)]
+    name = pair[0].name or "the result"
+    other = f"the reference {pair[1].name}".rstrip()
+    frequency, (ours, theirs) = equivalence.aligned(pair, [name, other])
+    difference = ours - theirs
+    covariance = equivalence.covariance_of_each(difference)
+    reduced = equivalence.reduced(difference.value, covariance, k)
+
+    # Each magnitude as the part along its own phase, which has a derivative even at zero.
+    radial = [(x * np.exp(-1j * np.angle(x.value))).real for x in (ours, theirs)]
+    scalar = radial[0] - radial[1]
+    verification = Verification(
+        name=name,
+        frequency=frequency,
+        parameters=tuple(parameter_names(pair[0].labels)),
+        difference=np.array(difference.value),
+        covariance=covariance,
+        en=reduced.en,
+        en_magnitude=abs(scalar.value) / (K_SCALAR * np.maximum(scalar.u, equivalence.ROUNDING)),
+        U_result=K_SCALAR * radial[0].u,
+        U_reference=K_SCALAR * radial[1].u,
+        singular=reduced.singular,
+        k=k,
+    )
+    _warn_of(verification, other)
+    return verification
+
+
+def _warn_of(v: Verification, reference: str) -> None:
+    def where(marked: Array) -> str:
+        points = marked.any(axis=(1, 2))
+        return f"at {points.sum()} of {len(points)} points ({bands_text(v.frequency, points)})"
+
+    if not v.U_reference.any():
+        warn(f"{v.name}: {reference} states no uncertainty, and is taken as exact")
+    if v.singular.any():
+        warn(
+            f"{v.name}: the covariance of the difference is singular {where(v.singular)}; any "
+            "difference in a direction without uncertainty gives a huge En there"
+        )
+    if (weak := v.U_reference > v.U_result * (1 + 1e-6) + equivalence.ROUNDING).any():
+        warn(
+            f"{v.name}: {reference} is less certain than the result {where(weak)}; agreement "
+            "there does not confirm the result's uncertainty"
+        )
+    if not v.consistent.all():
+        warn(
+            f"{v.name}: En is above 1 {where(~v.consistent)}, up to "
+            f"{max(v.en.max(), v.en_magnitude.max()):.3g}; until that is explained, cg-12 "
+            "(section 9) adds the difference to the uncertainty: see U_enlarged"
+        )

@@ -1,0 +1,250 @@
+"""The rows of a budget: equations 2 and 5 to 8 of EURAMET cg-12 (2007), and Jaeger's equation 21.
+
+Everything here is a magnitude. Port j drives and port i receives.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from rigorvna.network.sparameters import SParameters, as_sparameters, parameter_names
+from rigorvna.network.sweep import bands_text
+from rigorvna.residual.budget import ResidualBudget, Row
+from rigorvna.residual.figures import DIVISORS, RANDOM, ResidualFigures, evaluated
+from rigorvna.uncertain.errors import FigureError, RigorError, nearest, warn
+from rigorvna.uncertain.graph import Array
+
+SMALLEST = 1e-15  # stands in for a magnitude of zero, which has no level in dB
+
+NAMES = {
+    "airline_reflection": "Airline reflection",
+    "air_gap_reflection": "Air gap reflection",
+    "system_repeatability": "System repeatability",
+    "noise": "Noise",
+    "cable_flexure": "Cable flexure",
+    "ambient": "Ambient conditions",
+    "connector_repeatability": "Connector repeatability",
+}
+# The distribution of each random row of reflection, and the power of the magnitude in it.
+RANDOM_ROWS = {
+    "cg-12": {
+        "system_repeatability": ("normal", 1),
+        "cable_flexure": ("normal", 1),
+        "ambient": ("rectangular", 1),
+        "connector_repeatability": ("normal", 0),
+    },
+    "jaeger": {
+        "ambient": ("normal", 0),
+        "system_repeatability": ("normal", 0),
+        "cable_flexure": ("normal", 1),  # not in his annexes, so as in cg-12
+        "connector_repeatability": ("normal", 0),
+    },
+}
+AIRLINE_ROWS = {
+    "cg-12": {"airline_reflection": "rectangular", "air_gap_reflection": "rectangular"},
+    "jaeger": {"airline_reflection": "normal", "air_gap_reflection": "rectangular"},
+}
+
+
+def decibels(magnitude: Any) -> Any:
+    return 20 * np.log10(np.maximum(magnitude, SMALLEST))
+
+
+def crosstalk_db(isolation_db: Any, attenuation_db: Any) -> Any:
+    """Equation 8.
+
+    >>> print(round(crosstalk_db(90, 70), 4))
+    0.8279
+    """
+    return decibels(1 + 10 ** (-(isolation_db - attenuation_db) / 20))
+
+
+def _row(name: str, estimate: Any, size: Any, distribution: str, term: str, **more: Any) -> Row:
+    return Row(name, estimate, size, distribution, DIVISORS[distribution], term, **more)
+
+
+@dataclass
+class Evaluation:
+    """The budgets of one device. It notes what was left out or assumed, to warn of each once."""
+
+    figures: ResidualFigures
+    result: SParameters
+    ports: Sequence[int | None]
+    absent: dict[str, None] = field(default_factory=dict)
+    borrowed: dict[str, None] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.s: Array = abs(self.result.s.value)
+        self.method = self.figures.method
+
+    def budget(self, i: int, j: int) -> ResidualBudget:
+        rows = self._reflection(i) if i == j else self._transmission(i, j)
+        return ResidualBudget(
+            name=self.result.name,
+            parameter=parameter_names(self.result.labels)[i * self.result.ports + j],
+            method=self.method,
+            unit="linear" if i == j else "dB",
+            frequency=self.result.frequency,
+            magnitude=self.s[:, i, i] if i == j else decibels(self.s[:, i, j]),
+            rows=(*rows, *self._users_rows(i, j)),
+        )
+
+    def warn_of_omissions(self) -> None:
+        if self.absent:
+            warn(
+                f"the residual budget has no figure for {', '.join(self.absent)}, and leaves "
+                "those rows out; state 0 for what is negligible"
+            )
+        if self.borrowed:
+            warn(
+                f"the residual budget of transmission takes the figures for "
+                f"{', '.join(self.borrowed)} as dB, although cg-12 evaluates them apart from those "
+                f"of reflection; state {', '.join(f'{key}_db' for key in self.borrowed)}"
+            )
+        frequency = self.result.frequency
+        for low, high, reason in self.figures._doubts:
+            if (inside := (frequency >= low) & (frequency <= high)).any():
+                where = bands_text(frequency, inside)
+                warn(f"the residual figures are doubtful at {where}: {reason}")
+
+    def _needed(self, key: str, index: int) -> Array:
+        if key not in self.figures:
+            raise FigureError(
+                key, f"the residual budget of a {self.result.ports}-port needs this figure"
+            )
+        return evaluated(self.figures._figures[key], key, self.result.frequency, self.ports[index])
+
+    def _stated(self, key: str, index: int, *, expected: bool = True) -> Iterator[Array]:
+        """The figure, if there is one."""
+        if key in self.figures:
+            yield self._needed(key, index)
+        elif expected:
+            self.absent[key] = None
+
+    def _with_airline(self, key: str, index: int, distribution: str, scale: Any) -> list[Row]:
+        """A ripple and the airline's reflections, by the root sum of their standard uncertainties.
+
+        The last row is the effective term.
+        """
+        term, estimate = key.replace("_", " "), self._needed(key, index)
+        steps = [
+            _row(f"{NAMES[flaw]} in {term}", x, x * scale, shape, term, counted=False)
+            for flaw, shape in AIRLINE_ROWS[self.method].items()
+            for x in self._stated(flaw, index, expected=False)
+        ]
+        name = f"Effective {term}"
+        if not steps or (key, self.method) == ("source_match", "cg-12"):
+            return [_row(name, estimate, estimate * scale, distribution, term)]
+        ripple = _row(f"Measured {term}", estimate, estimate * scale, distribution, term)
+        steps.insert(0, ripple._replace(counted=False))
+        size = ripple.divisor * np.sqrt(sum(step.u**2 for step in steps))
+        return [*steps, _row(name, None, size, distribution, term)]
+
+    def _shape(self) -> str:
+        return "u-shaped" if self.method == "cg-12" else "normal"
+
+    def _reflection(self, j: int) -> Iterator[Row]:
+        """U = D + T G + M G² + R + |S21 S12| GL (equations 2 and 5)."""
+        gamma = self.s[:, j, j]
+        directivity = self._with_airline("directivity", j, self._shape(), 1)
+        match = self._with_airline("source_match", j, self._shape(), gamma**2)
+        if self.method == "cg-12":  # section 8.1: a correlation of +1 is assumed
+            yield from (row._replace(counted=False) for row in directivity + match)
+            both = directivity[-1].uncertainty + match[-1].uncertainty
+            yield _row("Sum of correlated quantities", None, both, "u-shaped", "correlation")
+        else:
+            yield from directivity + match
+        for x in self._stated("tracking", j):
+            yield _row("Tracking", x, x * gamma, "rectangular", "tracking")
+        for row in self._linearity(j, gamma, "rectangular"):
+            yield row._replace(uncertainty=gamma * (10 ** (row.uncertainty / 20) - 1))
+        for key, (distribution, power) in RANDOM_ROWS[self.method].items():
+            expected = (key, self.method) != ("cable_flexure", "jaeger")
+            for x in self._stated(key, j, expected=expected):
+                yield _row(NAMES[key], x, x * gamma**power, distribution, "other")
+        for k in self._others(j):
+            x = self._needed("load_match", k)
+            name = f"Effective load match{self._of_port(k)}"
+            yield _row(name, x, x * self.s[:, j, k] * self.s[:, k, j], "u-shaped", "load match")
+
+    def _linearity(self, index: int, magnitude: Array, distribution: str) -> Iterator[Row]:
+        """In dB: in proportion to the level as in cg-12, or fixed as in Jaeger's annexes."""
+        fixed = "linearity_db" in self.figures
+        for x in self._stated("linearity_db_per_db", index, expected=not fixed):
+            size = x * abs(decibels(magnitude))
+            yield _row("Linearity", x, size, distribution, "other", estimate_unit="dB/dB")
+        name = "Linearity, fixed" if "linearity_db_per_db" in self.figures else "Linearity"
+        for x in self._stated("linearity_db", index, expected=False):
+            yield _row(name, x, x, "rectangular", "other", estimate_unit="dB")
+
+    def _transmission(self, i: int, j: int) -> Iterator[Row]:
+        """U = L + M_TM + I + R, in dB (equation 6)."""
+        magnitude = self.s[:, i, j]
+        yield from self._linearity(i, magnitude, "normal")
+        yield _row("Mismatch", None, self._mismatch(i, j), "u-shaped", "mismatch")
+        for x in self._stated("crosstalk_db", i):
+            size = crosstalk_db(x, -decibels(magnitude))
+            yield _row("Cross-talk", x, size, "rectangular", "cross-talk", estimate_unit="dB")
+        for key in (RANDOM[0], "noise", *RANDOM[1:]):
+            source = f"{key}_db"
+            if source not in self.figures and key in self.figures:
+                source, self.borrowed[key] = key, None
+            distribution = "rectangular" if key == "ambient" else "normal"
+            for x in self._stated(source, i):
+                yield _row(NAMES[key], x, x, distribution, "other", estimate_unit="dB")
+
+    def _mismatch(self, i: int, j: int) -> Array:
+        """Equation 7, and to first order the echo from each further port."""
+        s, load = self.s, self._needed("load_match", i)
+        match = self._with_airline("source_match", j, self._shape(), 1)[-1].uncertainty
+        terms = match * s[:, j, j] + load * s[:, i, i]
+        terms += match * load * (s[:, j, j] * s[:, i, i] + s[:, i, j] * s[:, j, i])
+        for k in self._others(i, j):
+            echo = self._needed("load_match", k) * s[:, i, k] * s[:, k, j]
+            terms += echo / np.maximum(s[:, i, j], SMALLEST)
+        mismatch: Array = decibels((1 + terms) / (1 - match * load))
+        return mismatch
+
+    def _users_rows(self, i: int, j: int) -> Iterator[Row]:
+        for row in self.figures._rows:
+            if row.transmission == (i != j):
+                x = evaluated(row.estimate, row.name, self.result.frequency, self.ports[i])
+                size, unit = x * self.s[:, i, j] ** row.power, "dB" * row.transmission
+                yield Row(row.name, x, size, row.distribution, row.divisor, "other", True, unit)
+
+    def _others(self, *indices: int) -> list[int]:
+        return [k for k in range(self.result.ports) if k not in indices]
+
+    def _of_port(self, index: int) -> str:
+        return f" of port {self.result.labels[index]}" if self.result.ports > 2 else ""
+
+
+def checked_ports(result: SParameters, ports: Sequence[int]) -> tuple[int, ...]:
+    valid = isinstance(ports, list | tuple) and all(isinstance(p, int | np.integer) for p in ports)
+    if not valid or len(set(ports)) != len(ports) or len(ports) != result.ports:
+        raise RigorError(f"ports must list the {result.ports} port(s) that the device was on")
+    return tuple(map(int, ports))
+
+
+def default_ports(result: SParameters) -> Sequence[int | None]:
+    """A one-port may have been on any port."""
+    return [None] if result.ports == 1 else range(1, result.ports + 1)
+
+
+def budget_of(
+    figures: ResidualFigures, result: Any, parameter: str, ports: Sequence[int] | None
+) -> ResidualBudget:
+    result = as_sparameters(result)
+    names = parameter_names(result.labels)
+    if (name := "S" + str(parameter).lstrip("sS")) not in names:
+        raise RigorError(f"a {result.ports}-port has no '{parameter}'{nearest('', names)}")
+    i, j = divmod(names.index(name), result.ports)
+    where = default_ports(result) if ports is None else checked_ports(result, ports)
+    evaluation = Evaluation(figures, result, where)
+    if i != j and (zero := evaluation.s[:, i, j] == 0).any():
+        raise RigorError(f"{name} is zero at {bands_text(result.frequency, zero)}, and has no dB")
+    budget = evaluation.budget(i, j)
+    evaluation.warn_of_omissions()
+    return budget

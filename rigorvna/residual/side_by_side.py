@@ -1,0 +1,262 @@
+"""The residual budget beside the rigorous uncertainty, and the term that sets them apart."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib import import_module
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from rigorvna.calibration.result import Calibration
+from rigorvna.network.derived import NEAR
+from rigorvna.network.sparameters import SParameters, as_sparameters, parameter_names
+from rigorvna.network.sweep import bands_text, common_points, span_text
+from rigorvna.residual.budget import K, ResidualBudget
+from rigorvna.residual.effective import effective_terms
+from rigorvna.residual.equations import SMALLEST, Evaluation, checked_ports, default_ports
+from rigorvna.residual.figures import ResidualFigures
+from rigorvna.residual.tabulated import Table, Tabulated
+from rigorvna.uncertain.errors import RigorError, warn
+from rigorvna.uncertain.graph import Array
+
+TERMS = (
+    "directivity",
+    "source match",
+    "load match",
+    "mismatch",
+    "tracking",
+    "cross-talk",
+    "correlation",
+    "other",
+)
+TOO_LARGE = 1.5  # the ratio of the two uncertainties above which a budget is called too large
+DB_PER_NEPER = 20 / np.log(10)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SideBySide(Tabulated):
+    """What `side_by_side` returns. The arrays have the shape `(points, ports, ports)`.
+
+    Attributes:
+        parameters, units: Of each parameter, in the order of `ravel`: "linear" or "dB".
+        magnitude, U_residual, U_rigorous: In those units, for k = 2.
+        verdict: Whether the residual budget is "too small", "similar" or "too large"; or
+            "no value" for a transmission of exactly zero, whose figures are all given as 0.
+        cause: The term whose variance differs most in that direction, or "" if it is unknown.
+        flagged: Where the magnitude is too near to zero for a linear uncertainty.
+        residual_variance, rigorous_variance: Each term's part of u². That of "correlation" may be
+            negative. Without a calibration, the second has no terms.
+        budgets: The residual budget of each parameter.
+    """
+
+    name: str
+    method: str
+    frequency: Array
+    parameters: tuple[str, ...]
+    units: tuple[str, ...]
+    magnitude: Array
+    U_residual: Array
+    U_rigorous: Array
+    flagged: Array
+    residual_variance: dict[str, Array]
+    rigorous_variance: dict[str, Array]
+    budgets: dict[str, ResidualBudget]
+    _defined: Array
+    _attributed: Array  # of each parameter, whether the calibration has the terms behind it
+
+    @property
+    def verdict(self) -> Array:
+        cases = [
+            ~self._defined,
+            self.U_residual < self.U_rigorous * (1 - 1e-9),
+            self.U_residual > self.U_rigorous * TOO_LARGE,
+        ]
+        return np.select(cases, ["no value", "too small", "too large"], "similar")
+
+    @property
+    def cause(self) -> Array:
+        verdict = self.verdict
+        small, large = verdict == "too small", verdict == "too large"
+        excess = np.array(
+            [self.residual_variance[t] - self.rigorous_variance.get(t, 0) for t in TERMS]
+        )
+        term = np.array(TERMS)[np.where(small, excess.argmin(0), excess.argmax(0))]
+        return np.where((small | large) & self._attributed, term, "")
+
+    def write(self, path: str | PathLike[str]) -> None:
+        """Write the table as CSV."""
+        import_module("rigorvna.formats.residuals").write_side_by_side(self, path)
+
+    def plot(self, parameter: str | None = None, *, ax: Any = None) -> Any:
+        """Draw both uncertainties of one parameter, by default the first."""
+        plots = import_module("rigorvna.report.residual_plots")
+        return plots.plot_side_by_side(self, parameter or self.parameters[0], ax=ax)
+
+    def _table(self) -> Table:
+        arrays = (self.U_residual, self.U_rigorous, self.verdict, self.cause)
+        columns = (x.reshape(len(self.frequency), -1).T for x in arrays)
+        rows = []
+        for name, unit, residual, rigorous, verdict, cause in zip(
+            self.parameters, self.units, *columns, strict=True
+        ):
+            if (defined := verdict != "no value").any():
+                medians = (f"{np.median(x[defined]):.3g}" for x in (residual, rigorous))
+                counts = (_count(cause[verdict == v]) for v in ("too small", "too large"))
+                rows.append([name, unit, *medians, *counts])
+        header = ["parameter", "unit", "median U residual", "median U rigorous"]
+        title = f"{self.name}{': ' * bool(self.name)}{self.method} beside rigorous (k = 2), "
+        header += ["points too small", "points too large"]
+        return header, rows, title + span_text(self.frequency)
+
+
+def _count(causes: Array) -> str:
+    """How many points there are, and their most frequent cause."""
+    names, counts = np.unique(causes[causes != ""], return_counts=True)
+    return f"{len(causes)} ({names[counts.argmax()]})" if len(names) else str(len(causes))
+
+
+def side_by_side(
+    figures: ResidualFigures,
+    result: SParameters,
+    calibration: Calibration | None = None,
+    covariance: Array | None = None,
+    *,
+    ports: Sequence[int] | None = None,
+) -> SideBySide:
+    """Both uncertainties of each parameter's magnitude.
+
+    The `calibration` that gave the result tells which term causes a difference; `ports` says
+    where the device was connected, if not on all its ports in order. `covariance` saves working
+    out `result.s.covariance()` again.
+    """
+    if not isinstance(figures, ResidualFigures):
+        raise RigorError(f"expected ResidualFigures, not {type(figures).__name__}")
+    result = as_sparameters(result)
+    s, count = result.s.value, result.ports
+    if calibration is not None:
+        effective_terms(calibration)
+        if ports is None and len(calibration.ports) == count:
+            ports = calibration.ports
+        elif ports is None:
+            warn(
+                f"{result.name or 'the result'}: to find which term sets the two budgets apart, "
+                "say where the device was connected, with ports"
+            )
+    ports = None if ports is None else checked_ports(result, ports)
+    evaluation = Evaluation(figures, result, ports or default_ports(result))
+    budgets = [evaluation.budget(i, j) for i, j in np.ndindex(count, count)]
+    evaluation.warn_of_omissions()
+
+    def gathered(each: list[Any]) -> Array:
+        columns = np.stack([np.broadcast_to(x, len(s)) for x in each], 1)
+        return np.where(defined, columns.reshape(s.shape), 0)
+
+    reflection = np.eye(count, dtype=bool)
+    defined = reflection | (s != 0)
+    scale = np.where(reflection, 1, DB_PER_NEPER / np.maximum(abs(s), SMALLEST)) * defined
+    radial, widest = _variances(result, covariance)
+    flagged = abs(s) < NEAR * np.sqrt(widest)
+    rigorous, attributed = {}, np.zeros((count, count), bool)
+    if calibration is not None and ports is not None:
+        rigorous, attributed = _rigorous_terms(result, calibration, ports)
+        rigorous["other"] = np.maximum(radial - sum(rigorous.values()), 0)
+    residual = [_residual_terms(budget) for budget in budgets]
+    side = SideBySide(
+        name=result.name,
+        method=figures.method,
+        frequency=result.frequency,
+        parameters=tuple(parameter_names(result.labels)),
+        units=tuple(budget.unit for budget in budgets),
+        magnitude=gathered([budget.magnitude for budget in budgets]),
+        U_residual=gathered([budget.expanded for budget in budgets]),
+        U_rigorous=K * scale * np.sqrt(radial),
+        flagged=flagged,
+        residual_variance={t: gathered([each[t] for each in residual]) for t in TERMS},
+        rigorous_variance={term: variance * scale**2 for term, variance in rigorous.items()},
+        budgets={budget.parameter: budget for budget in budgets},
+        _defined=defined,
+        _attributed=attributed,
+    )
+    if not radial.any():
+        warn(f"{result.name or 'the result'} has no uncertainty to set beside the residual budget")
+    if (near := (flagged & defined & ~reflection).any(axis=(1, 2))).any():
+        warn(
+            f"{result.name or 'the result'}: a transmission is too near to zero for an uncertainty "
+            f"in dB at {bands_text(result.frequency, near)}; those points are flagged"
+        )
+    return side
+
+
+def _variances(result: SParameters, covariance: Array | None) -> tuple[Array, Array]:
+    """Of each magnitude, and along each major axis, which stands in for it at exactly zero."""
+    s = result.s.value
+    covariance = result.s.covariance() if covariance is None else np.asarray(covariance)
+    if covariance.shape != (shape := (len(s), 2 * s[0].size, 2 * s[0].size)):
+        raise RigorError(f"the covariance must have the shape {shape}, not {covariance.shape}")
+    rr, ii, ri = (
+        np.einsum("pkk->pk", covariance[:, a::2, b::2]).reshape(s.shape)
+        for a, b in ((0, 0), (1, 1), (0, 1))
+    )
+    mean, excess = (rr + ii) / 2, (rr - ii) / 2 + 1j * ri
+    widest = mean + abs(excess)
+    radial = np.where(s == 0, widest, mean + (excess * np.exp(-2j * np.angle(s))).real)
+    return np.maximum(radial, 0), np.maximum(widest, 0)
+
+
+def _residual_terms(budget: ResidualBudget) -> dict[str, Any]:
+    variances: dict[str, Any] = dict.fromkeys(TERMS, 0.0)
+    for row in budget.rows:
+        if row.counted:
+            variances[row.term] = variances[row.term] + row.u**2
+    if budget.method == "cg-12" and budget.unit == "linear":  # (D + M)² is D² + M² + 2 D M
+        for term in ("directivity", "source match"):
+            variances[term] = budget[f"Effective {term}"].u ** 2
+            variances["correlation"] = variances["correlation"] - variances[term]
+    return variances
+
+
+def _rigorous_terms(
+    result: SParameters, calibration: Calibration, ports: tuple[int, ...]
+) -> tuple[dict[str, Array], Array]:
+    """What each effective term adds to the variance of each magnitude, to first order:
+
+    dS_ij = leakage_ij + tracking_ij S_ij + sum over k of S_ik match_kj S_kj
+    """
+    effective, s = effective_terms(calibration), result.s.value
+    ours, points = common_points(result.frequency, calibration.frequency)
+    if len(ours) != len(result):
+        raise RigorError(
+            f"the result has {span_text(result.frequency)}, and is not from this calibration of "
+            f"{span_text(calibration.frequency)}"
+        )
+    variances = {term: np.zeros(s.shape) for term in TERMS[:-1]}
+    attributed = np.zeros(s.shape[1:], bool)
+    for j, source in enumerate(ports):
+        known = [k for k, receiver in enumerate(ports) if effective._has(receiver, source)]
+        if not known:
+            continue
+        covariance = effective._covariance(tuple(ports[k] for k in known), source)[points]
+        for row, i in enumerate(known):
+            sensitivity = np.zeros((len(s), len(known), 3), complex)
+            sensitivity[:, row, 0], sensitivity[:, row, 2] = 1, s[:, i, j]
+            sensitivity[:, :, 1] = s[:, i, known] * s[:, known, j]
+            # The magnitude changes by Re(dS exp(-j phase)).
+            radial = sensitivity.conj() * np.exp(1j * np.angle(s[:, i, j]))[:, None, None]
+            weights = np.ascontiguousarray(radial).reshape(len(s), -1).view(float)
+            products = weights[:, :, None] * covariance * weights[:, None, :]
+            names = np.repeat([_term_names(i, j, k) for k in known], 2)
+            variances["correlation"][:, i, j] = products.sum(axis=(1, 2))
+            for term in dict.fromkeys(names.tolist()):
+                own = products[:, names == term][:, :, names == term].sum(axis=(1, 2))
+                variances[term][:, i, j] = own
+                variances["correlation"][:, i, j] -= own
+            attributed[i, j] = True
+    return variances, attributed
+
+
+def _term_names(i: int, j: int, k: int) -> tuple[str, str, str]:
+    """What the leakage, match and tracking of port k are called in the budget of S_ij."""
+    if i != j:
+        return "cross-talk", "mismatch", "tracking"
+    return "directivity", "source match" if k == j else "load match", "tracking"
