@@ -1,5 +1,11 @@
 """The public API. Everything else in the package is private, and may change."""
 
+from collections.abc import Callable, Iterable
+from os import PathLike
+from typing import TYPE_CHECKING
+
+from rigorvna.calibration.absolute import PhaseReference, PowerMeter, absolute
+from rigorvna.calibration.adapter import adapter
 from rigorvna.calibration.one_path import one_path
 from rigorvna.calibration.osm import osm
 from rigorvna.calibration.response import response
@@ -7,15 +13,23 @@ from rigorvna.calibration.result import Calibration
 from rigorvna.calibration.solr import solr
 from rigorvna.calibration.solt import solt
 from rigorvna.calibration.trl import multiline_trl, trl
+from rigorvna.formats.archive import read_archive, write_archive
 from rigorvna.formats.files import read
 from rigorvna.formats.instruments import load_instrument
 from rigorvna.formats.kits import load_kit
+from rigorvna.formats.waves import read_waves
 from rigorvna.instrument.figures import Instrument
 from rigorvna.instrument.measurement import Measurement
+from rigorvna.network.absolute import AbsoluteWaves
+from rigorvna.network.across import band_average, group_delay
+from rigorvna.network.checks import passivity, reciprocity
 from rigorvna.network.combination import combine
+from rigorvna.network.connection import cascade, deembed, extend_ports, flip, renormalise, terminate
+from rigorvna.network.conversion import mixed_mode, to_matrix
 from rigorvna.network.derived import derive
 from rigorvna.network.interpolation import interpolate
 from rigorvna.network.sparameters import SParameters
+from rigorvna.network.time_domain import gate, time_response
 from rigorvna.standards.data import DataStandard
 from rigorvna.standards.estimates import Line, Reflect, SlidingLoad, UnknownThru
 from rigorvna.standards.physical import Airline, OffsetShort, WaveguideLine, WaveguideShort
@@ -31,7 +45,11 @@ from rigorvna.uncertain.errors import (
 from rigorvna.uncertain.inputs import quantity, type_a
 from rigorvna.uncertain.montecarlo import monte_carlo
 
+if TYPE_CHECKING:
+    from rigorvna.jobs.run import Run
+
 __all__ = [
+    "AbsoluteWaves",
     "Airline",
     "Calibration",
     "CalibrationError",
@@ -43,6 +61,8 @@ __all__ = [
     "Measurement",
     "OffsetShort",
     "Open",
+    "PhaseReference",
+    "PowerMeter",
     "Reflect",
     "RigorError",
     "RigorWarning",
@@ -55,20 +75,79 @@ __all__ = [
     "UnsupportedError",
     "WaveguideLine",
     "WaveguideShort",
+    "absolute",
+    "adapter",
+    "band_average",
+    "cascade",
     "combine",
+    "deembed",
     "derive",
+    "extend_ports",
+    "flip",
+    "gate",
+    "group_delay",
     "interpolate",
     "load_instrument",
     "load_kit",
+    "mixed_mode",
     "monte_carlo",
     "multiline_trl",
     "one_path",
     "osm",
+    "passivity",
     "quantity",
     "read",
+    "read_archive",
+    "read_waves",
+    "reciprocity",
+    "renormalise",
     "response",
+    "run",
     "solr",
     "solt",
+    "terminate",
+    "time_response",
+    "to_matrix",
     "trl",
     "type_a",
+    "write_archive",
 ]
+
+
+def run(
+    job: str | PathLike[str],
+    out: str | PathLike[str],
+    *,
+    formats: str | Iterable[str] | None = None,
+    monte_carlo: int | None = None,
+    seed: int = 0,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    resume: bool = False,
+    progress: Callable[[str, int, int], None] | None = None,
+) -> "Run":
+    """Run a job file, as `rigorvna run` does, and write its results into the folder `out`.
+
+    A DUT that fails has an `error` in its outcome; if all fail, or the job is bad, that is raised.
+    `progress` is called with the name of a task, how much of it is done, and its total.
+    """
+    from rigorvna.jobs.run import run_job
+
+    return run_job(
+        job,
+        out,
+        formats=formats,
+        monte_carlo=monte_carlo,
+        seed=seed,
+        jobs=jobs,
+        scheduler=scheduler,
+        resume=resume,
+        progress=progress,
+        report=_report,
+    )
+
+
+def _report(done: "Run") -> bytes:
+    from rigorvna.report.html import report
+
+    return report(done)

@@ -4,13 +4,14 @@ It is written in plain numpy, from the device outwards, and shares no algebra wi
 calibrations, which work from the receivers inwards.
 """
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from rigorvna.instrument import drift, linearity
 from rigorvna.instrument.figures import Instrument
+from rigorvna.network.absolute import AbsoluteWaves
 from rigorvna.network.sparameters import SParameters
 from rigorvna.network.sweep import checked_sweep
 from rigorvna.uncertain.errors import RigorError
@@ -105,11 +106,29 @@ class SimulatedVNA:
         self._drawn = {key: x for key, x in self._drawn.items() if key[0] != "connector"}
         return recordings
 
+    def waves(self, a: Any, b: Any, ports: Sequence[int], *, time: float = 0.0) -> AbsoluteWaves:
+        """The raw waves of a device whose true waves have the shape `(points, ports)`."""
+        self._connections += 1
+        ports = list(ports)
+        a, b = (np.reshape(x, (len(self.frequency), -1)) for x in (a, b))
+        for outer, inner, inwards, outwards in self._two_ports(ports, time, None, flush=False):
+            a = (a - inner * b) / inwards
+            b = outer * a + outwards * b
+        raw = np.stack(
+            [
+                self._compressed(x[:, :, None], ports, key)[:, :, 0]
+                for x, key in ((a, "a"), (b, None))
+            ],
+            2,
+        )
+        raw = self._noisy(raw, ports, 0, "wave_floor")
+        return AbsoluteWaves(self.frequency, raw[:, :, 0], raw[:, :, 1])
+
     def _ratios(self, s: Array, ports: list[int], time: float, cable_position: Hashable) -> Array:
         index = [port - 1 for port in ports]
-        s = self._through_cables(s, ports, cable_position)
-        box = (self.directivity, self.match, self.inwards, self.outwards)
-        s = self._drifted(behind(s, *(term[:, index] for term in box)), ports, time)
+        flush = s.shape[1] == 2 and bool((s == [[0, 1], [1, 0]]).all())
+        for terms in self._two_ports(ports, time, cable_position, flush):
+            s = behind(s, *terms)
         raw = self._switched(s, self.terminations[:, index])
         for i, j in np.argwhere(1 - np.eye(len(ports))).tolist():
             leak = self._error("crosstalk", "transmission", [ports[i]], ports[j], 2)
@@ -138,11 +157,13 @@ class SimulatedVNA:
                 )
         return errors
 
-    def _through_cables(self, s: Array, ports: list[int], position: Hashable) -> Array:
-        flush = s.shape[1] == 2 and (s == [[0, 1], [1, 0]]).all()
+    def _two_ports(
+        self, ports: list[int], time: float, position: Hashable, flush: bool
+    ) -> Iterator[tuple[Array, ...]]:
+        """Connector, cable, error box and drift, each as the terms that `behind` takes."""
         r = self._error("connector", "reflection", ports, self._connections, 4).view(complex)
         r[:, 1:] *= not flush  # two test ports make one connection
-        s = behind(s, r[:, :, 0], r[:, :, 1], np.ones(r.shape[:2]), np.ones(r.shape[:2]))
+        yield r[:, :, 0], r[:, :, 1], np.ones(r.shape[:2]), np.ones(r.shape[:2])
         state = ("connection", self._connections) if position is None else position
         r = self._error("cable", "reflection", ports, state, 4).view(complex)
         a, p = (
@@ -150,11 +171,13 @@ class SimulatedVNA:
             for figure in ("transmission_magnitude", "transmission_phase_deg")
         )
         t = (1 + a) * np.exp(1j * p)
-        return behind(s, r[:, :, 0], r[:, :, 1], t, t)
+        yield r[:, :, 0], r[:, :, 1], t, t
+        box = (self.directivity, self.match, self.inwards, self.outwards)
+        yield tuple(term[:, np.subtract(ports, 1)] for term in box)
+        if self.instrument._has("drift"):
+            yield self._drift(ports, time)
 
-    def _drifted(self, s: Array, ports: list[int], time: float) -> Array:
-        if not self.instrument._has("drift"):
-            return s
+    def _drift(self, ports: list[int], time: float) -> tuple[Array, ...]:
         if self._times and time < self._times[-1]:
             raise RigorError("a simulated analyser measures in the order of time")
         if time not in self._times:
@@ -170,7 +193,7 @@ class SimulatedVNA:
 
         paths = np.exp((walk("tracking_magnitude") + 1j * walk("tracking_phase_deg")) / np.sqrt(2))
         directivity, match = (walk(key).view(complex)[:, :, 0] for key in ("directivity", "match"))
-        return behind(s, directivity, match, paths[:, :, 0], paths[:, :, 1])
+        return directivity, match, paths[:, :, 0], paths[:, :, 1]
 
     @staticmethod
     def _switched(s: Array, terminations: Array) -> Array:
@@ -181,26 +204,26 @@ class SimulatedVNA:
             raw[:, :, source] = np.linalg.solve(identity - returned, s[:, :, source, None])[:, :, 0]
         return raw
 
-    def _compressed(self, raw: Array, ports: list[int]) -> Array:
+    def _compressed(self, raw: Array, ports: list[int], receiver: Hashable = None) -> Array:
         if not self.instrument._has("linearity"):
             return raw
         level = linearity.level_db(raw)
         local = np.moveaxis(linearity.local_weights(level), 0, -1)
 
         def error(figure: str, slope: str) -> Array:
-            at_levels = self._error("linearity", figure, ports, None, local.shape[-1])
+            at_levels = self._error("linearity", figure, ports, receiver, local.shape[-1])
             total: Array = np.einsum("pijk,pik->pij", local, at_levels)
-            total += level * self._error("linearity", slope, ports, None, 1)
+            total += level * self._error("linearity", slope, ports, receiver, 1)
             return total
 
         gain = 10 ** (error("magnitude_db", "magnitude_db_per_db") / 20)
         compressed: Array = raw * gain * np.exp(1j * error("phase_deg", "phase_deg_per_db"))
         return compressed
 
-    def _noisy(self, raw: Array, ports: list[int], sweep: int) -> Array:
-        key, count = (self._connections, sweep), len(ports)
+    def _noisy(self, raw: Array, ports: list[int], sweep: int, floor: str = "floor") -> Array:
+        key, count = (self._connections, sweep), raw.shape[2]
         a = self._error("noise", "trace_magnitude", ports, key, count)
         p = self._error("noise", "trace_phase_deg", ports, key, count)
-        n = self._error("noise", "floor", ports, key, 2 * count).view(complex)
+        n = self._error("noise", floor, ports, key, 2 * count).view(complex)
         noisy: Array = raw * (1 + a) * np.exp(1j * p) + n
         return noisy

@@ -10,6 +10,7 @@ import numpy as np
 from rigorvna.instrument.chain import Chain
 from rigorvna.instrument.figures import Instrument
 from rigorvna.instrument.measurement import Measurement, Reading, as_measurement
+from rigorvna.network.sparameters import SParameters
 from rigorvna.network.sweep import bands_text, check_same_sweep
 from rigorvna.network.waves import Adapter, matrix, submatrix
 from rigorvna.standards.base import Standard
@@ -239,11 +240,16 @@ def check_recording(
 ) -> None:
     raw = measurement.raw
     check_same_sweep(raw.frequency, raw.name or otherwise, frequency, other)
-    if (raw.z0 != z0).any():
+    if np.any(raw.z0 != z0):
         warn(
             f"{raw.name or otherwise} states another reference impedance than {other}; raw ratios "
             "are used as they stand, which is wrong if either was renormalised"
         )
+
+
+def check_ratios(measurement: Measurement, name: str) -> None:
+    if not isinstance(measurement.raw, SParameters):
+        raise CalibrationError(f"{name} holds waves, where their `ratios` are expected")
 
 
 def check_overlap(reading: Reading, known: dict[str, tuple[str, ...]]) -> None:
@@ -266,6 +272,7 @@ def _pairs(standards: Pairs) -> list[tuple[Standard, list[Measurement]]]:
         z0 = z0 or standard.z0
         if not isinstance(standard, SlidingLoad):
             pairs.append((standard, [as_measurement(raw)]))
+            check_ratios(pairs[-1][1][0], f"the recording of '{standard.name}'")
             continue
         if not isinstance(raw, list | tuple) or len(raw) < 3:
             raise CalibrationError(f"the sliding load '{standard.name}' needs 3 or more positions")

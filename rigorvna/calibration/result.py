@@ -6,13 +6,20 @@ from typing import Any, Self
 
 import numpy as np
 
-from rigorvna.calibration.bench import Bench, at_usable, check_overlap, check_recording
+from rigorvna.calibration.bench import (
+    Bench,
+    at_usable,
+    check_overlap,
+    check_ratios,
+    check_recording,
+)
 from rigorvna.calibration.terms import ErrorTerms
 from rigorvna.instrument.chain import Chain
 from rigorvna.instrument.measurement import Measurement, Reading, as_measurement
+from rigorvna.network.absolute import AbsoluteWaves
 from rigorvna.network.sparameters import SParameters
 from rigorvna.network.sweep import span_text
-from rigorvna.network.waves import Adapter
+from rigorvna.network.waves import Adapter, Waves
 from rigorvna.uncertain.array import Number, Uncertain
 from rigorvna.uncertain.errors import CalibrationError
 from rigorvna.uncertain.graph import Array
@@ -48,7 +55,8 @@ class Calibration:
     _raw_z0: complex
     _sweeps: dict[str, tuple[str, ...]]  # the standards' sweeps, and the set that each is in
     _plane: Array | None = None  # the transmission from a connector to the reference plane
-    _terms_in_use: list[ErrorTerms] = field(default_factory=list)
+    _scale: Uncertain | None = None  # the factor that makes waves absolute
+    _memo: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
     def _of(cls, bench: Bench, method: str, terms: ErrorTerms, **facts: Any) -> Self:
@@ -89,14 +97,10 @@ class Calibration:
         `raw` and the first four options are those of a `Measurement`, which may be given in their
         place. `raw_reversed` is for `one_path`: the recording of the device when turned round.
         """
-        given = {"port": port, "ports": ports, "time": time, "cable_position": cable_position}
-        given = {key: x for key, x in given.items() if x is not None}
-        measurement = as_measurement(raw)
-        if given:
-            unset: dict[str, Any] = (
-                {"port": None, "ports": None} if given.keys() & {"port", "ports"} else {}
-            )
-            measurement = replace(measurement, **(unset | given))
+        measurement = _measurement(
+            raw, port=port, ports=ports, time=time, cable_position=cable_position
+        )
+        check_ratios(measurement, measurement.raw.name or "the recording")
         name = measurement.raw.name if name is None else name
         reading = self._reading(measurement, name or "DUT")
         turned = None
@@ -108,6 +112,38 @@ class Calibration:
             turned = self._reading(raw_reversed, f"{name or 'DUT'} reversed")
         s = self._corrected(self._working_terms(), reading, turned)
         return SParameters(self.frequency, s, z0=self.z0, name=name)
+
+    def correct_waves(
+        self,
+        raw: Any,
+        *,
+        port: int | None = None,
+        ports: Sequence[int] | None = None,
+        time: Any = None,
+        cable_position: str | int | None = None,
+        name: str | None = None,
+    ) -> AbsoluteWaves:
+        """The absolute waves at a device, from its raw waves; the options are as for `correct`."""
+        if self._scale is None:
+            raise CalibrationError("absolute waves need a power and a phase calibration too")
+        measurement = _measurement(
+            raw, port=port, ports=ports, time=time, cable_position=cable_position
+        )
+        name = measurement.raw.name if name is None else name
+        a, b = self._relative_waves(measurement, name or "DUT")
+        scale = self._scale[:, None]
+        return AbsoluteWaves(
+            self.frequency, scale * a[:, :, 0], scale * b[:, :, 0], z0=self.z0, name=name
+        )
+
+    def _relative_waves(self, measurement: Measurement, name: str) -> Waves:
+        if not isinstance(measurement.raw, AbsoluteWaves):
+            raise CalibrationError(f"{name}: expected raw waves, and not ratios")
+        reading = self._reading(measurement, name)
+        if self.method in ("response", "one-path"):
+            raise CalibrationError(f"absolute waves need a full calibration, not {self.method}")
+        waves = self.terms._from_raw_waves(self._chain.waves(reading), reading.ports)
+        return waves.through(self._adapter(reading))
 
     def _reading(self, measurement: Measurement, name: str) -> Reading:
         raw, sweep = measurement.raw, self._chain.frequency
@@ -128,15 +164,16 @@ class Calibration:
 
     def _working_terms(self) -> ErrorTerms:
         """Condensing the terms costs more than one device does, and pays from the second on."""
-        if not self._terms_in_use:
-            self._terms_in_use.append(self.terms)
-            return self.terms
-        return self._condense()
+        if self._memo.setdefault("used", False):
+            return self._condensed()
+        self._memo["used"] = True
+        return self.terms
 
-    def _condense(self) -> ErrorTerms:
-        if len(self._terms_in_use) < 2:
-            self._terms_in_use[:] = self.terms, self.terms._condensed()
-        return self._terms_in_use[1]
+    def _condensed(self) -> ErrorTerms:
+        if "condensed" not in self._memo:
+            self._memo["condensed"] = self.terms._condensed()
+        condensed: ErrorTerms = self._memo["condensed"]
+        return condensed
 
     def _ratios(self, reading: Reading) -> Number:
         return at_usable(self._chain.ratios(reading), self._usable)
@@ -164,6 +201,13 @@ class Calibration:
     def __repr__(self) -> str:
         ports = ", ".join(map(str, self.ports))
         return f"Calibration ({self.method}) of port {ports}, {span_text(self.frequency)}"
+
+
+def _measurement(raw: Any, **options: Any) -> Measurement:
+    given = {key: x for key, x in options.items() if x is not None}
+    if given.keys() & {"port", "ports"}:
+        given = {"port": None, "ports": None} | given
+    return replace(as_measurement(raw), **given) if given else as_measurement(raw)
 
 
 def unmeasured(points: int, reading: Reading, parameter: str, calibration: Calibration) -> Number:

@@ -126,6 +126,22 @@ class ErrorTerms:
         b = (ratios - leakage) / tracking
         return Waves(np.eye(len(index), columns) + match * b, b)
 
+    def _from_raw_waves(self, raw: Waves, ports: Sequence[int]) -> Waves:
+        """The waves at the device, but for one factor, from both raw waves of each port.
+
+        Tracking is a receiver's path times a source's, T_ij = r_i s_j; here s_1 is taken as 1.
+        """
+        index = self._index(ports)
+        if not all(self._known(k, 0) for k in index):
+            raise CalibrationError(f"no thru connects these ports to port {self.ports[0]}")
+        tracking = self.eight_term()._tracking if any(index) else self._tracking
+        directivity, match, round_trip = (
+            diagonal(x)[:, index] for x in (self._leakage, self._match, tracking)
+        )
+        receiver = tracking[:, index, :1]
+        b = (raw.b - directivity * raw.a) / receiver
+        return Waves(round_trip / receiver * raw.a + match * b, b)
+
     def _estimate(self) -> "ErrorTerms":
         parts = (value_of(x) for x in (self._leakage, self._match, self._tracking))
         return ErrorTerms(self.frequency, self.ports, *parts)

@@ -57,7 +57,8 @@ def reviewed(consistency: Array, cause: str) -> Array:
 
 
 def warn_without_switch_terms(bench: Bench, method: str) -> None:
-    if bench.chain.switch_terms is None:
+    free = all(thru.reading.recording._switch_free for thru in bench.two_ports)
+    if bench.chain.switch_terms is None and not free:
         warn(
             f"{method} has no switch terms: unless the raw data is free of them already, the "
             "results are wrong by more than their uncertainty shows"

@@ -29,4 +29,4 @@ def convert(
         lost = files.convert(source, target, result, compress)
         terminal.say(f"Wrote {target}")
         for loss in lost:
-            terminal.say(f"{target.suffix} cannot keep {loss}.")
+            terminal.say(f"Not kept: {loss}")

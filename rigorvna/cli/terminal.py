@@ -42,7 +42,7 @@ def reporting() -> Iterator[None]:
         try:
             yield
         except (RigorError, OSError) as error:
-            complain("error", error)
+            complain("error", ", ".join([str(error), *getattr(error, "__notes__", ())]))
             raise typer.Exit(2) from None
         except MemoryError:
             complain("error", "there is not enough memory for this input")
@@ -52,7 +52,8 @@ def reporting() -> Iterator[None]:
 def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
     from rigorvna.uncertain.printing import text_table
 
-    say(text_table(list(header), [[cell.replace("\n", "\\n") for cell in row] for row in rows]))
+    cells = [[printable(cell).replace("\n", "\\n") for cell in row] for row in rows]
+    say(text_table(list(header), cells))
 
 
 @contextmanager

@@ -2,14 +2,16 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from os import PathLike
+from os.path import commonprefix
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from rigorvna import __version__
-from rigorvna.formats import atomic, citi, csv, paths, sdatcv, touchstone
+from rigorvna.formats import atomic, citi, csv, paths, sdatcv, touchstone, waves
 from rigorvna.formats.table import Table, numbered
 from rigorvna.instrument.measurement import mean_of_sweeps
 from rigorvna.network.sparameters import SParameters, as_sparameters
@@ -23,7 +25,7 @@ FilePath = str | PathLike[str]
 
 _FORMATS = {".ts": "touchstone", ".sdatcv": "sdatcv", ".csv": "csv", ".sdatb": "sdatb"}
 _FORMATS |= {".h5": "archive", ".cti": "citi", ".citi": "citi", ".cit": "citi", ".dat": "citi"}
-_READERS = {"touchstone": touchstone, "sdatcv": sdatcv, "csv": csv, "citi": citi}
+_READERS: dict[str, Any] = {"touchstone": touchstone, "sdatcv": sdatcv, "csv": csv, "citi": citi}
 
 
 def format_of(path: Path) -> str:
@@ -51,13 +53,11 @@ def read(source: FilePath | Sequence[FilePath], *, result: str | None = None) ->
 def read_sweeps(found: Sequence[Path], *, named_by_path: bool = False) -> SParameters:
     """With `named_by_path`, any later complaint about the recording says which file it is."""
     sweeps = [read_file(path, name=str(path)) for path in found]
-    mean = mean_of_sweeps(sweeps, _pattern([path.stem for path in found]))
+    mean: SParameters = mean_of_sweeps(sweeps, _pattern([path.stem for path in found]))
     return mean._renamed(_pattern([str(p) if named_by_path else p.stem for p in found]))
 
 
 def _pattern(names: list[str]) -> str:
-    from os.path import commonprefix
-
     return commonprefix(names) + "*" * (len(set(names)) > 1)
 
 
@@ -76,6 +76,9 @@ def read_file(
         from rigorvna.formats import sdatb
 
         return sdatb.read(path)._renamed(name or path.stem)
+    if kind == "csv" and waves.holds_waves(path):
+        first, *others = (replace(state, name=str(path)) for state in waves.read_states(path))
+        return first.ratios(*others)._renamed(name or path.stem)
     table = _READERS[kind].read(path)
     s: Any = table.s
     if table.covariance is not None and table.covariance.any():
@@ -107,7 +110,8 @@ def encode(data: SParameters, path: Path, covariance: Array | None = None) -> by
             comments = [f"RigorVNA {__version__}: values only, without their uncertainty"]
             comments += [f"Ports: {' '.join(labels)}"] * bool(labels)
             return touchstone.encode(Table(*values), comments, version2=version2)
-        return (sdatcv if kind == "sdatcv" else csv).encode(Table(*values, covariance, labels))
+        table = Table(*values, covariance, labels)
+        return sdatcv.encode(table) if kind == "sdatcv" else csv.encode(table)
     except FileError as error:
         raise FileError(f"{path}: {error}") from None
 
@@ -123,7 +127,25 @@ def write(data: Any, path: FilePath) -> None:
         atomic.write_bytes(path, encode(data, path))
 
 
-def losses(data: SParameters, path: Path) -> list[str]:
+def convert(source: Path, target: Path, result: str | None, tolerance: float | None) -> list[str]:
+    """Write one file's S-parameters to another, and return what is lost."""
+    source = paths.find_one(source)
+    if target.exists() and target.samefile(source):
+        raise FileError(f"{target}: the output would overwrite the input")
+    data, lost = read_file(source, result=result), []
+    if format_of(source) == "archive":
+        lost.append("the calibration, the provenance and any other result of the archive")
+    if tolerance is not None:
+        data, bound = data.compress(tolerance)
+        lost.append(
+            "the budget and the correlation with other results, once compressed; a correlation "
+            f"between frequencies changes by at most {bound:.2g}"
+        )
+    write(data, target)
+    return _losses(data, target) + lost
+
+
+def _losses(data: SParameters, path: Path) -> list[str]:
     """What a format cannot keep of this data."""
     kind, lost = format_of(path), []
     if not is_exact(data.s):

@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from rigorvna.instrument import drift, linearity
+from rigorvna.instrument import linearity
+from rigorvna.instrument.drift import Drift, walk
 from rigorvna.instrument.figures import Instrument
 from rigorvna.instrument.measurement import Reading
 from rigorvna.network.sweep import sweep_id
-from rigorvna.network.waves import Adapter, diagonal, divided, submatrix
+from rigorvna.network.waves import Adapter, Waves, diagonal, divided, submatrix
 from rigorvna.uncertain.array import Number, is_exact, value_of
 from rigorvna.uncertain.errors import RigorError
 from rigorvna.uncertain.graph import Array
@@ -38,7 +39,7 @@ class Chain:
 
     def ratios(self, reading: Reading, *, crosstalk: bool = True) -> Number:
         """The raw ratios as the error box alone would have given them."""
-        raw = submatrix(self._without_noise(reading), reading.index)
+        raw = submatrix(self._without_noise(reading.recording.s, reading, "floor"), reading.index)
         raw = self._without_nonlinearity(raw, reading.ports)
         if len(reading.ports) > 1:
             if crosstalk and self.instrument._has("crosstalk"):
@@ -47,7 +48,21 @@ class Chain:
                 index = [self.ports.index(port) for port in reading.ports]
                 incident = np.eye(len(index)) + submatrix(self.switch_terms, index) * raw
                 raw = divided(raw, incident)
-        return self._without_drift(raw, reading)
+        if (box := self.drift(reading.ports, reading.time, reading.name)) is None:
+            return raw
+        a, b = box.removed(Waves.of(raw))
+        # With one port driving, the idle port's match is part of the load match.
+        return b / diagonal(a).swapaxes(1, 2) if self.forward_only else divided(b, a)
+
+    def waves(self, reading: Reading) -> Waves:
+        """Raw absolute waves as the error box alone would have given them, in one column."""
+        recording = reading.recording
+        raw: Number = np.stack([recording.a, recording.b], 2)
+        raw = self._without_noise(raw, reading, "wave_floor")[:, reading.index]
+        a = self._without_nonlinearity(raw[:, :, :1], reading.ports, " reference")
+        waves = Waves(a, self._without_nonlinearity(raw[:, :, 1:], reading.ports))
+        box = self.drift(reading.ports, reading.time, reading.name)
+        return waves if box is None else box.removed(waves)
 
     def adapter(self, reading: Reading) -> Adapter | None:
         """The cable and the connector on each port."""
@@ -83,9 +98,8 @@ class Chain:
             id=f"{id} {effect} {key} {shared or sweep_id(self.frequency)}",
         )
 
-    def _without_noise(self, reading: Reading) -> Number:
+    def _without_noise(self, raw: Number, reading: Reading, floor: str) -> Number:
         """The inverse of M (1 + a) exp(j p) + n."""
-        raw = reading.recording.s
         raw = raw.value if is_exact(raw) else raw
         if len(reading.sweeps) > 1 or not self.instrument._has("noise"):
             return raw
@@ -93,13 +107,15 @@ class Chain:
         def noise(key: str, estimate: complex) -> Number:
             ports = reading.recorded
             return self.influence(
-                "noise", key, ports, len(ports), estimate, of=reading.name, id=reading.id
+                "noise", key, ports, raw.shape[2], estimate, of=reading.name, id=reading.id
             )
 
         gain = noise("trace_magnitude", 1.0) * np.exp(1j * noise("trace_phase_deg", 0.0))
-        return (raw - noise("floor", 0j)) / gain
+        return (raw - noise(floor, 0j)) / gain
 
-    def _without_nonlinearity(self, raw: Number, ports: tuple[int, ...]) -> Number:
+    def _without_nonlinearity(
+        self, raw: Number, ports: tuple[int, ...], receiver: str = ""
+    ) -> Number:
         if not self.instrument._has("linearity"):
             return raw
         level = linearity.level_db(value_of(raw))
@@ -119,9 +135,9 @@ class Chain:
                     error = error + combination(
                         weights * (unit * np.reshape(u, (-1, 1, 1)) * own),
                         shared=shared,
-                        label=f"linearity / port {port} / {key}",
+                        label=f"linearity / port {port}{receiver} / {key}",
                         group="linearity",
-                        id=f"{self.instrument._id('linearity')} {port} {key} {scope}",
+                        id=f"{self.instrument._id('linearity')} {port}{receiver} {key} {scope}",
                     )
         return raw * np.exp(-error)
 
@@ -139,26 +155,19 @@ class Chain:
                     total = total + leak * np.outer(*np.eye(len(ports))[[i, j]])
         return total
 
-    def _without_drift(self, raw: Number, reading: Reading) -> Number:
-        """Drift is a second error box, on the receivers' side of the first."""
+    def drift(self, ports: tuple[int, ...], time: float | None, name: str) -> Drift | None:
+        """What has changed on these ports since the start; None if nothing has."""
         if not self.instrument._has("drift"):
-            return raw
-        if reading.time is None or self.start is None:
-            raise RigorError(f"{reading.name} has no time, which the instrument's drift needs")
-        if (reading.time > CALENDAR) != (self.start > CALENDAR):
-            raise RigorError(
-                f"{reading.name}: give all times as dates, or all as seconds from one moment"
-            )
-        weights = drift.walk(self.start, reading.time)
+            return None
+        if time is None or self.start is None:
+            raise RigorError(f"{name} has no time, which the instrument's drift needs")
+        if (time > CALENDAR) != (self.start > CALENDAR):
+            raise RigorError(f"{name}: give all times as dates, or all as seconds from one moment")
+        weights = walk(self.start, time)
         if not weights:
-            return raw
-        change = np.concatenate([self._drift(port, weights) for port in reading.ports], 1)
-        directivity, match, receiver, source = (change[:, :, k : k + 1] for k in range(4))
-        identity = np.eye(len(reading.ports))
-        b = (raw - directivity * identity) * np.exp(-receiver - np.swapaxes(source, 1, 2))
-        if self.forward_only:  # the idle port's match is then part of the load match
-            return b / (1 + diagonal(match * b).swapaxes(1, 2))
-        return divided(b, identity + match * b)
+            return None
+        change = np.concatenate([self._drift(port, weights) for port in ports], 1)
+        return Drift(*(change[:, :, k : k + 1] for k in range(4)))
 
     def _drift(self, port: int, weights: dict[tuple[int, int], float]) -> Number:
         def u(key: str) -> Any:

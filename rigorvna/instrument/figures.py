@@ -14,7 +14,7 @@ from rigorvna.uncertain.sources import digest
 
 _GAIN_AND_PHASE = ("magnitude_db", "phase_deg", "magnitude_db_per_db", "phase_deg_per_db")
 FIGURES = {
-    "noise": ("floor", "trace_magnitude", "trace_phase_deg"),
+    "noise": ("floor", "trace_magnitude", "trace_phase_deg", "wave_floor"),
     "connector": ("reflection",),
     "cable": ("reflection", "transmission_magnitude", "transmission_phase_deg"),
     "drift": ("directivity", "match", "tracking_magnitude", "tracking_phase_deg"),

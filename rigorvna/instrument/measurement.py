@@ -1,47 +1,58 @@
 """A raw recording, and where and when it was made."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from datetime import UTC, datetime
 from functools import cached_property
-from numbers import Integral, Real
+from numbers import Integral
 from os.path import commonprefix
 from typing import Any
 
 import numpy as np
 
+from rigorvna.network.absolute import AbsoluteWaves
 from rigorvna.network.sparameters import SParameters, as_sparameters
-from rigorvna.network.sweep import check_same_sweep, sweep_id
-from rigorvna.uncertain.array import is_exact
+from rigorvna.network.sweep import check_same_sweep, is_number, sweep_id
+from rigorvna.uncertain.array import Number, is_exact
 from rigorvna.uncertain.errors import FigureError, RigorError, warn
 from rigorvna.uncertain.inputs import type_a
 from rigorvna.uncertain.sources import digest
 
 
-def sweep_ids(raw: SParameters) -> tuple[str, ...]:
+def _numbers(raw: Any) -> Number:
+    return np.stack([raw.a, raw.b], 2) if isinstance(raw, AbsoluteWaves) else raw.s
+
+
+def _recording(raw: Any) -> Any:
+    return raw if isinstance(raw, AbsoluteWaves) else as_sparameters(raw)
+
+
+def sweep_ids(raw: Any) -> tuple[str, ...]:
     """Each sweep is identified by its numbers, however they were stored."""
-    return raw._sweeps or (digest(raw.s.value),)
+    return tuple(raw._sweeps) or (digest(_numbers(raw).value),)
 
 
 def series_of(sweeps: Sequence[Any]) -> list[SParameters]:
     """Recordings of one kind on one sweep."""
-    series = [as_sparameters(sweep) for sweep in sweeps]
+    series = [_recording(sweep) for sweep in sweeps]
     for number, sweep in enumerate(series[1:], 2):
         name, first = sweep.name or f"sweep {number}", series[0].name or "sweep 1"
         check_same_sweep(sweep.frequency, name, series[0].frequency, first)
+        if type(sweep) is not type(series[0]):
+            raise RigorError(f"{name} and {first} are not both ratios, or both waves")
         if sweep.ports != series[0].ports:
             raise RigorError(f"{name} has {sweep.ports} port(s), and {first} has {series[0].ports}")
     return series
 
 
-def mean_of_sweeps(sweeps: Sequence[Any], name: str = "") -> SParameters:
+def mean_of_sweeps(sweeps: Sequence[Any], name: str = "") -> Any:
     """Repeated sweeps of one connection, with the Type A uncertainty of their mean."""
     series = series_of(sweeps)
     if not series:
         raise RigorError("the list of sweeps is empty")
     distinct: dict[str, SParameters] = {}
     for sweep in series:
-        if len(series) > 1 and not is_exact(sweep.s):
+        if len(series) > 1 and not is_exact(_numbers(sweep)):
             raise RigorError(
                 f"{sweep.name or 'a sweep'} has an uncertainty already, so it is no raw sweep; "
                 "`combine` averages results"
@@ -55,10 +66,16 @@ def mean_of_sweeps(sweeps: Sequence[Any], name: str = "") -> SParameters:
         return series[0]
     ids = sorted(distinct)  # so that the order in which they were listed does not matter
     name = name or commonprefix([sweep.name for sweep in series]) + "*"
-    values = np.stack([distinct[key].s.value for key in ids])
+    values = np.stack([_numbers(distinct[key]).value for key in ids])
     mean = type_a(values, label=f"noise / {name} / repeats", group="noise", id=digest(*ids))
-    result = series[0]._replace(s=mean, name=name)
-    result._sweeps = tuple(ids)
+    first = series[0]
+    result: Any
+    if isinstance(first, AbsoluteWaves):
+        result = replace(first, a=mean[:, :, 0], b=mean[:, :, 1], name=name)
+    else:
+        result = first._replace(s=mean, name=name)
+        result._switch_free = first._switch_free
+    object.__setattr__(result, "_sweeps", tuple(ids))
     return result
 
 
@@ -73,7 +90,7 @@ def seconds(time: Any) -> float:
             raise FigureError("time", f"'{time}' is no time like 2026-03-01T09:30:00") from None
     if isinstance(time, datetime):
         return (time if time.tzinfo else time.replace(tzinfo=UTC)).timestamp()
-    if isinstance(time, Real) and not isinstance(time, bool) and -1e11 < time < 1e11:
+    if is_number(time) and abs(time) < 1e11:
         return float(time)
     raise FigureError("time", "expected a date with a time of day, or a number of seconds")
 
@@ -82,6 +99,18 @@ def _port_number(key: str, port: Any) -> int:
     if not isinstance(port, Integral) or isinstance(port, bool) or int(port) < 1:
         raise FigureError(key, f"ports are whole numbers counted from 1, not {port!r}")
     return int(port)
+
+
+def port_numbers(port: Any, ports: Any) -> tuple[int, ...] | None:
+    if ports is not None:
+        ports = tuple(_port_number("ports", p) for p in (ports if np.iterable(ports) else [ports]))
+        if len(set(ports)) != len(ports) or not ports:
+            raise FigureError("ports", "name each port once")
+    if port is None:
+        return ports  # type: ignore[no-any-return]
+    if ports not in (None, (port,)):
+        raise FigureError("ports", "give port or ports, not both")
+    return (_port_number("port", port),)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,16 +130,8 @@ class Measurement:
     cable_position: str | int | None = None
 
     def __post_init__(self) -> None:
-        raw, ports = self.raw, self.ports
-        raw = mean_of_sweeps(raw) if isinstance(raw, list | tuple) else as_sparameters(raw)
-        if self.port is not None:
-            if ports is not None and tuple(ports) != (self.port,):
-                raise FigureError("ports", "give port or ports, not both")
-            ports = (_port_number("port", self.port),)
-        elif ports is not None:
-            ports = tuple(_port_number("ports", port) for port in np.ravel(ports).tolist())
-            if len(set(ports)) != len(ports) or not ports:
-                raise FigureError("ports", "name each port once")
+        raw, ports = self.raw, port_numbers(self.port, self.ports)
+        raw = mean_of_sweeps(raw) if isinstance(raw, list | tuple) else _recording(raw)
         time = None if self.time is None else seconds(self.time)
         self.__dict__.update(raw=raw, ports=ports, time=time)
 
@@ -119,7 +140,7 @@ class Measurement:
 class Reading:
     """A measurement whose ports are settled."""
 
-    recording: SParameters
+    recording: Any  # SParameters, or AbsoluteWaves
     recorded: tuple[int, ...]  # the analyser's port behind each port of the recording
     ports: tuple[int, ...]  # those on which the device was
     name: str

@@ -12,6 +12,7 @@ import numpy as np
 from rigorvna.network.sweep import checked_sweep, hertz, nearest_points, span_text
 from rigorvna.uncertain.array import Number, Uncertain, as_uncertain
 from rigorvna.uncertain.budget import Budget
+from rigorvna.uncertain.compression import compressed
 from rigorvna.uncertain.errors import RigorError, nearest
 from rigorvna.uncertain.graph import Array
 from rigorvna.uncertain.printing import html_table, number_text, text_table
@@ -41,7 +42,7 @@ class SParameters:
     array([ 0.+1.j, -1.+0.j])
     """
 
-    __slots__ = ("_frequency", "_labels", "_name", "_s", "_sweeps", "_z0")
+    __slots__ = ("_frequency", "_labels", "_name", "_s", "_sweeps", "_switch_free", "_z0")
 
     def __init__(
         self,
@@ -55,6 +56,7 @@ class SParameters:
         self._frequency = checked_sweep(frequency)
         self._name = str(name)
         self._sweeps: tuple[str, ...] = ()  # the ids of repeated sweeps, if this is their mean
+        self._switch_free = False  # whether these are raw ratios made from both waves
         s = as_uncertain(s)
         s = s if s.dtype.kind == "c" else s + 0j
         self._s: Uncertain = s[:, None, None] if s.ndim == 1 else s
@@ -117,7 +119,8 @@ class SParameters:
 
     def _replace(self, **changes: Any) -> "SParameters":
         facts: dict[str, Any] = {"z0": self._z0, "name": self._name, "labels": self._labels}
-        return SParameters(**({"frequency": self._frequency, "s": self._s} | facts | changes))
+        facts |= {"frequency": self._frequency, "s": self._s} | changes
+        return SParameters(**facts)
 
     def _renamed(self, name: str) -> "SParameters":
         other = copy(self)
@@ -147,6 +150,17 @@ class SParameters:
             s, title = s[point], f"{title} at {hertz(self._frequency[point])}".lstrip()
         names = parameter_names(self._labels)
         return Budget(s.budget(by=by), s.value, names=names, title=title)
+
+    def compress(self, tolerance: float = 0.01) -> tuple["SParameters", float]:
+        """The same result from a few principal components, and the error that this causes.
+
+        The covariance at each frequency stays exact. No correlation coefficient between two
+        frequencies changes by more than the returned bound, which is within `tolerance`. The
+        budget, the distributions, the degrees of freedom and all correlation with other results
+        are lost.
+        """
+        s, bound = compressed(self._s, tolerance, self._name)
+        return self._replace(s=s), bound
 
     def to_network(self) -> Any:
         """The values as an `skrf.Network`, which has no place for the uncertainty."""

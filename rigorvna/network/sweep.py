@@ -1,7 +1,6 @@
 """The frequency axis: comparing sweeps, naming bands, and figures that are stated by band."""
 
 from collections.abc import Sequence
-from numbers import Real
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -102,19 +101,21 @@ def sweep_id(frequency: Array) -> str:
     return f"{len(frequency)} {first:.5g} {middle:.5g} {last:.5g}"
 
 
-def _is_number(x: Any) -> bool:
-    return isinstance(x, Real) and not isinstance(x, bool) and -1e300 < x < 1e300
+def is_number(x: Any) -> bool:
+    """One finite, real number."""
+    kinds: Any = int | float | np.integer | np.floating
+    return isinstance(x, kinds) and type(x) is not bool and bool(abs(x) < 1e300)
 
 
 def checked_figure(figure: Any, key: str, most: float = np.inf, hint: str = "") -> Banded:
     """A figure that is not negative, as a float or as a tuple of bands."""
     figure = figure.tolist() if isinstance(figure, np.ndarray) else figure
-    rows = [(np.inf, figure)] if _is_number(figure) else figure
-    if not _is_number(figure) and not (
+    rows = [(np.inf, figure)] if is_number(figure) else figure
+    if not is_number(figure) and not (
         isinstance(rows, list | tuple)
         and rows
         and all(
-            isinstance(r, list | tuple) and len(r) == 2 and all(map(_is_number, r)) for r in rows
+            isinstance(r, list | tuple) and len(r) == 2 and all(map(is_number, r)) for r in rows
         )
     ):
         raise FigureError(
@@ -127,7 +128,7 @@ def checked_figure(figure: Any, key: str, most: float = np.inf, hint: str = "") 
         raise FigureError(key, f"{values.min():g} is negative{hint}")
     if values.max() > most:
         raise FigureError(key, f"{values.max():g} is absurdly large, above {most:g}{hint}")
-    return float(figure) if _is_number(figure) else tuple((float(f), float(x)) for f, x in rows)
+    return float(figure) if is_number(figure) else tuple((float(f), float(x)) for f, x in rows)
 
 
 def by_band(figure: Banded, frequency: Array, key: str) -> Any:

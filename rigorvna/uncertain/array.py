@@ -222,6 +222,11 @@ class Uncertain:
     def __deepcopy__(self, memo: Any) -> "Uncertain":
         return self
 
+    def __reduce__(self) -> Any:
+        from rigorvna.uncertain.tape import pickled
+
+        return pickled(self)
+
     def __format__(self, spec: str) -> str:
         return printing.array_text(self._traced.value, np.asarray(self.u), spec)
 

@@ -142,3 +142,23 @@ class RunningSum(DenseMap):
 
     def adjoint(self, x: Array) -> Array:
         return x[::-1].cumsum(0)[::-1]
+
+
+@dataclass(frozen=True, eq=False)
+class Convolution(DenseMap):
+    """y[p] = sum(kernel[p - q] x[q]), where the kernel's middle is its item 0."""
+
+    kernel: Array
+
+    def apply(self, x: Array) -> Array:
+        return _convolved(x, self.kernel)
+
+    def adjoint(self, x: Array) -> Array:
+        return _convolved(x.T, self.kernel[::-1].conj()).T
+
+
+def _convolved(x: Array, kernel: Array) -> Array:
+    count, size = x.shape[-1], 1 << len(kernel).bit_length()
+    return np.fft.ifft(np.fft.fft(x, size) * np.fft.fft(kernel, size))[
+        ..., count - 1 : 2 * count - 1
+    ]

@@ -295,7 +295,7 @@ def _summary(
         for_numbers(refuted, np.any),
         covariance if x.shape else covariance[0],
         everything,
-        {"linear": linear_ends, "validated": validated, "refuted": refuted},
+        {"linear": linear_ends, "ends": ends, "validated": validated, "refuted": refuted},
     )
 
 

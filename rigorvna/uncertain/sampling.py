@@ -11,6 +11,7 @@ from rigorvna.uncertain.catalogue import Register
 from rigorvna.uncertain.graph import CONSTANT, INPUT, LISTED, MAP, Array, Node, ancestors
 from rigorvna.uncertain.plan import check_same
 from rigorvna.uncertain.sources import DIVISORS, Source
+from rigorvna.uncertain.tape import Reader, Tape, Writer
 
 Generator = np.random.Generator
 Shape = tuple[int, int, int]
@@ -90,6 +91,9 @@ class Model:
             if item not in self.roots:
                 self._spent[step].append(item)
 
+    def __reduce__(self) -> Any:
+        return _restored, (Writer().tape(self.roots),)
+
     def sample(self, trials: int, rng: Generator) -> list[Array]:
         """Each result, in the engine's layout, with one lane for each trial."""
         values: dict[Node | bytes, Array] = {}
@@ -138,3 +142,7 @@ class Model:
             assert node.value is not None
             return rule.follow(result, node.value)
         return result
+
+
+def _restored(tape: Tape) -> Model:
+    return Model(Reader(tape).content)

@@ -1,0 +1,134 @@
+"""The calibration that a job describes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from rigorvna.calibration.one_path import one_path
+from rigorvna.calibration.osm import osm
+from rigorvna.calibration.response import response
+from rigorvna.calibration.result import Calibration
+from rigorvna.calibration.solr import solr
+from rigorvna.calibration.solt import solt
+from rigorvna.calibration.trl import multiline_trl, trl
+from rigorvna.formats import files, kits
+from rigorvna.formats.archive import read_archive
+from rigorvna.formats.instruments import load_instrument
+from rigorvna.formats.toml import Section
+from rigorvna.instrument.figures import Instrument
+from rigorvna.jobs.absolute import made_absolute
+from rigorvna.jobs.job import Job, Recording, connections
+from rigorvna.standards.estimates import OFFSET, SlidingLoad
+from rigorvna.standards.kit import Kit
+from rigorvna.uncertain.errors import FileError, RigorError
+
+_PLANE = ("switch_terms", "reference_plane", "reference_plane_shift")
+METHODS: dict[str, tuple[Callable[..., Calibration], tuple[str, ...]]] = {
+    "osm": (osm, ()),
+    "response": (response, ()),
+    "solt": (solt, ("switch_terms", "isolation")),
+    "solr": (solr, ("switch_terms", "isolation")),
+    "one-path": (one_path, ("isolation",)),
+    "trl": (trl, _PLANE),
+    "multiline-trl": (multiline_trl, _PLANE),
+}
+_COMMON = ("method", "kit", "instrument", "if_bandwidth")
+
+
+@dataclass(frozen=True)
+class Setup:
+    """A calibration, and what it was made from."""
+
+    calibration: Calibration
+    files: list[Path]
+    kit: Kit | None = None  # None for a stored calibration
+    standards: list[tuple[str, Recording]] = field(default_factory=list)
+
+
+def calibrate(job: Job) -> Setup:
+    section = job.top.section("calibration")
+    section.only([*_COMMON, *_PLANE, "isolation", "archive"])
+    if "archive" in section:
+        return _stored(job, section)
+    name = section.choice("method", METHODS)
+    method, keys = METHODS[name]
+    for key in section.table:
+        if key not in _COMMON + keys:
+            section.fail(key, f"the method {name} does not use this key")
+    kit_name = section.text("kit")
+    with section.blamed("kit"):
+        kit_path = kits.kit_path(kit_name, job.path.parent)
+    kit, used = kits.read_kit(kit_path)
+    used.insert(0, kit_path)
+    options: dict[str, Any] = {"instrument": _instrument(section, used)}
+    standards, listed = [], []
+    for table in job.top.sections("standard"):
+        key, found = connections(table, ("raw", "positions"), ["name"])
+        with table.blamed("name"):
+            standard = kit[table.text("name")]
+        if isinstance(standard, SlidingLoad) != (key == "positions"):
+            table.fail(key, "a sliding load takes 'positions', and every other standard 'raw'")
+        if options["instrument"] and options["instrument"]._has("drift") and "time" not in table:
+            table.fail("", f"'{standard.name}' has no time, which the instrument's drift needs")
+        measured = [recording.read() for recording in found]
+        standards.append((standard, measured if key == "positions" else measured[0]))
+        listed += [(standard.name, recording) for recording in found]
+    if not standards:
+        job.top.fail("", "the job has no [[standard]]")
+    used += [path for _, recording in listed for path in recording.files]
+    options |= _options(section, used)
+    try:
+        calibration = method(standards, **options)
+    except FileError:
+        raise
+    except RigorError as error:
+        error.add_note(f"in the job {job.path}")
+        raise
+    calibration = made_absolute(job, calibration, used)
+    return Setup(calibration, list(dict.fromkeys(used)), kit, listed)
+
+
+def _stored(job: Job, section: Section) -> Setup:
+    if extra := [key for key in section.table if key != "archive"]:
+        section.fail(extra[0], "a stored calibration is used as it is, so this key has no effect")
+    if "standard" in job.top:
+        job.top.fail("standard", "a job with a stored calibration has no standards")
+    path = section.file("archive")
+    calibration = read_archive(path).calibration
+    if calibration is None:
+        section.fail("archive", f"{path} holds no calibration")
+    used = [path]
+    return Setup(made_absolute(job, calibration, used), used)
+
+
+def _instrument(section: Section, used: list[Path]) -> Instrument | None:
+    instrument = None
+    if "instrument" in section:
+        used.append(section.file("instrument"))
+        instrument = load_instrument(used[-1])
+    if "if_bandwidth" in section:
+        bandwidth = section.number("if_bandwidth", "Hz")
+        with section.blamed("if_bandwidth"):
+            return (instrument or Instrument()).at_if_bandwidth(bandwidth)
+    return instrument
+
+
+def _options(section: Section, used: list[Path]) -> dict[str, Any]:
+    options: dict[str, Any] = {}
+    for key in ("switch_terms", "isolation"):
+        if key in section:
+            groups, everything = section.file_groups(key), section.files(key)
+            used += everything
+            if key == "switch_terms" and len(groups) == 2:
+                pair = [files.read_sweeps(group, named_by_path=True) for group in groups]
+                if pair[0].ports == 1:
+                    options[key] = pair
+                    continue
+            options[key] = files.read_sweeps(everything, named_by_path=True)
+    if "reference_plane" in section:
+        options["reference_plane"] = section.choice("reference_plane", ["centre", "center", "ends"])
+    if (key := "reference_plane_shift") in section:
+        label = "reference plane / shift"
+        options[key] = kits.stated_quantity(section, key, OFFSET, label, label, label)
+    return options

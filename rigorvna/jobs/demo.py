@@ -1,0 +1,121 @@
+"""The demo: an editable job, with raw files from the simulated analyser."""
+
+from pathlib import Path
+
+import numpy as np
+
+from rigorvna.formats import atomic, files, instruments, kits, touchstone
+from rigorvna.formats.table import Table
+from rigorvna.instrument.figures import Instrument
+from rigorvna.jobs.outputs import make_folder
+from rigorvna.network.sparameters import SParameters
+from rigorvna.network.waves import matrix
+from rigorvna.simulation import SimulatedVNA
+from rigorvna.uncertain.array import as_uncertain
+from rigorvna.uncertain.errors import FileError
+from rigorvna.uncertain.graph import Array
+from rigorvna.uncertain.inputs import quantity
+from rigorvna.uncertain.sampling import Model
+
+KIT = "keysight-85033e"
+FIGURES = {
+    "noise": {"floor": 2e-5, "trace_magnitude": 1e-4, "trace_phase_deg": 0.008},
+    "connector": {"reflection": [[3e9, 2e-4], [9e9, 4e-4]]},
+    "cable": {"reflection": 2e-4, "transmission_magnitude": 3e-4, "transmission_phase_deg": 0.05},
+}
+JOB = """\
+# A job on SIMULATED recordings. Edit it for your own; paths are relative to this file.
+title = "Demo on simulated data"
+
+[calibration]
+method = "solt"                 # osm, response, solt, solr, one-path, trl, multiline-trl
+kit = "kit.toml"                # or the name of a bundled kit: see `rigorvna kits`
+instrument = "instrument.toml"  # optional; `rigorvna characterise` measures its figures
+{standards}
+[[standard]]
+name = "thru"
+raw = "raw/thru.s2p"
+
+[[dut]]
+name = "attenuator"
+raw = "raw/attenuator_*.s2p"    # repeated sweeps of one connection give a Type A uncertainty
+
+[[dut]]
+name = "mismatch"
+port = 1
+raw = "raw/mismatch.s1p"
+certificate = "mismatch_certificate.sdatcv"
+
+# [[dut]]
+# each = "batch/*.s2p"          # one DUT for each file
+
+[residual]                      # optional: the EURAMET cg-12 budget beside the rigorous one
+directivity = 0.005
+source_match = 0.01
+load_match = 0.005
+tracking = 0.001
+linearity_db_per_db = 0.002
+system_repeatability = 0.001
+cable_flexure = 0.002
+ambient = 0.002
+connector_repeatability = 0.001
+"""
+STANDARD = '\n[[standard]]\nname = "{name}"\nport = {port}\nraw = "raw/{name}_p{port}.s1p"\n'
+
+
+def _touchstone(raw: SParameters) -> bytes:
+    table = Table(raw.frequency, np.array(raw.s.value), raw.z0.astype(complex))
+    return touchstone.encode(table, ["SIMULATED raw data, from the RigorVNA demo"])
+
+
+def _contents() -> dict[str, bytes]:
+    frequency, rng = np.linspace(0.1e9, 9e9, 179), np.random.default_rng(5)
+    vna = SimulatedVNA(frequency, instrument=Instrument(**FIGURES), seed=1)  # type: ignore[arg-type]
+    kit = kits.load_kit(KIT)
+
+    def true(name: str) -> Array:
+        """One draw from what the kit file says of the standard."""
+        node = as_uncertain(kit[name].definition(frequency).s)._traced.node
+        return np.moveaxis(Model([node]).sample(1, rng)[0][..., 0, :], -1, 0)
+
+    def delayed(size: float, delay: float) -> Array:
+        return size * np.exp(-2j * np.pi * frequency * delay)
+
+    raws, tables = {"thru.s2p": vna.measure(true("thru"))}, ""
+    for name in ("open", "short", "load"):
+        standard = true(name)
+        for port in (1, 2):
+            raws[f"{name}_p{port}.s1p"] = vna.measure(standard, [port])
+            tables += STANDARD.format(name=name, port=port)
+    s21, mismatch = delayed(0.316, 110e-12), delayed(0.2, 70e-12)
+    attenuator = matrix(delayed(0.03, 60e-12), s21, s21, delayed(-0.04, 45e-12))
+    for number, sweep in enumerate(vna.sweeps(attenuator, [1, 2], 6), 1):
+        raws[f"attenuator_{number}.s2p"] = sweep
+    raws["mismatch.s1p"] = vna.measure(mismatch, [1])
+    certified = mismatch[::10] + 4e-4 * rng.standard_normal((len(frequency[::10]), 2)) @ [1, 1j]
+    certificate = files.encode(
+        SParameters(frequency[::10], quantity(certified, 4e-4)), Path("c.sdatcv")
+    )
+    comment = "SIMULATED figures: standard uncertainties, by band where they are lists."
+    return {f"raw/{name}": _touchstone(raw) for name, raw in raws.items()} | {
+        "mismatch_certificate.sdatcv": certificate + b"% SIMULATED certificate\n",
+        "kit.toml": kits.bundled_path(KIT).read_bytes(),
+        "instrument.toml": instruments.encode({"name": "Simulated VNA", **FIGURES}, comment),
+        "job.toml": JOB.format(standards=tables).encode(),
+    }
+
+
+def write_demo(folder: Path) -> Path:
+    """The path of the job. A file that the user has edited, or put there, is never replaced."""
+    contents = _contents()
+    for name, data in contents.items():
+        path = folder / name
+        if path.exists() and not (path.is_file() and path.read_bytes() == data):
+            raise FileError(
+                f"{path}: this file exists and is not the demo's own; choose another folder, or "
+                f"run that job with: rigorvna run {folder / 'job.toml'} --out {folder / 'results'}"
+            )
+    make_folder(folder / "raw")
+    for name, data in contents.items():
+        atomic.write_bytes(folder / name, data)
+    return folder / "job.toml"

@@ -1,0 +1,139 @@
+"""The work for one DUT: read, correct, evaluate and write. It is the same wherever it runs."""
+
+import hashlib
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from rigorvna.calibration.result import Calibration
+from rigorvna.formats import archive, atomic, text
+from rigorvna.jobs import outputs
+from rigorvna.jobs.job import Device
+from rigorvna.jobs.products import Products, Settings, endings
+from rigorvna.network.absolute import AbsoluteWaves
+from rigorvna.network.combination import combine
+from rigorvna.network.sparameters import SParameters
+from rigorvna.uncertain.errors import RigorError, RigorWarning
+from rigorvna.uncertain.graph import Node
+from rigorvna.uncertain.montecarlo import Mapper, Progress, in_threads
+from rigorvna.uncertain.sources import digest
+
+
+@dataclass
+class Outcome:
+    """What became of one DUT.
+
+    Attributes:
+        name: The DUT's.
+        error: Why it could not be processed, or None.
+        skipped: Whether its files were left from an earlier run, being complete and up to date.
+        outputs: The SHA-256 of each file that was written, by its name.
+        inputs: The SHA-256 of each file that was read, in the order of the job.
+        summary: Headline figures: "largest_u", and where they apply "largest_en", "en_above_1",
+            "not_linear" and "undecided".
+    """
+
+    name: str
+    error: str | None = None
+    skipped: bool = False
+    fingerprint: str = ""
+    outputs: dict[str, str] = field(default_factory=dict)
+    inputs: list[str] = field(default_factory=list)
+    summary: dict[str, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+
+def sha256(path: Path) -> str:
+    return hashlib.sha256(text.read_bytes(path)).hexdigest()
+
+
+@contextmanager
+def collected(messages: list[str]) -> Iterator[None]:
+    """Gather the warnings, each once, and do not show them."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", RigorWarning)
+        try:
+            yield
+        finally:
+            messages += dict.fromkeys(
+                str(w.message) for w in caught if str(w.message) not in messages
+            )
+
+
+def corrected(calibration: Calibration, device: Device) -> SParameters | AbsoluteWaves:
+    if device.connections[0].waves:
+        return calibration.correct_waves(device.connections[0].read(), name=device.name)
+    turned: list[Any] = [recording.read() for recording in device.turned]
+    turned = turned or [None] * len(device.connections)
+    several = len(device.connections) > 1
+    each = [
+        calibration.correct(
+            recording.read(), raw_reversed=other, name=device.name + f" {number}" * several
+        )
+        for number, (recording, other) in enumerate(zip(device.connections, turned, strict=True), 1)
+    ]
+    return combine(each, name=device.name) if several else each[0]
+
+
+def planned(device: Device, settings: Settings, ports: int) -> list[str]:
+    return [outputs.stem(device.name) + ending for ending in endings(device, settings, ports)]
+
+
+@dataclass(frozen=True)
+class Processor:
+    calibration: Calibration
+    common: dict[Node, int]  # the calibration's nodes, as the archive numbers them
+    settings: Settings
+    mapper: Mapper = in_threads
+    progress: Progress | None = None
+
+    def __call__(
+        self, device: Device, earlier: Outcome | None
+    ) -> tuple[Outcome, archive.Entry | None]:
+        """Bad input makes an outcome with an error. A failed write is raised, and ends the job."""
+        settings, outcome = self.settings, Outcome(device.name)
+        products = Products(device, self.calibration, settings, self.mapper, self.progress)
+        try:
+            with collected(outcome.warnings):
+                outcome.inputs = [sha256(path) for path in device.files]
+                outcome.fingerprint = self._fingerprint(device, outcome.inputs)
+                skipped = earlier is not None and self._is_complete(earlier, outcome.fingerprint)
+                entry = None
+                if not skipped or "archive" in settings.formats:
+                    result = corrected(self.calibration, device)
+                    if not skipped:
+                        products.make(result)
+                    entry = (
+                        archive.entry(result, self.common)
+                        if "archive" in settings.formats
+                        else None
+                    )
+        except RigorError as error:
+            outcome.error = str(error)
+            return outcome, None
+        if earlier and skipped:
+            earlier.skipped = True
+            return earlier, entry
+        outputs.make_folder(settings.out)
+        outcome.summary = products.summary
+        for ending, data in products.files.items():
+            name = outputs.stem(device.name) + ending
+            atomic.write_bytes(settings.out / name, data)
+            outcome.outputs[name] = hashlib.sha256(data).hexdigest()
+        return outcome, entry
+
+    def _fingerprint(self, device: Device, inputs: list[str]) -> str:
+        places = [(len(r.files), r.ports, r.time, r.cable_position) for r in device.connections]
+        shape = (places, [len(r.files) for r in device.turned], bool(device.certificate))
+        return digest(self.settings.fingerprint, device.name, str(shape), *inputs)
+
+    def _is_complete(self, earlier: Outcome, fingerprint: str) -> bool:
+        try:
+            return earlier.fingerprint == fingerprint and all(
+                sha256(self.settings.out / name) == sum for name, sum in earlier.outputs.items()
+            )
+        except RigorError:
+            return False

@@ -1,0 +1,87 @@
+"""The names of a job's output files, and the checks that they harm nothing."""
+
+import os
+import re
+import unicodedata
+from collections.abc import Collection, Iterable
+from contextlib import suppress
+from pathlib import Path
+
+from rigorvna.uncertain.errors import FileError, RigorError, nearest
+from rigorvna.uncertain.sources import digest
+
+FORMATS = ("sdatcv", "touchstone", "budget", "archive", "report")
+EXTRA_FORMATS = ("sdatb",)
+ARCHIVE, REPORT, SUMMARY, FINDINGS = "results.h5", "report.html", "summary.csv", "calibration.csv"
+_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *(\.|$)", re.IGNORECASE)
+
+
+def chosen_formats(formats: str | Iterable[str] | None) -> frozenset[str]:
+    if formats is None:
+        return frozenset(FORMATS)
+    names = [
+        name.strip().lower()
+        for name in (formats.split(",") if isinstance(formats, str) else formats)
+    ]
+    for name in names:
+        if name not in FORMATS + EXTRA_FORMATS:
+            raise RigorError(f"unknown format '{name}'{nearest(name, FORMATS + EXTRA_FORMATS)}")
+    return frozenset(names)
+
+
+def stem(name: str) -> str:
+    """A name as the start of a file name that every system takes, and that stays in its folder.
+
+    >>> stem("../x"), stem("<script>"), stem("3 dB, port (1)")
+    ('%2E.%2Fx', '%3Cscript%3E', '3 dB, port (1)')
+    """
+
+    def escaped(match: re.Match[str]) -> str:
+        return "".join(f"%{byte:02X}" for byte in match[0].encode(errors="surrogatepass"))
+
+    text = re.sub(r'[<>:"/\\|?*\x00-\x1f\x7f\ud800-\udfff]|^[. ]', escaped, name)
+    text = re.sub("^.", escaped, text) if _DEVICES.match(text) else text
+    data = text.encode()
+    return text if len(data) <= 180 else f"{data[:160].decode(errors='ignore')}~{digest(name)[:12]}"
+
+
+def _identity(path: Path) -> object:
+    with suppress(OSError):
+        status = path.stat()
+        if status.st_ino:
+            return status.st_dev, status.st_ino
+    return os.path.normcase(path.absolute())
+
+
+def check_harmless(out: Path, planned: Iterable[tuple[str, str]], inputs: Collection[Path]) -> None:
+    """Refuse outputs, given with their owners, that would replace each other or an input."""
+    existing = next(folder for folder in [out, *out.absolute().parents] if os.path.lexists(folder))
+    if not existing.is_dir():
+        raise FileError(f"{out}: the output folder cannot be made: {existing} is a file")
+    sources = {_identity(path): path for path in inputs}
+    owners: dict[str, str] = {}
+    for name, owner in planned:
+        # Windows and macOS tell neither capitals nor composed accents apart.
+        other = owners.setdefault(unicodedata.normalize("NFC", name).casefold(), owner)
+        if other != owner:
+            raise FileError(f"{out / name}: {other} and {owner} would both write this file")
+        if source := sources.get(_identity(out / name)):
+            raise FileError(
+                f"{out / name}: {owner} would overwrite the input {source}; choose another folder"
+            )
+        if (out / name).is_dir():
+            raise FileError(f"{out / name}: cannot be written: it is a folder")
+
+
+def make_folder(out: Path) -> None:
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise FileError(f"{out}: the output folder cannot be made: {error.strerror}") from None
+
+
+def remove_leftovers(out: Path) -> None:
+    """The temporary files of a run that was killed."""
+    for path in out.glob(".rigorvna-*.tmp"):
+        with suppress(OSError):
+            path.unlink()

@@ -1,0 +1,136 @@
+"""What a job makes of one result: the bytes of its files, and its headline figures."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rigorvna.calibration.result import Calibration
+from rigorvna.comparison.verification import verify
+from rigorvna.formats import files, results, waves
+from rigorvna.formats.comparisons import encode_verification
+from rigorvna.formats.residuals import encode_side_by_side
+from rigorvna.jobs.highlights import highlights
+from rigorvna.jobs.job import Device
+from rigorvna.network.absolute import AbsoluteWaves
+from rigorvna.network.sparameters import SParameters, by_source_port, parameter_names
+from rigorvna.network.sweep import bands_text
+from rigorvna.residual.side_by_side import side_by_side
+from rigorvna.uncertain.array import Number
+from rigorvna.uncertain.errors import RigorError, warn
+from rigorvna.uncertain.graph import Array
+from rigorvna.uncertain.montecarlo import Mapper, MonteCarlo, Progress, simulate
+
+
+@dataclass(frozen=True)
+class Settings:
+    out: Path
+    formats: frozenset[str]
+    fingerprint: str  # of everything on which the results depend, but for the DUT itself
+    in_detail: bool  # whether there are few enough DUTs to show each
+    residual: Any = None
+    trials: int | None = None
+    seed: int = 0
+
+
+def endings(device: Device, settings: Settings, ports: int) -> list[str]:
+    """Of the files that a DUT writes, on a calibration of so many ports."""
+    chosen = [".budget.csv"] * ("budget" in settings.formats) + [".mc.csv"] * bool(settings.trials)
+    if device.connections[0].waves:
+        return [".waves.csv", ".waveforms.csv", *chosen]
+    ports = len(device.connections[0].ports or range(ports))
+    networks = {"sdatcv": ".sdatcv", "touchstone": f".s{ports}p", "sdatb": ".sdatb"}
+    chosen += [ending for name, ending in networks.items() if name in settings.formats]
+    chosen += [".verification.csv"] * bool(device.certificate)
+    chosen += [".residual.csv"] * (settings.residual is not None)
+    return chosen + [".mc.sdatcv"] * bool(settings.trials)
+
+
+@dataclass
+class Products:
+    """All files are made before any is written, so that a DUT has all of them or none."""
+
+    device: Device
+    calibration: Calibration
+    settings: Settings
+    mapper: Mapper
+    progress: Progress | None
+    files: dict[str, bytes] = field(default_factory=dict)  # by the end of each name
+    summary: dict[str, Any] = field(default_factory=dict)
+
+    def make(self, result: SParameters | AbsoluteWaves) -> None:
+        if isinstance(result, AbsoluteWaves):
+            self._of_waves(result)
+        else:
+            self._of_network(result)
+
+    def _of_network(self, result: SParameters) -> None:
+        device, settings, made = self.device, self.settings, self.files
+        covariance, run = self._evaluate(
+            result.s, result.frequency, parameter_names(result.labels), by_source_port(result.ports)
+        )
+        for ending in endings(device, settings, result.ports):
+            if ending.count(".") == 1:
+                made[ending] = files.encode(result, Path(f"result{ending}"), covariance)
+        if run:
+            mean = result._replace(s=run.mean)
+            made[".mc.sdatcv"] = files.encode(mean, Path("result.sdatcv"), run.covariance())
+        if device.certificate:
+            reference = files.read_file(device.certificate, name=str(device.certificate))
+            verification = verify(result, reference)
+            made[".verification.csv"] = encode_verification(verification)
+            self.summary["largest_en"] = min(float(verification.en.max()), 1e300)
+            self.summary["en_above_1"] = int(np.count_nonzero(verification.en > 1))
+            self.summary["compared"] = len(verification.frequency)
+        if settings.residual is not None:
+            side = side_by_side(settings.residual, result, self.calibration, covariance)
+            made[".residual.csv"] = encode_side_by_side(side)
+
+    def _of_waves(self, result: AbsoluteWaves) -> None:
+        ports = self.device.connections[0].ports or self.calibration.ports
+        names = [f"{wave}{port}" for port in ports for wave in "ab"]
+        both = np.stack([result.a, result.b], 2)
+        self._evaluate(both, result.frequency, names, list(range(len(names))))
+        self.files[".waves.csv"] = waves.encode_waves(result, ports)
+        self.files[".waveforms.csv"] = waves.encode_waveforms(result, ports)
+
+    def _evaluate(
+        self, x: Number, frequency: Array, names: list[str], order: list[int]
+    ) -> tuple[Array, MonteCarlo | None]:
+        """The covariance, the budget and Monte Carlo. `order` is that of the names in tables."""
+        covariance = x.covariance()
+        if not np.isfinite(covariance).all():
+            where = bands_text(frequency, ~np.isfinite(covariance).all(axis=(1, 2)))
+            raise RigorError(f"{self.device.files[0]}: the uncertainty is not defined at {where}")
+        u = np.sqrt(np.einsum("pkk->pk", covariance))
+        self.summary["largest_u"] = float(u.max())
+        if self.settings.in_detail:
+            self.summary["highlights"] = highlights(x, u, frequency, {k: names[k] for k in order})
+        if "budget" in self.settings.formats:
+            budget = {g: part.reshape(len(u), -1)[:, order] for g, part in x.budget().items()}
+            listed = [names[k] for k in order]
+            self.files[".budget.csv"] = results.encode_budget(frequency, listed, budget)
+        return covariance, self._monte_carlo(x, frequency, names) if self.settings.trials else None
+
+    def _monte_carlo(self, x: Number, frequency: Array, names: list[str]) -> MonteCarlo:
+        parts, magnitude, phase = runs = simulate(
+            [x, abs(x), np.angle(x, deg=True)],
+            self.settings.trials or 0,
+            seed=self.settings.seed,
+            progress=self.progress,
+            mapper=self.mapper,
+        )
+        self.summary["not_linear"] = sum(int(run.refuted.sum()) for run in runs)
+        self.summary["undecided"] = sum(int((~r.refuted & ~r.validated).sum()) for r in runs)
+        for run, what in zip(runs, ("real or imaginary part", "magnitude", "phase"), strict=True):
+            if (refuted := run.refuted.reshape(len(frequency), -1)).any():
+                which = ", ".join(np.compress(refuted.any(axis=0), names)[:8])
+                warn(
+                    f"{self.device.name}: Monte Carlo finds the {what} of {which} not linear at "
+                    f"{bands_text(frequency, refuted.any(axis=1))}: use its intervals there"
+                )
+        quantities = {"real": (parts, 0), "imag": (parts, 1)}
+        quantities |= {"magnitude": (magnitude, 0), "phase_deg": (phase, 0)}
+        self.files[".mc.csv"] = results.encode_verdicts(frequency, names, quantities)
+        return parts

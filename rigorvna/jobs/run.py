@@ -1,0 +1,241 @@
+"""Running a job: calibrate once, then process each DUT."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from rigorvna import __version__
+from rigorvna.calibration.result import Calibration
+from rigorvna.formats import archive, atomic, csv, results
+from rigorvna.formats.residuals import read_residual
+from rigorvna.jobs import journal, outputs, workers
+from rigorvna.jobs.calibrate import Setup, calibrate
+from rigorvna.jobs.device import (
+    Outcome,
+    Processor,
+    collected,
+    corrected,
+    planned,
+    sha256,
+)
+from rigorvna.jobs.job import Job, read_job
+from rigorvna.jobs.products import Settings
+from rigorvna.uncertain.errors import FileError, RigorError, nearest, warn
+from rigorvna.uncertain.montecarlo import LEAST_TRIALS, Mapper
+from rigorvna.uncertain.sources import digest
+from rigorvna.uncertain.tape import Tape
+
+Progress: TypeAlias = Callable[[str, int, int], None]
+DEVICES_PER_TASK = 4
+MOST_IN_DETAIL = 8
+MOST_WARNINGS = 50  # passed on from the DUTs; each outcome has all of its own
+
+
+@dataclass(frozen=True, repr=False)
+class Run:
+    """What `run` did.
+
+    Attributes:
+        calibration: The job's calibration.
+        outcomes: One for each DUT, with its `name`, `error` (None if it was processed),
+            `outputs`, `summary` and `warnings`.
+        warnings: Those of the calibration.
+    """
+
+    calibration: Calibration
+    outcomes: list[Outcome]
+    warnings: list[str]
+    _job: Job
+    _setup: Setup
+    _settings: Settings
+    _files: dict[str, str] = field(default_factory=dict)  # the SHA-256 of every input
+
+    def result(self, name: str) -> Any:
+        """One DUT's result. It is corrected afresh, since a run keeps none in memory."""
+        devices = {device.name: device for device in self._job.devices}
+        if name not in devices:
+            raise RigorError(f"the job has no DUT '{name}'{nearest(name, devices)}")
+        with collected([]):
+            return corrected(self.calibration, devices[name])
+
+    def _shown(self, path: Path) -> str:
+        """Relative to the job, so that a record names no folder of this machine needlessly."""
+        folder = self._job.path.absolute().parent
+        inside = path.absolute().is_relative_to(folder)
+        return (
+            path.absolute().relative_to(folder) if inside else Path(*path.parts[-2:])
+        ).as_posix()
+
+    def __repr__(self) -> str:
+        failed = sum(bool(outcome.error) for outcome in self.outcomes)
+        return (
+            f"Run of {self._job.path}: {len(self.outcomes) - failed} DUT(s) done, {failed} failed"
+        )
+
+
+def run_job(
+    path: str | os.PathLike[str],
+    out: str | os.PathLike[str],
+    *,
+    formats: str | Iterable[str] | None,
+    monte_carlo: int | None,
+    seed: int,
+    jobs: int,
+    scheduler: str | None,
+    resume: bool,
+    progress: Progress | None,
+    report: Callable[[Run], bytes],
+) -> Run:
+    _check_options(monte_carlo, seed, jobs, scheduler)
+    chosen, folder = outputs.chosen_formats(formats), Path(out)
+    if scheduler:  # its workers have working folders of their own
+        path, folder = Path(path).absolute(), folder.absolute()
+    messages: list[str] = []
+    try:
+        with collected(messages):
+            job = read_job(path)
+            residual = read_residual(job.top.section("residual")) if "residual" in job.top else None
+            setup = calibrate(job)
+    finally:
+        for message in messages:
+            warn(message)
+    inputs = [job.path, *setup.files]
+    if residual is not None and "file" in (section := job.top.section("residual")):
+        inputs.append(section.file("file"))
+    sums = [sha256(file) for file in inputs]
+    tables = [job.top.table.get(key) for key in job.top.table if key not in ("dut", "title")]
+    condensed, in_detail = len(job.devices) > 1, len(job.devices) <= MOST_IN_DETAIL
+    facts = [sorted(chosen - {"archive", "report"}), monte_carlo and (monte_carlo, seed), condensed]
+    fingerprint = digest(__version__, str(tables), str(facts), *sums[1:])
+    settings = Settings(folder, chosen, fingerprint, in_detail, residual, monte_carlo, seed)
+    run = Run(setup.calibration, [], messages, job, setup, settings)
+    run._files.update(zip(map(run._shown, inputs), sums, strict=True))
+    outputs.check_harmless(
+        folder, _planned(run), inputs + [f for d in job.devices for f in d.files]
+    )
+    if condensed:  # all DUTs by one route, so that their numbers do not depend on their order
+        setup.calibration._memo["used"] = True
+    with ExitStack() as stack:
+        mapper = stack.enter_context(workers.on_cluster(scheduler)) if scheduler else None
+        mapper = workers.in_processes(jobs) if jobs > 1 else mapper
+        _process_all(run, mapper, resume, progress or (lambda *_: None))
+    outputs.remove_leftovers(folder)
+    if job.is_batch:
+        atomic.write_bytes(folder / outputs.SUMMARY, _summary(run.outcomes))
+    with collected(messages):
+        if "budget" in chosen and results.has_findings(run.calibration):
+            atomic.write_bytes(folder / outputs.FINDINGS, results.encode_findings(run.calibration))
+        if "report" in chosen:
+            atomic.write_bytes(folder / outputs.REPORT, report(run))
+    return run
+
+
+def _check_options(trials: Any, seed: Any, jobs: Any, scheduler: str | None) -> None:
+    for name, value, least in (
+        ("jobs", jobs, 1),
+        ("seed", seed, 0),
+        ("Monte Carlo trials", trials, LEAST_TRIALS),
+    ):
+        if not (value is None and least == LEAST_TRIALS) and (
+            type(value) is not int or value < least
+        ):
+            raise RigorError(f"{name}: expected a whole number, at least {least}, not {value!r}")
+    if scheduler and jobs > 1:
+        raise RigorError("choose local processes or a scheduler, not both")
+
+
+def _planned(run: Run) -> Iterator[tuple[str, str]]:
+    settings = run._settings
+    for name, wanted in (
+        (outputs.ARCHIVE, "archive" in settings.formats),
+        (outputs.REPORT, "report" in settings.formats),
+        (outputs.SUMMARY, run._job.is_batch),
+        (outputs.FINDINGS, "budget" in settings.formats and results.has_findings(run.calibration)),
+    ):
+        if wanted:
+            yield name, "the job"
+    for device in run._job.devices:
+        for name in planned(device, settings, len(run.calibration.ports)):
+            yield name, f"the DUT '{device.name}'"
+
+
+def _process_all(run: Run, mapper: Mapper | None, resume: bool, progress: Progress) -> None:
+    settings, devices = run._settings, run._job.devices
+    archived, out = "archive" in settings.formats, settings.out
+    remote = mapper is not None and not settings.trials and len(devices) > 1
+    tape, common = (
+        archive.common_tape(run.calibration) if archived or remote else (Tape(b"", b""), {})
+    )
+    earlier = journal.read(out) if resume else {}
+    tasks = [(device, earlier.get(device.name)) for device in devices]
+    if mapper and remote:
+        batches = [tasks[k : k + DEVICES_PER_TASK] for k in range(0, len(tasks), DEVICES_PER_TASK)]
+        done = (
+            x for batch in mapper(workers.RemoteProcessor(tape, settings), batches) for x in batch
+        )
+    else:  # with Monte Carlo, it is the trials that are spread over the workers
+        processor = Processor(
+            run.calibration, common, settings, progress=partial(progress, "Trials")
+        )
+        processor = replace(processor, mapper=mapper) if mapper else processor
+        done = (processor(*task) for task in tasks)
+
+    with ExitStack() as stack:
+        stack.callback(done.close)
+        writer = None
+        warned: set[str] = set()
+
+        def opened() -> archive.ArchiveWriter:
+            outputs.make_folder(out)
+            return stack.enter_context(archive.writing(out / outputs.ARCHIVE, tape))
+
+        for device, (outcome, entry) in zip(devices, done, strict=True):
+            run.outcomes.append(outcome)
+            run._files.update(zip(map(run._shown, device.files), outcome.inputs, strict=False))
+            _check_arrival(outcome, planned(device, settings, len(run.calibration.ports)), out)
+            if not outcome.error and not outcome.skipped:
+                journal.append(out, outcome)
+            if entry:
+                writer = writer or opened()
+                writer.add(device.name, entry)
+            for message in outcome.warnings:
+                if message not in warned and len(warned) < MOST_WARNINGS:
+                    warned.add(message)
+                    warn(message)
+            progress("DUTs", len(run.outcomes), len(devices))
+        if devices and all(outcome.error for outcome in run.outcomes):
+            others = f" (nor could any of the {len(devices) - 1} other DUTs be processed)"
+            raise RigorError(f"{run.outcomes[0].error}{others * (len(devices) > 1)}")
+        outputs.make_folder(out)
+        if archived:
+            writer = writer or opened()
+            writer.provenance |= {"job": run._job.top.source, "files": run._files}
+    journal.rewrite(out, run.outcomes)
+
+
+def _check_arrival(outcome: Outcome, names: list[str], out: Path) -> None:
+    if outcome.error:
+        if any((out / name).exists() for name in names):
+            outcome.error += f"; its files in {out} are from an earlier run"
+    elif missing := [name for name in outcome.outputs if not (out / name).exists()]:
+        raise FileError(
+            f"{out / missing[0]}: a worker wrote it elsewhere; all must share the folder"
+        )
+
+
+def _summary(outcomes: list[Outcome]) -> bytes:
+    keys = ("largest_u", "largest_en", "not_linear")
+    rows = (
+        [
+            o.name,
+            "failed" if o.error else "done",
+            *(o.summary.get(k, "") for k in keys),
+            o.error or "",
+        ]
+        for o in outcomes
+    )
+    return csv.encode_rows(["name", "status", *keys, "error"], rows)

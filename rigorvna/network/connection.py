@@ -1,0 +1,158 @@
+"""Joining networks, and taking them apart again."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from rigorvna.network.sparameters import SParameters, as_sparameters, checked_impedances
+from rigorvna.network.sweep import bands_text, check_same_sweep
+from rigorvna.network.waves import elements, renormalised, submatrix
+from rigorvna.uncertain.array import Number, as_number, as_uncertain, value_of
+from rigorvna.uncertain.errors import RigorError, warn
+
+SINGULAR = 1e-9
+
+
+def renormalise(data: Any, z0: Any) -> SParameters:
+    """For another reference impedance, of all ports or of each, by pseudo-waves."""
+    known = as_sparameters(data)
+    new = checked_impedances(z0, known.ports, known.name or "S-parameters")
+    if (new == known.z0).all():
+        return known
+    return known._replace(s=renormalised(known.s, known.z0[:, None], new[:, None]), z0=new)
+
+
+def flip(data: Any, order: Sequence[int] | None = None) -> SParameters:
+    """With the ports in reverse order, or in the given `order` of port numbers."""
+    known = as_sparameters(data)
+    numbers = list(range(1, known.ports + 1))
+    if order is not None and sorted(order) != numbers:
+        raise RigorError(f"the order must name each of the ports {numbers} once")
+    return _with_ports(known, known.s, [port - 1 for port in order or numbers[::-1]])
+
+
+def _with_ports(data: SParameters, s: Number, index: list[int]) -> SParameters:
+    """Numbered ports are numbered afresh; those with a mode keep their labels."""
+    labels = [data.labels[k] for k in index]
+    labels = [] if all(map(str.isdecimal, data.labels)) else labels
+    return data._replace(s=submatrix(s, index), z0=data.z0[index], labels=labels)
+
+
+def _index(data: SParameters, port: int) -> int:
+    if port not in range(1, data.ports + 1):
+        raise RigorError(
+            f"{data.name or 'the network'} has {data.ports} port(s), so no port {port}"
+        )
+    return int(port) - 1
+
+
+def _partner(x: Any, data: SParameters, ports: int, role: str) -> SParameters:
+    other = as_sparameters(x)
+    name = other.name or role
+    if other.ports != ports:
+        raise RigorError(f"{name} must be a {ports}-port, and is a {other.ports}-port")
+    check_same_sweep(other.frequency, name, data.frequency, data.name or "the network")
+    return other
+
+
+def _check_loop(loop: Number, data: SParameters, cause: str) -> None:
+    if (singular := abs(value_of(loop)).ravel() < SINGULAR).any():
+        raise RigorError(f"{cause} at {bands_text(data.frequency, singular)}")
+
+
+def _reflected(s: Number, k: int, reflection: Number, data: SParameters, cause: str) -> Number:
+    """S with port k's outgoing wave sent back in: S + S[:, k] G S[k, :] / (1 - G S_kk)."""
+    loop = 1 - reflection * s[:, k, k]
+    _check_loop(loop, data, cause)
+    return s + s[:, :, k : k + 1] * (reflection / loop)[:, None, None] * s[:, k : k + 1, :]
+
+
+def _paths(s: Number, k: int, outwards: Number, inwards: Number) -> Number:
+    """S with the waves of port k multiplied by these factors."""
+    own = np.arange(s.shape[1]) == k
+    rows, columns = (np.where(own, factor[:, None], 1) for factor in (outwards, inwards))
+    return s * rows[:, :, None] * columns[:, None, :]
+
+
+def _corner(value: Number, k: int, ports: int) -> Number:
+    return value[:, None, None] * np.outer(*[np.arange(ports) == k] * 2)
+
+
+def _behind(data: SParameters, k: int, fixture: SParameters) -> SParameters:
+    """With the fixture's port 2 on port k, so that its port 1 takes that port's place."""
+    f11, f12, f21, f22 = elements(renormalise(fixture, [fixture.z0[0], data.z0[k]]).s)
+    s = _reflected(data.s, k, f22, data, "the connection resonates without loss")
+    z0 = np.where(np.arange(data.ports) == k, fixture.z0[0], data.z0)
+    return data._replace(s=_paths(s, k, f12, f21) + _corner(f11, k, data.ports), z0=z0)
+
+
+def cascade(first: Any, *others: Any) -> SParameters:
+    """Port 2 of each two-port joined to port 1 of the next. The last may have any number."""
+    *fixtures, result = map(as_sparameters, (first, *others))
+    for number, fixture in reversed(list(enumerate(fixtures, 1))):
+        result = _behind(result, 0, _partner(fixture, result, 2, f"network {number}"))
+    return result._renamed(" + ".join(x.name for x in [*fixtures, result] if x.name))
+
+
+def deembed(
+    data: Any, left: Any = None, right: Any = None, *, ports: Mapping[int, Any] | None = None
+) -> SParameters:
+    """The device in `cascade(left, device, right)`, which is `data`.
+
+    `ports` gives fixtures by port number instead, each with its port 1 towards the analyser.
+    """
+    result = as_sparameters(data)
+    fixtures = list((ports or {}).items())
+    fixtures += [] if left is None else [(1, left)]
+    fixtures += [] if right is None else [(2, flip(right))]
+    if len({port for port, _ in fixtures}) != len(fixtures) or not fixtures:
+        raise RigorError("give one fixture, at most, for each port, and at least one in all")
+    for port, given in fixtures:
+        k = _index(result, port)
+        fixture = _partner(given, result, 2, f"the fixture on port {port}")
+        name = fixture.name or f"the fixture on port {port}"
+        f11, f12, f21, f22 = elements(renormalise(fixture, [result.z0[k], fixture.z0[1]]).s)
+        for path in (f12, f21):
+            _check_loop(path, result, f"the de-embedding is singular: {name} does not transmit")
+            if (weak := abs(path.value) < 5 * abs(path.u)).any():
+                where = bands_text(result.frequency, weak)
+                warn(f"{name} transmits little more than its uncertainty at {where}: not linear")
+        s = _paths(result.s - _corner(f11, k, result.ports), k, 1 / f12, 1 / f21)
+        s = _reflected(s, k, -f22, result, f"the de-embedding of {name} is singular")
+        z0 = np.where(np.arange(result.ports) == k, fixture.z0[1], result.z0)
+        result = result._replace(s=s, z0=z0)
+    return result
+
+
+def terminate(data: Any, port: int, load: Any = 0.0) -> SParameters:
+    """What is left when a port ends in a one-port, or in a reflection coefficient."""
+    known = as_sparameters(data)
+    k = _index(known, port)
+    if known.ports == 1:
+        raise RigorError("a one-port has no port left once it is terminated")
+    if hasattr(load, "frequency"):
+        load = renormalise(_partner(load, known, 1, "the load"), known.z0[k]).s[:, 0, 0]
+    if (reflection := as_number(load)).shape not in ((), (len(known),)):
+        raise RigorError("the load must be a one-port, one reflection, or one for each point")
+    s = _reflected(known.s, k, reflection, known, "the load resonates without loss")
+    return _with_ports(known, s, [n for n in range(known.ports) if n != k])
+
+
+def extend_ports(data: Any, delay: Number, *, loss_db: Number = 0.0) -> SParameters:
+    """With the reference planes moved towards the device, along matched lines.
+
+    `delay` is one-way, in seconds. `loss_db` is the one-way loss at 1 GHz, which grows with the
+    root of frequency. Each is one figure for all ports or a list, and may be uncertain.
+    """
+    known = as_sparameters(data)
+    delay, loss = as_number(delay), as_number(loss_db)
+    if {delay.shape, loss.shape} - {(), (known.ports,)}:
+        raise RigorError(f"give one delay and one loss, or one for each of {known.ports} port(s)")
+    if abs(value_of(delay)).max() > 1e-3:
+        raise RigorError("the delay is physically absurd; it is in seconds")
+    frequency = known.frequency[:, None] * np.ones(known.ports)
+    gain = np.exp(
+        delay * (2j * np.pi * frequency) + loss * (np.sqrt(frequency / 1e9) * np.log(10) / 20)
+    )
+    return known._replace(s=as_uncertain(known.s * gain[:, :, None] * gain[:, None, :]))

@@ -1,0 +1,74 @@
+"""Other descriptions of a network: Z, Y, T and ABCD matrices, and mixed-mode S-parameters."""
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import numpy as np
+
+from rigorvna.network.sparameters import SParameters, as_sparameters
+from rigorvna.network.sweep import bands_text
+from rigorvna.network.waves import transfer
+from rigorvna.uncertain.array import Number, Uncertain, as_uncertain
+from rigorvna.uncertain.errors import RigorError, nearest
+
+SINGULAR = 1e-12
+
+
+def to_matrix(data: Any, kind: Literal["z", "y", "t", "abcd"]) -> Uncertain:
+    """The impedance, admittance, cascade or chain matrix at each point.
+
+    With pseudo-waves, V = (a + b) / k and I = (a - b) / (k z0), where k = sqrt(Re z0) / |z0|.
+    T is defined by (b1, a1) = T (a2, b2), and ABCD by (V1, I1) = ABCD (V2, -I2).
+    """
+    known, name = as_sparameters(data), str(kind).lower()
+    s: Number = known.s
+    z0, identity = known.z0, np.eye(known.ports)
+    k = np.sqrt(z0.real) / abs(z0)
+
+    def refuse_where(singular: Any, cause: str) -> None:
+        if singular.any():
+            where = bands_text(known.frequency, singular)
+            raise RigorError(
+                f"{known.name or 'the network'} has no {name.upper()} at {where}: {cause}"
+            )
+
+    if name in ("z", "y"):
+        sign = 1 if name == "z" else -1
+        smallest = np.linalg.svd(identity - sign * s.value, compute_uv=False)[:, -1]
+        refuse_where(smallest < SINGULAR, "the matrix is infinite, as that of a plain thru is")
+        ratio = np.linalg.solve(identity - sign * s, identity + sign * s) * (k / k[:, None])
+        return as_uncertain(ratio * z0 if name == "z" else ratio / z0[:, None])
+    if name not in ("t", "abcd"):
+        raise RigorError(f"unknown matrix '{kind}'{nearest(name, ['z', 'y', 't', 'abcd'])}")
+    if known.ports != 2:
+        raise RigorError(f"{name.upper()} describes a two-port, not a {known.ports}-port")
+    refuse_where(abs(s.value[:, 1, 0]) < SINGULAR, "it does not transmit")
+    if name == "t":
+        return as_uncertain(transfer(s))
+    first, second = (np.array([[1, 1], [-1 / z, 1 / z]]) / f for z, f in zip(z0, k, strict=True))
+    return as_uncertain(first @ transfer(s) @ np.linalg.inv(second))
+
+
+def mixed_mode(data: Any, pairs: Sequence[Sequence[int]] | None = None) -> SParameters:
+    """Differential and common modes of pairs of ports, by default (1, 2), (3, 4) and so on.
+
+    The ports become "1d", "2d", ..., then "1c", "2c", ..., then any that are in no pair, so that
+    Sdd21 is `result["S2d,1d"]`. The reference impedances are twice and half a pair's.
+    """
+    known = as_sparameters(data)
+    pairs = [(p, p + 1) for p in range(1, known.ports, 2)] if pairs is None else pairs
+    used = [port for pair in pairs for port in pair]
+    valid = all(len(pair) == 2 for pair in pairs) and len(set(used)) == len(used)
+    if not (pairs and valid and set(used) <= set(range(1, known.ports + 1))):
+        raise RigorError(f"expected pairs of the ports 1 to {known.ports}, with no port twice")
+    plus, minus = np.array(pairs).T - 1
+    if (known.z0[plus] != known.z0[minus]).any():
+        raise RigorError("the two ports of a pair need one reference impedance: renormalise first")
+    single = [k for k in range(known.ports) if k + 1 not in used]
+    unit = np.eye(known.ports)
+    modes = np.vstack([unit[plus] - unit[minus], unit[plus] + unit[minus]]) / np.sqrt(2)
+    modes = np.vstack([modes, unit[single]])
+    labels = [f"{n + 1}{mode}" for mode in "dc" for n in range(len(pairs))]
+    labels += [str(len(pairs) + n + 1) for n in range(len(single))]
+    z0 = np.concatenate([2 * known.z0[plus], known.z0[plus] / 2, known.z0[single]])
+    return known._replace(s=modes @ known.s @ modes.T, z0=z0, labels=labels)

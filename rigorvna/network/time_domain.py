@@ -1,0 +1,158 @@
+"""Impulse and step responses, and gating in time. All are linear, so the uncertainty is exact."""
+
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from rigorvna.network.across import chosen
+from rigorvna.network.sparameters import SParameters, as_sparameters
+from rigorvna.network.sweep import hertz, tolerance
+from rigorvna.uncertain.along_axis import along
+from rigorvna.uncertain.array import Number, Uncertain, as_number, as_uncertain, value_of
+from rigorvna.uncertain.errors import RigorError, nearest, warn
+from rigorvna.uncertain.graph import Array
+from rigorvna.uncertain.inputs import quantity
+from rigorvna.uncertain.maps import Convolution
+from rigorvna.uncertain.sources import digest
+
+Window: TypeAlias = str | tuple[Any, ...]  # "rectangular", or as scipy.signal.get_window takes it
+KINDS = ("impulse", "step", "band-pass")
+
+
+class TimeResponse(NamedTuple):
+    """`time` is in seconds, and runs along the first axis of `response`."""
+
+    time: Array
+    response: Uncertain
+
+
+def _step(data: SParameters) -> float:
+    frequency, name = data.frequency, data.name or "the data"
+    if len(frequency) < 3:
+        raise RigorError(f"{name}: the time domain needs at least 3 points")
+    even = np.linspace(frequency[0], frequency[-1], len(frequency))
+    if (abs(frequency - even) > tolerance(even)).any():
+        steps = np.diff(frequency)
+        odd = int(abs(steps - np.median(steps)).argmax())
+        raise RigorError(
+            f"{name}: the time domain needs evenly spaced frequencies, and the step after "
+            f"{hertz(frequency[odd])} is {hertz(steps[odd])}, not {hertz(np.median(steps))}"
+        )
+    return float(even[1] - even[0])
+
+
+def _window(window: Window, count: int) -> Array:
+    if window == "rectangular":
+        return np.ones(count)
+    from scipy.signal import get_window
+
+    try:
+        return np.asarray(get_window(window, count, fftbins=False), float)
+    except (ValueError, TypeError, IndexError):
+        raise RigorError(
+            f"unknown window {window!r}: use 'rectangular', 'hann', 'hamming', ('kaiser', 6) or "
+            "another that scipy.signal.get_window knows"
+        ) from None
+
+
+def _along_sweep(factors: Array, x: Number) -> Array:
+    return factors.reshape(-1, *[1] * (x.ndim - 1))
+
+
+def time_response(
+    data: Any,
+    kind: Literal["impulse", "step", "band-pass"] = "impulse",
+    *,
+    parameter: str | None = None,
+    window: Window = "rectangular",
+    padding: int = 0,
+    dc: Number = None,
+) -> TimeResponse:
+    """The low-pass impulse or step response, which is real, or the complex band-pass response.
+
+    A reflection of 1 gives a peak, or a step, of 1 under any window. `padding` adds so many zeros
+    above the sweep, for finer steps in time. A low-pass sweep has the frequencies 0, f, 2f ...;
+    if it starts at f, give the real value at `dc`, or that is extrapolated with a warning.
+    """
+    known = as_sparameters(data)
+    if kind not in KINDS:
+        raise RigorError(f"unknown response '{kind}'{nearest(str(kind), KINDS)}")
+    if type(padding) is not int or not 0 <= padding <= 2**22:
+        raise RigorError("the padding is a whole number of points, 0 or more")
+    step, x = _step(known), chosen(known, parameter)
+    response: Number
+    if kind == "band-pass":
+        weights, count = _window(window, len(x)), len(x) + padding
+        weights = weights / weights.sum()
+        response = np.fft.ifft(x * _along_sweep(weights, x), count, axis=0, norm="forward")
+    else:
+        x = _from_dc(known, x, step, dc)
+        weights, count = _window(window, 2 * len(x) - 1), 2 * (len(x) + padding) - 1
+        weights = weights / (weights.sum() if kind == "impulse" else weights[len(x) - 1] * count)
+        half = _along_sweep(weights[len(x) - 1 :], x)
+        response = np.fft.irfft(x * half, count, axis=0, norm="forward")
+    response = np.fft.fftshift(response, 0)
+    if kind == "step":  # the running integral, by the trapezoidal rule
+        response = np.cumsum(response, 0) - (response + response[:1]) / 2
+    return TimeResponse(np.fft.fftshift(np.fft.fftfreq(count, step)), as_uncertain(response))
+
+
+def _from_dc(data: SParameters, x: Number, step: float, dc: Number) -> Number:
+    name, start = data.name or "the data", data.frequency[0]
+    if start <= tolerance(data.frequency)[0]:
+        if dc is not None:
+            raise RigorError(f"{name} has a point at DC already")
+        return x
+    if abs(start - step) > 2 * tolerance(data.frequency)[0]:
+        raise RigorError(
+            f"{name}: a low-pass response needs a harmonic grid, which starts at 0 or at its step "
+            f"of {hertz(step)}, not at {hertz(start)}; a band-pass response does not"
+        )
+    if dc is None:
+        # The real part is even in frequency: a parabola through two points, checked by a third.
+        one, two, three = (x[k].real for k in range(3))
+        dc = (4 * one - two) / 3
+        error = abs(value_of((15 * one - 6 * two + three) / 10 - dc))
+        identity = digest(x.value)
+        dc = dc + quantity(np.zeros(error.shape), error, label=f"DC / {name}", id=identity)
+        warn(f"{name} has no point at DC: it is extrapolated, with an uncertainty of its own")
+    dc = as_number(dc)
+    if dc.shape not in ((), x.shape[1:]):
+        raise RigorError("dc must be one real number, or one for each parameter")
+    return np.concatenate([(np.real(dc) * np.ones(x.shape[1:]))[None], x])
+
+
+def gate(
+    data: Any,
+    start: float,
+    stop: float,
+    *,
+    taper: float = 0.5,
+    window: Window = ("kaiser", 6),
+    remove: bool = False,
+) -> SParameters:
+    """Keep the part of the response from `start` to `stop`, in seconds, or `remove` it.
+
+    The gate is half open at these times. Each edge is a raised cosine, as wide as the fraction
+    `taper` of the span. The sweep is windowed first, and the result is divided by what the same
+    steps do to an impulse at the gate's centre. The uncertainty is that of the gated data: it
+    does not cover what the gate cuts off or lets through, which matters most at the band's edges.
+    """
+    known = as_sparameters(data)
+    step, count, span = _step(known), len(known), stop - start
+    if not (0 <= taper <= 1 and 0 < span * (1 + taper) <= 1 / step):
+        raise RigorError(
+            f"a gate runs from start to a later stop, in seconds, and with its taper (0 to 1) "
+            f"must fit in the unambiguous range of {1 / step:.4g} s"
+        )
+    if span < 2 / np.ptp(known.frequency):
+        warn(f"the gate is narrower than the sweep resolves, {2 / np.ptp(known.frequency):.3g} s")
+    # Gating is a convolution with the gate's spectrum, which has a closed form.
+    offset = np.arange(1 - count, count) * step
+    edge = offset * span * taper
+    shape = np.sinc(offset * span) * (np.sinc(edge + 0.5) + np.sinc(edge - 0.5))
+    weights = _window(window, count)
+    scale = Convolution(shape).apply(weights).real
+    kernel = shape * np.exp(-1j * np.pi * offset * (start + stop))
+    gated = along(known.s * weights[:, None, None], Convolution(kernel), 0) / scale[:, None, None]
+    return known._replace(s=known.s - gated if remove else gated)
