@@ -27,6 +27,7 @@ _MARK = b"\x06%SDATA"
 _COUNTS = struct.Struct("<3i")  # the version, the points and the ports
 _GZIP_MARK = b"\x1f\x8b"
 _GZIP_PIECE = 2**20
+_GZIP_BEST_RATIO = 1032
 _MODES = ("", "d", "c")
 _ROMAN_UNITS = ("", "i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix")
 _LARGEST_INDEX = 39  # beyond it, a numeral could be taken for a mode
@@ -87,7 +88,13 @@ def _opened(path: FilePath) -> Cursor:
     content = read_bytes(path)
     if not content.startswith(_GZIP_MARK):
         return Cursor(content, path)
-    # The size is found by a first pass that keeps nothing, so that a bomb needs no memory.
+    stated, most = int.from_bytes(content[-4:], "little"), limits.MAX_DECOMPRESSED_BYTES
+    if most < stated <= len(content) * _GZIP_BEST_RATIO:
+        raise FileError(
+            f"{path}, byte {len(content) - 4}: the gzip data is cut off, or else it holds "
+            f"{stated:,} bytes after decompression, where the limit is {most:,}"
+        )
+    # The stated size may be false. The true one is found by a first pass that keeps nothing.
     with gzip.GzipFile(fileobj=io.BytesIO(content)) as stream:
         size = 0
         try:

@@ -17,7 +17,7 @@ STANDARD_NORMAL, NORMAL, STANDARD_UNIFORM, UNIFORM, CURVILINEAR, TRAPEZOIDAL = r
 TRIANGULAR, ARC_SINE, EXPONENTIAL, GAMMA, CHI_SQUARED, STUDENT, STUDENT_SAMPLES = range(6, 13)
 RANDOM_CHOICES = 99
 
-_PARAMETERS = {
+PARAMETERS = {
     code: struct.Struct(f"<x{layout}")
     for code, layout in enumerate(
         ["", "dd", "", "dd", "ddd", "ddd", "dd", "dd", "d", "dd", "i", "ddd"]
@@ -42,8 +42,8 @@ def take(cursor: Cursor, *, documented: bool) -> bytes:
     if documented and EXPONENTIAL <= code <= STUDENT_SAMPLES:
         code += 1
     body = cursor.at
-    if code in _PARAMETERS:
-        return bytes([code]) + cursor.take(_PARAMETERS[code].size - 1, "a distribution")
+    if code in PARAMETERS:
+        return bytes([code]) + cursor.take(PARAMETERS[code].size - 1, "a distribution")
     if code not in (STUDENT_SAMPLES, RANDOM_CHOICES):
         cursor.fail(f"unknown type of distribution {stated}", start)
     _samples(cursor, code)
@@ -66,8 +66,8 @@ def law(distribution: bytes, *, documented: bool = False) -> Law | None:
     for a Type A evaluation. Its document gives the standard deviation, which is larger.
     """
     code = distribution[0]
-    if code in _PARAMETERS:
-        found = _from_parameters(code, _PARAMETERS[code].unpack(distribution))
+    if code in PARAMETERS:
+        found = _from_parameters(code, PARAMETERS[code].unpack(distribution))
     else:
         found = _from_samples(code, _samples(Cursor(distribution[1:], ""), code))
     if documented and found.dof < inf:

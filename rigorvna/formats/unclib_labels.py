@@ -83,9 +83,10 @@ def _fewer(names: list[str], most: int, rules: Sequence[Callable[[str], str]]) -
     for rule in rules:
         if len(distinct := set(names)) <= most:
             break
-        family = {name: rule(name) for name in distinct}
+        family = {name: merged for name in distinct if (merged := rule(name)) != name}
         sizes = Counter(family.values())
-        names = [f if sizes[f := family[name]] >= _SMALLEST_FAMILY else name for name in names]
+        if family := {name: f for name, f in family.items() if sizes[f] >= _SMALLEST_FAMILY}:
+            names = [family.get(name, name) for name in names]
     return names
 
 

@@ -106,11 +106,20 @@ class _Parser:
 
     def _input(self) -> tuple[bytes, bytes, bytes]:
         """The id, the description and the distribution."""
-        cursor, start = self.cursor, self.cursor.at
+        cursor, start, data = self.cursor, self.cursor.at, self.cursor.data
+        # Nearly all have a GUID, a short description and a common distribution: a shorter way.
+        text = start + 19
+        if data[start : start + 2] == b"\x02\x10" and text + 128 < len(data):
+            length = data[text - 1]
+            if length < 128 and (code := data[end := text + length]) < distributions.EXPONENTIAL:
+                after = end + distributions.PARAMETERS[code].size
+                if after <= len(data):
+                    cursor.at = after
+                    return data[start + 2 : text - 1], data[text:end], data[end:after]
         if (version := cursor.varint("an input")) != 2:
             cursor.fail(f"unknown version {version} of an input", start)
         id, description = cursor.counted("an id"), cursor.counted("a description")
-        if b"\x08" <= cursor.data[cursor.at : cursor.at + 1] <= b"\x0b":
+        if b"\x08" <= data[cursor.at : cursor.at + 1] <= b"\x0b":
             self.ambiguous = True
         return id, description, distributions.take(cursor, documented=self.documented)
 
