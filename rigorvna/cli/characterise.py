@@ -1,0 +1,276 @@
+"""`rigorvna characterise`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from rigorvna.cli import terminal
+
+if TYPE_CHECKING:
+    from rigorvna.instrument.characterisation.result import Characterisation
+    from rigorvna.network.sparameters import SParameters
+
+app = typer.Typer(
+    help="Turn recorded series into the figures of an instrument file.",
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+
+Files = Annotated[
+    list[str],
+    typer.Argument(
+        metavar="FILES...", help="Files or patterns, taken in the order of their names."
+    ),
+]
+Out = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE.toml", help="The instrument file to write, or to put these into."),
+]
+Plot = Annotated[
+    Path | None,
+    typer.Option(metavar="IMAGE", help="A .png, .pdf or .svg file. Default: beside --out."),
+]
+Port = Annotated[
+    int | None,
+    typer.Option(metavar="N", help="The port that had the standards. Default: all recorded."),
+]
+Bands = Annotated[
+    str | None,
+    typer.Option(metavar="EDGES", help="The bands' upper edges, such as 8GHz,18GHz,26.5GHz."),
+]
+Envelope = Annotated[
+    str,
+    typer.Option(
+        metavar="peak|rms|max",
+        help="A band's figure: its rms, its largest point, or (peak) its rms raised to any "
+        "peak that chance does not explain.",
+    ),
+]
+Noise = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="'PATTERN'",
+        help="Sweeps of the same standards at rest, whose variance is deducted. Quote a pattern; "
+        "may be repeated.",
+    ),
+]
+
+
+@app.command()
+def noise(
+    files: Files,
+    port: Port = None,
+    if_bandwidth: Annotated[
+        str | None, typer.Option(metavar="HZ", help="The sweeps' IF bandwidth, such as 100Hz.")
+    ] = None,
+    bands: Bands = None,
+    envelope: Envelope = "peak",
+    out: Out = None,
+    plot: Plot = None,
+) -> None:
+    """Floor and trace noise, from repeated raw sweeps of a match and a short."""
+    from rigorvna.instrument.characterisation.noise import characterise_noise
+
+    with terminal.reporting():
+        run = _Run("noise", out, plot, port, bands, envelope)
+        hertz = None if if_bandwidth is None else _number("--if-bandwidth", if_bandwidth, "Hz")
+        run.finish(characterise_noise(run.sweeps(files), if_bandwidth=hertz, **run.options))
+
+
+@app.command()
+def connector(
+    files: Files,
+    noise: Noise = None,
+    port: Port = None,
+    bands: Bands = None,
+    envelope: Envelope = "peak",
+    out: Out = None,
+    plot: Plot = None,
+) -> None:
+    """Repeatability, from a corrected sweep of each reconnection."""
+    from rigorvna.instrument.characterisation.repeatability import characterise_connector
+
+    with terminal.reporting():
+        run = _Run("connector", out, plot, port, bands, envelope)
+        sweeps, rest = run.with_noise(files, noise)
+        run.finish(characterise_connector(sweeps, noise=rest, **run.options))
+
+
+@app.command()
+def cable(
+    files: Files,
+    noise: Noise = None,
+    port: Port = None,
+    bands: Bands = None,
+    envelope: Envelope = "peak",
+    out: Out = None,
+    plot: Plot = None,
+) -> None:
+    """Stability, from a corrected sweep at each position of the cable."""
+    from rigorvna.instrument.characterisation.repeatability import characterise_cable
+
+    with terminal.reporting():
+        run = _Run("cable", out, plot, port, bands, envelope)
+        sweeps, rest = run.with_noise(files, noise)
+        run.finish(characterise_cable(sweeps, noise=rest, **run.options))
+
+
+@app.command()
+def drift(
+    files: Files,
+    times: Annotated[
+        Path | None, typer.Option(metavar="TABLE", help="A CSV file with the columns file, time.")
+    ] = None,
+    interval: Annotated[
+        str | None, typer.Option(metavar="SECONDS", help="The time from each file to the next.")
+    ] = None,
+    port: Port = None,
+    bands: Bands = None,
+    envelope: Envelope = "peak",
+    out: Out = None,
+    plot: Plot = None,
+) -> None:
+    """Drift after one hour, from a timed series of raw sweeps."""
+    from rigorvna.formats.series import read_times
+    from rigorvna.instrument.characterisation.drift import characterise_drift
+    from rigorvna.uncertain.errors import RigorError
+
+    with terminal.reporting():
+        run = _Run("drift", out, plot, port, bands, envelope)
+        if (times is None) == (interval is None):
+            raise RigorError("drift needs the time of each sweep: give --times or --interval")
+        sweeps = run.read(files)
+        if times is not None:
+            clock = read_times(run.input(times), list(sweeps))
+        elif (step := _number("--interval", str(interval), "s")) > 0:
+            clock = [step * k for k in range(len(sweeps))]
+        else:
+            raise RigorError("--interval: expected a positive number of seconds")
+        run.finish(characterise_drift(list(sweeps.values()), times=clock, **run.options))
+
+
+@app.command()
+def linearity(
+    files: Files,
+    steps: Annotated[
+        Path,
+        typer.Option(
+            metavar="TABLE",
+            help="The certificate: a CSV file with the columns file and attenuation_db, and "
+            "optionally u_db, phase_deg and frequency_hz.",
+        ),
+    ],
+    port: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="The receiver: 2 for S21, 1 for S12. Default: both."),
+    ] = None,
+    bands: Bands = None,
+    envelope: Envelope = "peak",
+    out: Out = None,
+    plot: Plot = None,
+) -> None:
+    """Receiver linearity, from the steps of a calibrated attenuator."""
+    from rigorvna.formats.series import read_steps
+    from rigorvna.instrument.characterisation.linearity import characterise_linearity
+    from rigorvna.uncertain.errors import FigureError, FileError
+
+    with terminal.reporting():
+        run = _Run("linearity", out, plot, port, bands, envelope)
+        sweeps, certificate = read_steps(run.input(steps), run.read(files))
+        try:
+            result = characterise_linearity(sweeps, **certificate, **run.options)
+        except FigureError as error:
+            raise FileError(f"{steps}: {error}") if error.key in certificate else error from None
+        run.finish(result)
+
+
+def _number(flag: str, text: str, unit: str) -> float:
+    from rigorvna.formats.units import in_si
+    from rigorvna.uncertain.errors import RigorError
+
+    try:
+        return in_si(text, unit)
+    except RigorError as error:
+        raise RigorError(f"{flag}: {error}") from None
+
+
+class _Run:
+    """What the sub-commands share: reading the series, and writing both files or neither."""
+
+    def __init__(
+        self,
+        effect: str,
+        out: Path | None,
+        plot: Path | None,
+        port: int | None,
+        bands: str | None,
+        envelope: str,
+    ) -> None:
+        from rigorvna.formats.series import check_entry_name
+        from rigorvna.report.characterisation_plots import check_image_name
+
+        if out is not None:
+            check_entry_name(out)
+            suffix = "" if port is None else f".port{port}"
+            plot = plot or out.with_name(f"{out.stem}.{effect}{suffix}.png")
+        if plot is not None:
+            check_image_name(plot)
+        self.out, self.plot = out, plot
+        edges = None if bands is None else [_number("--bands", x, "Hz") for x in bands.split(",")]
+        self.options: dict[str, Any] = {"port": port, "bands": edges, "envelope": envelope}
+
+    def input(self, name: Path) -> Path:
+        from rigorvna.formats import paths
+        from rigorvna.uncertain.errors import FileError
+
+        path = paths.find_one(name)
+        for target in (self.out, self.plot):
+            if target is not None and target.exists() and target.samefile(path):
+                raise FileError(f"{target}: this is an input, so it is not overwritten")
+        return path
+
+    def read(self, patterns: Sequence[str]) -> "dict[Path, SParameters]":
+        """In natural order, because a shell puts sweep 10 before sweep 2."""
+        from rigorvna.formats import files, paths
+
+        found = {path.resolve(): path for pattern in patterns for path in paths.find(pattern)}
+        ordered = sorted(found.values(), key=paths._natural)
+        return {path: files.read_file(self.input(path), name=str(path)) for path in ordered}
+
+    def sweeps(self, patterns: Sequence[str]) -> "list[SParameters]":
+        return list(self.read(patterns).values())
+
+    def with_noise(
+        self, patterns: Sequence[str], noise: Sequence[str] | None
+    ) -> "tuple[list[SParameters], list[SParameters] | None]":
+        from rigorvna.uncertain.errors import FileError
+
+        sweeps, rest = self.read(patterns), self.read(noise or [])
+        # Sweeps at rest among the others would make the figures too small.
+        moved = {path.resolve() for path in sweeps}
+        if both := [path for path in rest if path.resolve() in moved]:
+            raise FileError(f"{both[0]}: this file is given both in the series and as --noise")
+        return list(sweeps.values()), list(rest.values()) or None
+
+    def finish(self, result: "Characterisation") -> None:
+        from contextlib import ExitStack
+
+        from rigorvna.formats import atomic
+        from rigorvna.formats.series import encode_entry
+        from rigorvna.report.characterisation_plots import encode
+
+        outputs = {}
+        if self.out is not None:
+            outputs[self.out] = encode_entry(result, self.out)
+        if self.plot is not None:
+            outputs[self.plot] = encode(result, self.plot)
+        with ExitStack() as stack:
+            for path, data in outputs.items():
+                stack.enter_context(atomic.replacing(path)).write_bytes(data)
+        terminal.say(result)
+        for path in outputs:
+            terminal.say(f"Wrote {path}")

@@ -1,0 +1,1 @@
+"""Estimating an instrument's figures from recorded series."""
