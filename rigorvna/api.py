@@ -30,6 +30,7 @@ from rigorvna.network.derived import derive
 from rigorvna.network.interpolation import interpolate
 from rigorvna.network.sparameters import SParameters
 from rigorvna.network.time_domain import gate, time_response
+from rigorvna.simulation import SimulatedVNA
 from rigorvna.standards.data import DataStandard
 from rigorvna.standards.estimates import Line, Reflect, SlidingLoad, UnknownThru
 from rigorvna.standards.physical import Airline, OffsetShort, WaveguideLine, WaveguideShort
@@ -68,6 +69,7 @@ __all__ = [
     "RigorWarning",
     "SParameters",
     "Short",
+    "SimulatedVNA",
     "SlidingLoad",
     "Thru",
     "Uncertain",

@@ -15,6 +15,8 @@ from rigorvna.network.waves import submatrix
 from rigorvna.uncertain.array import Number, value_of
 from rigorvna.uncertain.graph import Array
 
+INCONSISTENT = 0.05  # more than the errors of an economy kit explain
+
 
 def solt(
     standards: Pairs,
@@ -91,4 +93,4 @@ def _consistency(terms: ErrorTerms, thrus: list[Connection]) -> Array:
     pairs = [terms._index(thru.ports) for thru in thrus]
     errors = [abs(t[:, i, j] * t[:, j, i] / (t[:, i, i] * t[:, j, j]) - 1) for i, j in pairs]
     cause = "is the thru defined rightly, and is each standard on the port that it says?"
-    return reviewed(np.max(errors, axis=0), cause)
+    return reviewed(np.max(errors, axis=0), INCONSISTENT, cause)

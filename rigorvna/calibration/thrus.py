@@ -9,8 +9,6 @@ from rigorvna.uncertain.array import Number, value_of
 from rigorvna.uncertain.errors import CalibrationError, warn
 from rigorvna.uncertain.graph import Array
 
-INCONSISTENT = 0.02  # far above the noise and repeatability of a working analyser
-
 
 def connected_thrus(bench: Bench, method: str) -> list[Connection]:
     """The two-port standards, which must join all ports, and no pair twice."""
@@ -50,8 +48,8 @@ def detours(ports: tuple[int, ...], known: set[tuple[int, int]]) -> Iterator[tup
         known |= found.keys()
 
 
-def reviewed(consistency: Array, cause: str) -> Array:
-    if np.median(consistency) > INCONSISTENT:
+def reviewed(consistency: Array, limit: float, cause: str) -> Array:
+    if np.median(consistency) > limit:
         warn(f"the redundant equations fail by {np.median(consistency):.1%} (median): {cause}")
     return consistency
 

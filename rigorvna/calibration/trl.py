@@ -26,6 +26,7 @@ from rigorvna.uncertain.graph import Array
 
 SINGULAR = 1e-6
 ILL_CONDITIONED = np.sin(np.radians(20))
+INCONSISTENT = 0.02  # more than the noise and repeatability of a working analyser explain
 CONVERGED = 1e-12
 MOST_PASSES = 30
 
@@ -191,7 +192,7 @@ class _Solver:
         errors = abs(determinants / determinants[:, :1] - 1).max(axis=1)
         cause = "are the switch terms missing, exchanged, or removed twice?"
         return _Solution(*lines.scaled(boxes, r_g / reflect), gamma, reflect), reviewed(
-            errors, cause
+            errors, INCONSISTENT, cause
         )
 
     def _expected_reflect(self, gamma: Array) -> Array:

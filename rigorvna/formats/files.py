@@ -18,7 +18,7 @@ from rigorvna.network.sparameters import SParameters, as_sparameters
 from rigorvna.uncertain.array import is_exact
 from rigorvna.uncertain.errors import FileError, RigorError
 from rigorvna.uncertain.graph import Array
-from rigorvna.uncertain.inputs import quantity
+from rigorvna.uncertain.inputs import quantity, semi_definite
 from rigorvna.uncertain.sources import digest
 
 FilePath = str | PathLike[str]
@@ -95,7 +95,10 @@ def encode(data: SParameters, path: Path, covariance: Array | None = None) -> by
     if kind == "sdatb":
         from rigorvna.formats import sdatb
 
-        return sdatb.encode(data)
+        try:
+            return sdatb.encode(data)
+        except FileError as error:
+            raise FileError(f"{path}: {error}") from None
     if kind == "citi":
         raise FileError(f"{path}: a CITIfile can be read, but not written")
     if kind != "touchstone" and covariance is None:
@@ -110,8 +113,13 @@ def encode(data: SParameters, path: Path, covariance: Array | None = None) -> by
             comments = [f"RigorVNA {__version__}: values only, without their uncertainty"]
             comments += [f"Ports: {' '.join(labels)}"] * bool(labels)
             return touchstone.encode(Table(*values), comments, version2=version2)
-        table = Table(*values, covariance, labels)
-        return sdatcv.encode(table) if kind == "sdatcv" else csv.encode(table)
+        encoder = sdatcv.encode if kind == "sdatcv" else csv.encode
+        try:
+            return encoder(Table(*values, covariance, labels))
+        except FileError:
+            if covariance is None or not np.isfinite(covariance).all():
+                raise
+            return encoder(Table(*values, semi_definite(covariance), labels))
     except FileError as error:
         raise FileError(f"{path}: {error}") from None
 

@@ -57,7 +57,8 @@ def mean_of_sweeps(sweeps: Sequence[Any], name: str = "") -> Any:
                 f"{sweep.name or 'a sweep'} has an uncertainty already, so it is no raw sweep; "
                 "`combine` averages results"
             )
-        if (first := distinct.setdefault(sweep_ids(sweep)[0], sweep)) is not sweep:
+        count, first = len(distinct), distinct.setdefault(sweep_ids(sweep)[0], sweep)
+        if len(distinct) == count:
             warn(
                 f"{sweep.name or 'a sweep'} has the very same numbers as "
                 f"{first.name or 'another'}, so the two count as one sweep"

@@ -21,6 +21,7 @@ from rigorvna.uncertain.array import Number
 from rigorvna.uncertain.errors import RigorError, warn
 from rigorvna.uncertain.graph import Array
 from rigorvna.uncertain.montecarlo import Mapper, MonteCarlo, Progress, simulate
+from rigorvna.uncertain.tape import Reader, Writer
 
 
 @dataclass(frozen=True)
@@ -114,6 +115,7 @@ class Products:
         return covariance, self._monte_carlo(x, frequency, names) if self.settings.trials else None
 
     def _monte_carlo(self, x: Number, frequency: Array, names: list[str]) -> MonteCarlo:
+        x = Reader(Writer().tape(x)).content  # as a worker gets it, to the last bit
         parts, magnitude, phase = runs = simulate(
             [x, abs(x), np.angle(x, deg=True)],
             self.settings.trials or 0,

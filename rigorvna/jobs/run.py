@@ -166,17 +166,17 @@ def _planned(run: Run) -> Iterator[tuple[str, str]]:
 def _process_all(run: Run, mapper: Mapper | None, resume: bool, progress: Progress) -> None:
     settings, devices = run._settings, run._job.devices
     archived, out = "archive" in settings.formats, settings.out
-    remote = mapper is not None and not settings.trials and len(devices) > 1
+    batch = len(devices) > 1 and not settings.trials
     tape, common = (
-        archive.common_tape(run.calibration) if archived or remote else (Tape(b"", b""), {})
+        archive.common_tape(run.calibration) if archived or batch else (Tape(b"", b""), {})
     )
     earlier = journal.read(out) if resume else {}
     tasks = [(device, earlier.get(device.name)) for device in devices]
-    if mapper and remote:
-        batches = [tasks[k : k + DEVICES_PER_TASK] for k in range(0, len(tasks), DEVICES_PER_TASK)]
-        done = (
-            x for batch in mapper(workers.RemoteProcessor(tape, settings), batches) for x in batch
-        )
+    if batch:  # also without workers, so that not even the rounding depends on them
+        size = DEVICES_PER_TASK if mapper else 1
+        groups = [tasks[k : k + size] for k in range(0, len(tasks), size)]
+        finished = (mapper or map)(workers.RemoteProcessor(tape, settings), groups)
+        done = (outcome for group in finished for outcome in group)
     else:  # with Monte Carlo, it is the trials that are spread over the workers
         processor = Processor(
             run.calibration, common, settings, progress=partial(progress, "Trials")

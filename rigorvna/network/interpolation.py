@@ -10,7 +10,7 @@ from rigorvna.uncertain.along_axis import neighbours
 from rigorvna.uncertain.array import Number, Uncertain, value_of
 from rigorvna.uncertain.errors import RigorError, warn
 from rigorvna.uncertain.graph import Array
-from rigorvna.uncertain.inputs import quantity
+from rigorvna.uncertain.inputs import quantity, semi_definite
 from rigorvna.uncertain.sources import digest
 
 
@@ -69,7 +69,5 @@ def _with_covariance(covariance: Array, shape: tuple[int, ...], label: str, id: 
     if (abs(others) <= 1e-12 * variances[:, None, :]).all():
         u = np.ascontiguousarray(np.sqrt(variances)).view(complex).reshape(shape)
         return quantity(0j, u, label=label, id=id)
-    # What cancels between the two points leaves rounding errors, which need not be a covariance.
-    values, vectors = np.linalg.eigh(covariance)
-    valid = (vectors * np.maximum(values, 0)[:, None, :]) @ vectors.swapaxes(1, 2)
+    valid = semi_definite(covariance)
     return quantity(np.zeros(shape, complex), covariance=valid, label=label, id=id)

@@ -100,7 +100,7 @@ class Uncertain:
         return queries.jacobian(self._traced, to._traced, full)
 
     def inputs(self) -> "list[Input]":
-        """The inputs on which this depends."""
+        """The inputs on which this depends, but for those that an .sdatb file lists."""
         from rigorvna.uncertain.inputs import inputs_of
 
         return inputs_of(self)

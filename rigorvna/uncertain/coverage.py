@@ -1,6 +1,5 @@
 """Effective degrees of freedom, coverage factors, intervals and ellipses."""
 
-from collections.abc import Hashable
 from math import inf
 from typing import Any, NamedTuple
 
@@ -10,7 +9,6 @@ from rigorvna.uncertain import propagation, queries
 from rigorvna.uncertain.errors import RigorError
 from rigorvna.uncertain.graph import Array
 from rigorvna.uncertain.layout import Traced
-from rigorvna.uncertain.sources import Source
 
 
 class Ellipse(NamedTuple):
@@ -33,11 +31,6 @@ class Spread(NamedTuple):
     dof: Array
 
 
-def _by_evaluation(source: Source) -> Hashable:
-    """Each input of finite degrees of freedom is one evaluation, however many numbers it has."""
-    return (source.key if source.dof < inf else b"", source.dof)
-
-
 def spread(x: Traced) -> Spread:
     """Welch-Satterthwaite (GUM G.4.1) for each part, and Willink-Hall for a complex number.
 
@@ -47,7 +40,7 @@ def spread(x: Traced) -> Spread:
     narrow = queries.narrow(x)
     node = narrow.node
     total, weighted = np.zeros((2, 3, node.points or 1, node.size))
-    for chunk, shares in propagation.covariances(node, _by_evaluation):
+    for chunk, shares in propagation.covariances(node, propagation.by_evaluation):
         for name, share in shares.items():
             variances = np.einsum("pkk->pk", share)
             parts = [variances, 0 * variances, 0 * variances]

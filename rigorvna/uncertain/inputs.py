@@ -195,6 +195,14 @@ def listed(value: Array, catalogue: Catalogue) -> Uncertain:
     return Uncertain(layout.traced(Node(LISTED, (), (catalogue,), data, node.points), axis, data))
 
 
+def semi_definite(covariance: Array) -> Array:
+    """Valid matrices from computed ones, in which what cancels leaves rounding of either sign."""
+    values, vectors = np.linalg.eigh(covariance)
+    root = vectors * np.sqrt(np.maximum(values, 0))[..., None, :]
+    valid: Array = root @ root.swapaxes(-1, -2)
+    return valid
+
+
 def square_root(covariance: Array, label: str) -> Array:
     """The symmetric root of each correlation matrix, times the uncertainties.
 

@@ -16,6 +16,7 @@ from rigorvna.uncertain.array import Uncertain, as_uncertain
 from rigorvna.uncertain.errors import RigorError, RigorWarning, warn
 from rigorvna.uncertain.graph import Array
 from rigorvna.uncertain.layout import Traced
+from rigorvna.uncertain.pruning import pruned
 from rigorvna.uncertain.sampling import Model
 
 LEAST_TRIALS = 100
@@ -130,7 +131,7 @@ def _by_point(sample: Array) -> Array:
 
 def _chunks(model: Model, trials: int) -> list[int]:
     widest = max((node.points or 1) * max(1, node.size // 4) for node in model.nodes)
-    size = max(1, CHUNK_POINTS // widest)
+    size = max(1, CHUNK_POINTS // max(widest, model.listed_count // 256))
     return [min(size, trials - start) for start in range(0, trials, size)]
 
 
@@ -226,7 +227,7 @@ def simulate(
     swept = [queries.swept(x._traced) for x in results]
     for x in swept if full else ():
         propagation.check_size(*[(x.node.points or 1) * x.node.parts] * 2)
-    model = Model([x.node for x in swept])
+    model = Model(pruned([x.node for x in swept]))
     if few := [
         s.label for s in model.sources.values() if s.dof <= 2 and s.distribution == "normal"
     ]:

@@ -1,6 +1,7 @@
 """The law of propagation of uncertainty (JCGM 102, 6.2), applied to a recorded result."""
 
 from collections.abc import Callable, Hashable, Iterator
+from math import inf
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -30,9 +31,36 @@ def by_input(source: Source) -> Hashable:
     return source.label
 
 
+def by_evaluation(source: Source) -> Hashable:
+    """Each input of finite degrees of freedom is one evaluation, however many numbers it has."""
+    return (source.key if source.dof < inf else b"", source.dof)
+
+
+def _listed_groups(plan: Plan, grouping: Grouping) -> tuple[list[Hashable], Array]:
+    names, groups = plan.register.grouped(grouping)
+    size = min(plan.root.points or 1, plan.chunk_size()) * plan.root.parts**2
+    if grouping is by_evaluation and len(names) * size > LARGEST_CHECKPOINT:
+        # Taking evaluations together can only lower the effective degrees of freedom.
+        names, groups = plan.register.grouped(lambda source: (b"listed", source.dof))
+    check_size(len(names), size)
+    return names, groups
+
+
 def covariances(root: Node, grouping: Grouping) -> Iterator[tuple[slice, dict[Hashable, Array]]]:
     """Each group's share of the covariance at each point, a chunk of points at a time."""
     plan, checkpoint = _condensed_plan(root, grouping)
+    if checkpoint:
+        chunks = list(_covariances(plan, checkpoint, grouping))
+        if not any(shares.has_cancelled() for _, shares in chunks):
+            return iter(chunks)
+        plan = Plan(root)
+    return _covariances(plan, None, grouping)
+
+
+def _covariances(
+    plan: Plan, checkpoint: "_Checkpoint | None", grouping: Grouping
+) -> Iterator[tuple[slice, "_Shares"]]:
+    root = plan.root
     names = {key: grouping(source) for key, source in plan.sources.items()}
     overlap = [key for key in names if checkpoint and key in checkpoint.plan.sources]
     if checkpoint:
@@ -46,9 +74,7 @@ def covariances(root: Node, grouping: Grouping) -> Iterator[tuple[slice, dict[Ha
         if name is not None and key not in plan.listed_keys:
             (groups if alone else kept)[key] = name
     undefined = 0
-    listed = plan.register.grouped(grouping) if plan.catalogues else None
-    if listed:
-        check_size(len(listed[0]) * min(root.points or 1, plan.chunk_size()), root.parts**2)
+    listed = _listed_groups(plan, grouping) if plan.catalogues else None
     for chunk, links in plan.links(groups, {*kept, *overlap, *plan.listed_keys}):
         shares = _Shares()
         with np.errstate(invalid="ignore", over="ignore"):
@@ -70,6 +96,15 @@ def covariances(root: Node, grouping: Grouping) -> Iterator[tuple[slice, dict[Ha
 
 
 class _Shares(dict[Hashable, Array]):
+    taken: Any = 0.0  # the variance that cross terms took away
+
+    def has_cancelled(self) -> bool:
+        """Whether what is left of a variance is mostly the rounding error of a difference."""
+        if not np.ndim(self.taken):
+            return False
+        left = sum(np.einsum("pkk->pk", share) for share in self.values())
+        return bool((left < 1e-5 * self.taken).any())
+
     def add(self, name: Hashable, covariance: Array) -> None:
         self[name] = self[name] + covariance if name in self else covariance
 
@@ -264,6 +299,7 @@ class _Checkpoint:
             if name is not None:
                 cross = outer @ self.jacobians[key][chunk] @ top.local.jacobians[key].swapaxes(1, 2)
                 shares.add(name, cross + cross.swapaxes(1, 2))
+                shares.taken = shares.taken + abs(np.einsum("pkk->pk", cross))
 
     def _shares(self, grouping: Grouping) -> dict[Hashable, Array]:
         if grouping not in self.shares:

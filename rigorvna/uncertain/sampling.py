@@ -85,6 +85,7 @@ class Model:
         catalogues = list(dict.fromkeys(n.params[0] for n in self.nodes if n.op == LISTED))
         self._register = Register(catalogues, self.sources) if catalogues else None
         self._listed = _alike(self._register) if self._register else []
+        self.listed_count = len(self._register.ids) if self._register else 0
         # What is freed after each step, which keeps the memory small and in the cache.
         self._spent: list[list[Node | bytes]] = [[] for _ in self.nodes]
         for item, step in last_use.items():

@@ -194,10 +194,7 @@ class Reader:
             _require(not parents, "an input has arguments")
             params = [_LEAVES[op](value, points, *params)] if op != CONSTANT else []
         elif op == MAP:
-            params = [_MAPS[params[0]](*params[1:])]
-            _check_size(
-                parents[0].size * max([1, *(np.size(x) for x in vars(params[0]).values())]) // 8
-            )
+            params = [_map(*parents, points, *params)]
             value = params[0](*arguments, parents[0].points)
         else:
             _require(op in RULES, f"the operation '{op}' is unknown")
@@ -226,11 +223,34 @@ def _on_branch(computed: Array, stored: Array, follow: Any) -> Array:
 
 def _result_size(op: str, arguments: list[Array], params: list[Any]) -> int:
     shapes = [x.shape[:-2] for x in arguments]
+    if op == "sum":
+        _require(all(0 <= axis < len(shapes[0]) for axis in params[0]), "a sum has no such axis")
     if op == "take":
         return int(np.size(params[0]))
     if op == "matmul":
         return prod(np.broadcast_shapes((*shapes[0][:-1], 1), (*shapes[1][:-2], 1, shapes[1][-1])))
     return prod(np.broadcast_shapes(*shapes)) if RULES[op].elementwise else sum(map(prod, shapes))
+
+
+def _map(parent: Node, points: Any, name: str, *fields: Any) -> maps.Map:
+    linear: maps.Map = _MAPS[name](*fields)
+    before, after = parent.points or 1, points or 1
+    valid = parent.complex or not (
+        name in ("fourier", "convolution") or np.iscomplexobj(fields[-1:])
+    )
+    if name == "stencil":
+        valid &= fields[0].shape == fields[1].shape == (after, fields[0].shape[1])
+        valid &= fields[0].min() >= 0
+    elif name == "gather":
+        valid &= fields[0].shape == fields[1].shape and fields[0].shape[-1] == after
+        valid &= min(fields[0].min(), fields[1].min()) >= 0
+    elif name == "matrix":
+        valid &= fields[0].shape == (after, before)
+    else:
+        valid &= before == after and (name != "convolution" or fields[0].shape == (2 * after - 1,))
+    _require(valid, "a linear map does not fit its argument")
+    _check_size(parent.size * max(before, np.size(fields[0]) if name == "stencil" else after))
+    return linear
 
 
 def _leaf(value: Array, points: Any, key: str, label: str, group: str, *facts: Any) -> Leaf:

@@ -105,6 +105,7 @@ def test_a_checkpoint_is_exact_also_when_its_inputs_come_by_other_routes():
     for use in (
         lambda t: t**2,
         lambda t: t * own.conj() - shared,
+        lambda t: t - own * shared * (1 + 1e-9) - far.value[:, None],
         lambda t: t * far[:, None],
         lambda t: t - t[::-1],
         lambda t: t * checkpoint(own),
