@@ -86,7 +86,9 @@ def pooled(variances: Sequence[Variance]) -> Variance:
 def parts(ratios: Array) -> tuple[Array, Array]:
     """Deviations from the mean of shape `(sweeps, points)`, along the mean and across it."""
     mean = ratios.mean(0)
-    turned = (ratios - mean) * np.exp(-1j * np.angle(mean))
+    # The mean of a vanishing signal points where the drift took it, which would bias one part.
+    direction = np.where(abs(mean) > 5 * ratios.std(0), np.angle(mean), 0)
+    turned = (ratios - mean) * np.exp(-1j * direction)
     return turned.real, turned.imag
 
 
