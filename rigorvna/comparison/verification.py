@@ -120,7 +120,7 @@ def verify(
 
 def _warn_of(v: Verification, reference: str) -> None:
     def where(marked: Array) -> str:
-        points = marked.any(axis=(1, 2))
+        points = np.asarray(marked.any(axis=(1, 2)))
         return f"at {points.sum()} of {len(points)} points ({bands_text(v.frequency, points)})"
 
     if not v.U_reference.any():

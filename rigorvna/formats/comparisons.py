@@ -1,11 +1,13 @@
 """The tables of verifications and comparisons, as CSV."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from rigorvna.comparison.key_comparison import Comparison, Equivalence
 from rigorvna.comparison.verification import Verification
 from rigorvna.formats import atomic
 from rigorvna.formats.csv import encode_rows, text_cell
@@ -73,3 +75,49 @@ def encode_verification(verification: Verification) -> bytes:
 def write_verification(verification: Verification, path: FilePath) -> None:
     checked_suffix(path, ".csv")
     atomic.write_bytes(path, encode_verification(verification))
+
+
+def encode_comparison(comparison: Equivalence) -> bytes:
+    c, ports = comparison, comparison.difference.shape[-1]
+    figures = {
+        "parameter": c.parameters,
+        "y": c.y,
+        "dy": c.dy,
+        "consistent": c.consistent,
+        "difference_re": c.difference.real,
+        "difference_im": c.difference.imag,
+        **_covariance_columns("difference", c.covariance),
+    }
+    if isinstance(c, Comparison):
+        figures |= {"reference_re": c.reference.real, "reference_im": c.reference.imag}
+        figures |= _covariance_columns("reference", c.reference_covariance)
+    return encode_columns(
+        {
+            "participant": np.reshape(c.participants, (-1, 1, 1)),
+            "frequency_hz": c.frequency[:, None],
+            **{name: listed(x, ports) for name, x in figures.items()},
+            "in_reference": np.reshape(c.in_reference, (-1, 1, 1)),
+        }
+    )
+
+
+def _covariance_columns(name: str, covariance: Array) -> dict[str, Array]:
+    places = {"var_re": (0, 0), "var_im": (1, 1), "cov": (0, 1)}
+    return {f"{name}_{part}": covariance[..., a, b] for part, (a, b) in places.items()}
+
+
+def write_comparison(comparison: Equivalence, path: FilePath) -> None:
+    checked_suffix(path, ".csv")
+    atomic.write_bytes(path, encode_comparison(comparison))
+
+
+def write_together(outputs: Sequence[tuple[Path, bytes]], inputs: Sequence[Path]) -> None:
+    """Write all of a command's files or none, and never over one of its inputs."""
+    for number, (path, _) in enumerate(outputs):
+        if path.exists() and any(path.samefile(source) for source in inputs):
+            raise FileError(f"{path}: the output would overwrite an input")
+        if any(path.resolve() == other.resolve() for other, _ in outputs[:number]):
+            raise FileError(f"{path}: two outputs have this name")
+    with ExitStack() as stack:
+        for path, data in outputs:
+            stack.enter_context(atomic.replacing(path)).write_bytes(data)

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from rigorvna.formats import atomic, paths
+from rigorvna.formats import atomic, instruments, paths
 from rigorvna.formats.comparisons import checked_suffix, encode_columns, listed
 from rigorvna.formats.text import FilePath
 from rigorvna.formats.toml import Section
 from rigorvna.residual.budget import K, ResidualBudget
 from rigorvna.residual.figures import FIGURES, METHODS, ROW_KEYS, ResidualFigures, user_row
+from rigorvna.residual.ripple import Ripple
 from rigorvna.residual.side_by_side import SideBySide
 
 _STYLE = (
@@ -153,3 +154,16 @@ def write_budget(budget: ResidualBudget, path: FilePath) -> None:
         "<p>A row in brackets is part of a later one.</p></body></html>\n"
     )
     atomic.write_bytes(path, page.encode(errors="backslashreplace"))
+
+
+def encode_ripple(ripple: Ripple) -> bytes:
+    keys = {key: rows for key, rows in ripple._keys().items() if rows}
+    for key in ("directivity", "source_match"):
+        keys[key] = [[top, float(f"{figure:.4g}")] for top, figure in keys[key]]
+    comment = f"{ripple!r}\n\nBoth figures include the airline's own reflection."
+    return instruments.encode({"residual": keys}, comment)
+
+
+def write_ripple(ripple: Ripple, path: FilePath) -> None:
+    checked_suffix(path, ".toml")
+    atomic.write_bytes(path, encode_ripple(ripple))

@@ -14,6 +14,7 @@ from rigorvna.uncertain.errors import RigorError, nearest
 from rigorvna.uncertain.graph import Array
 
 K = 2.0
+OTHER = "random and other"  # the term of every row that no error term causes
 
 
 class Row(NamedTuple):
@@ -80,9 +81,7 @@ class ResidualBudget(Tabulated):
 
     def at(self, frequency: float) -> "ResidualBudget":
         """The budget at the point nearest to a frequency."""
-        index, same = nearest_points(np.array([frequency], float), self.frequency)
-        if not (same[0] or self.frequency[0] <= frequency <= self.frequency[-1]):
-            raise RigorError(f"{hertz(frequency)} is outside the {span_text(self.frequency)}")
+        index = [nearest_point(frequency, self.frequency)]
         rows = tuple(
             row._replace(
                 estimate=None if row.estimate is None else row.estimate[index],
@@ -130,6 +129,13 @@ class ResidualBudget(Tabulated):
         per = f" /{unit}" * bool(unit)
         header = ["Contribution", "Estimate", f"Uncertainty{per}", "Distribution", "Divisor"]
         return [*header, f"Standard uncertainty{per}"], rows, title
+
+
+def nearest_point(frequency: float, sweep: Array) -> int:
+    index, same = nearest_points(np.array([frequency], float), sweep)
+    if not (same[0] or sweep[0] <= frequency <= sweep[-1]):
+        raise RigorError(f"{hertz(frequency)} is outside the {span_text(sweep)}")
+    return int(index[0])
 
 
 def _figure_text(x: float) -> str:

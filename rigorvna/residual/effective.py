@@ -6,9 +6,6 @@ follows from the calibration's.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -20,8 +17,6 @@ from rigorvna.residual.tabulated import Table, Tabulated
 from rigorvna.uncertain.array import Number, Uncertain, as_uncertain, value_of
 from rigorvna.uncertain.errors import RigorError
 from rigorvna.uncertain.graph import Array
-
-_PREDICTED: "WeakKeyDictionary[Calibration, EffectiveTerms]" = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,7 +51,8 @@ class EffectiveTerms(Tabulated):
     def isolation(self, receiver: int, source: int) -> Uncertain:
         """The transmission that is read between two loads. (2, 1) is the forward term."""
         leakage = self._terms.isolation(receiver, source)
-        return (leakage - leakage.value) / self._terms.transmission_tracking(receiver, source).value
+        tracking = self._terms.transmission_tracking(receiver, source)
+        return as_uncertain((leakage - leakage.value) / tracking.value)
 
     def load_match(self, receiver: int, source: int) -> Uncertain:
         """The reflection that is read through an ideal thru, less the directivity."""
@@ -72,7 +68,7 @@ class EffectiveTerms(Tabulated):
         For a reflection of phase p, their errors in its magnitude have the correlation
         Re(r exp(-2 j p)) if both are circular. cg-12 takes +1 for every p.
         """
-        v = np.stack(self._box(port)[:2], 1).covariance()
+        v = _stacked(self._box(port)[:2]).covariance()
         product = v[:, 0, 2] + v[:, 1, 3] + 1j * (v[:, 1, 2] - v[:, 0, 3])
         scale = np.sqrt((v[:, 0, 0] + v[:, 1, 1]) * (v[:, 2, 2] + v[:, 3, 3]))
         coefficient: Array = product / np.where(scale > 0, scale, np.inf)
@@ -108,18 +104,6 @@ class EffectiveTerms(Tabulated):
         i, j = self._terms._index([receiver, source])
         return self._terms._known(i, j) and self._terms._known(j, j)
 
-    @cached_property
-    def _covariances(self) -> dict[tuple[Any, ...], Array]:
-        return {}
-
-    def _covariance(self, receivers: tuple[int, ...], source: int) -> Array:
-        """Of leakage, match and tracking at each receiver: `(points, 6 n, 6 n)`. It is kept."""
-        if (key := (receivers, source)) not in self._covariances:
-            terms = [self._box(r) if r == source else self._path(r, source) for r in receivers]
-            packed = np.stack([term for three in terms for term in three], 1)
-            self._covariances[key] = as_uncertain(packed).covariance()
-        return self._covariances[key]
-
     def _table(self) -> Table:
         points = np.unique(np.linspace(0, len(self.frequency) - 1, 5).round().astype(int))
         rows = []
@@ -131,7 +115,7 @@ class EffectiveTerms(Tabulated):
                 else:
                     names = ("isolation", "load match", "transmission tracking")
                     terms, where = self._path(receiver, source), f"port {source} to {receiver}"
-                sizes = abs(as_uncertain(np.stack(terms, 1)[points]).u).T
+                sizes = abs(_stacked(terms)[points].u).T
                 for name, size in zip(names, sizes, strict=True):
                     rows.append([f"{name}, {where}", *(f"{x:.2e}" for x in size)])
                 if receiver == source:
@@ -141,6 +125,10 @@ class EffectiveTerms(Tabulated):
                     )
         title = f"Effective terms, root mean square magnitude: {span_text(self.frequency)}"
         return ["term", *(hertz(f, 4) for f in self.frequency[points])], rows, title
+
+
+def _stacked(terms: Number) -> Uncertain:
+    return as_uncertain(np.stack(terms, 1))
 
 
 def _centred(*terms: Number) -> tuple[Uncertain, Uncertain, Uncertain]:
@@ -166,6 +154,4 @@ def effective_terms(calibration: Calibration) -> EffectiveTerms:
     """The directivity, match and tracking that a calibration leaves, with their covariance."""
     if not isinstance(calibration, Calibration):
         raise RigorError(f"expected a calibration, not {type(calibration).__name__}")
-    if calibration not in _PREDICTED:  # a batch asks again for every device
-        _PREDICTED[calibration] = EffectiveTerms(calibration.terms)
-    return _PREDICTED[calibration]
+    return EffectiveTerms(calibration.terms)

@@ -11,7 +11,7 @@ import numpy as np
 
 from rigorvna.network.sparameters import SParameters, as_sparameters, parameter_names
 from rigorvna.network.sweep import bands_text
-from rigorvna.residual.budget import ResidualBudget, Row
+from rigorvna.residual.budget import OTHER, ResidualBudget, Row
 from rigorvna.residual.figures import DIVISORS, RANDOM, ResidualFigures, evaluated
 from rigorvna.uncertain.errors import FigureError, RigorError, nearest, warn
 from rigorvna.uncertain.graph import Array
@@ -163,7 +163,7 @@ class Evaluation:
         for key, (distribution, power) in RANDOM_ROWS[self.method].items():
             expected = (key, self.method) != ("cable_flexure", "jaeger")
             for x in self._stated(key, j, expected=expected):
-                yield _row(NAMES[key], x, x * gamma**power, distribution, "other")
+                yield _row(NAMES[key], x, x * gamma**power, distribution, OTHER)
         for k in self._others(j):
             x = self._needed("load_match", k)
             name = f"Effective load match{self._of_port(k)}"
@@ -174,10 +174,10 @@ class Evaluation:
         fixed = "linearity_db" in self.figures
         for x in self._stated("linearity_db_per_db", index, expected=not fixed):
             size = x * abs(decibels(magnitude))
-            yield _row("Linearity", x, size, distribution, "other", estimate_unit="dB/dB")
+            yield _row("Linearity", x, size, distribution, OTHER, estimate_unit="dB/dB")
         name = "Linearity, fixed" if "linearity_db_per_db" in self.figures else "Linearity"
         for x in self._stated("linearity_db", index, expected=False):
-            yield _row(name, x, x, "rectangular", "other", estimate_unit="dB")
+            yield _row(name, x, x, "rectangular", OTHER, estimate_unit="dB")
 
     def _transmission(self, i: int, j: int) -> Iterator[Row]:
         """U = L + M_TM + I + R, in dB (equation 6)."""
@@ -193,7 +193,7 @@ class Evaluation:
                 source, self.borrowed[key] = key, None
             distribution = "rectangular" if key == "ambient" else "normal"
             for x in self._stated(source, i):
-                yield _row(NAMES[key], x, x, distribution, "other", estimate_unit="dB")
+                yield _row(NAMES[key], x, x, distribution, OTHER, estimate_unit="dB")
 
     def _mismatch(self, i: int, j: int) -> Array:
         """Equation 7, and to first order the echo from each further port."""
@@ -212,7 +212,7 @@ class Evaluation:
             if row.transmission == (i != j):
                 x = evaluated(row.estimate, row.name, self.result.frequency, self.ports[i])
                 size, unit = x * self.s[:, i, j] ** row.power, "dB" * row.transmission
-                yield Row(row.name, x, size, row.distribution, row.divisor, "other", True, unit)
+                yield Row(row.name, x, size, row.distribution, row.divisor, OTHER, True, unit)
 
     def _others(self, *indices: int) -> list[int]:
         return [k for k in range(self.result.ports) if k not in indices]

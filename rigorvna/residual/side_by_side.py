@@ -11,25 +11,15 @@ import numpy as np
 from rigorvna.calibration.result import Calibration
 from rigorvna.network.derived import NEAR
 from rigorvna.network.sparameters import SParameters, as_sparameters, parameter_names
-from rigorvna.network.sweep import bands_text, common_points, span_text
-from rigorvna.residual.budget import K, ResidualBudget
-from rigorvna.residual.effective import effective_terms
+from rigorvna.network.sweep import bands_text, span_text
+from rigorvna.residual.attribution import TERMS, attribute
+from rigorvna.residual.budget import OTHER, K, ResidualBudget
 from rigorvna.residual.equations import SMALLEST, Evaluation, checked_ports, default_ports
 from rigorvna.residual.figures import ResidualFigures
 from rigorvna.residual.tabulated import Table, Tabulated
 from rigorvna.uncertain.errors import RigorError, warn
 from rigorvna.uncertain.graph import Array
 
-TERMS = (
-    "directivity",
-    "source match",
-    "load match",
-    "mismatch",
-    "tracking",
-    "cross-talk",
-    "correlation",
-    "other",
-)
 TOO_LARGE = 1.5  # the ratio of the two uncertainties above which a budget is called too large
 DB_PER_NEPER = 20 / np.log(10)
 
@@ -135,7 +125,8 @@ def side_by_side(
     result = as_sparameters(result)
     s, count = result.s.value, result.ports
     if calibration is not None:
-        effective_terms(calibration)
+        if not isinstance(calibration, Calibration):
+            raise RigorError(f"expected a calibration, not {type(calibration).__name__}")
         if ports is None and len(calibration.ports) == count:
             ports = calibration.ports
         elif ports is None:
@@ -157,10 +148,15 @@ def side_by_side(
     scale = np.where(reflection, 1, DB_PER_NEPER / np.maximum(abs(s), SMALLEST)) * defined
     radial, widest = _variances(result, covariance)
     flagged = abs(s) < NEAR * np.sqrt(widest)
-    rigorous, attributed = {}, np.zeros((count, count), bool)
+    rigorous: dict[str, Array] = {}
+    attributed = np.zeros((count, count), bool)
     if calibration is not None and ports is not None:
-        rigorous, attributed = _rigorous_terms(result, calibration, ports)
-        rigorous["other"] = np.maximum(radial - sum(rigorous.values()), 0)
+        rigorous, attributed = attribute(result, calibration, ports)
+    if rigorous:
+        # What is left is negative if the device's recording shares errors with the standards'.
+        rest = radial - sum(rigorous.values())
+        rigorous["correlation"] += np.minimum(rest, 0)
+        rigorous[OTHER] = np.maximum(rest, 0)
     residual = [_residual_terms(budget) for budget in budgets]
     side = SideBySide(
         name=result.name,
@@ -214,49 +210,3 @@ def _residual_terms(budget: ResidualBudget) -> dict[str, Any]:
             variances[term] = budget[f"Effective {term}"].u ** 2
             variances["correlation"] = variances["correlation"] - variances[term]
     return variances
-
-
-def _rigorous_terms(
-    result: SParameters, calibration: Calibration, ports: tuple[int, ...]
-) -> tuple[dict[str, Array], Array]:
-    """What each effective term adds to the variance of each magnitude, to first order:
-
-    dS_ij = leakage_ij + tracking_ij S_ij + sum over k of S_ik match_kj S_kj
-    """
-    effective, s = effective_terms(calibration), result.s.value
-    ours, points = common_points(result.frequency, calibration.frequency)
-    if len(ours) != len(result):
-        raise RigorError(
-            f"the result has {span_text(result.frequency)}, and is not from this calibration of "
-            f"{span_text(calibration.frequency)}"
-        )
-    variances = {term: np.zeros(s.shape) for term in TERMS[:-1]}
-    attributed = np.zeros(s.shape[1:], bool)
-    for j, source in enumerate(ports):
-        known = [k for k, receiver in enumerate(ports) if effective._has(receiver, source)]
-        if not known:
-            continue
-        covariance = effective._covariance(tuple(ports[k] for k in known), source)[points]
-        for row, i in enumerate(known):
-            sensitivity = np.zeros((len(s), len(known), 3), complex)
-            sensitivity[:, row, 0], sensitivity[:, row, 2] = 1, s[:, i, j]
-            sensitivity[:, :, 1] = s[:, i, known] * s[:, known, j]
-            # The magnitude changes by Re(dS exp(-j phase)).
-            radial = sensitivity.conj() * np.exp(1j * np.angle(s[:, i, j]))[:, None, None]
-            weights = np.ascontiguousarray(radial).reshape(len(s), -1).view(float)
-            products = weights[:, :, None] * covariance * weights[:, None, :]
-            names = np.repeat([_term_names(i, j, k) for k in known], 2)
-            variances["correlation"][:, i, j] = products.sum(axis=(1, 2))
-            for term in dict.fromkeys(names.tolist()):
-                own = products[:, names == term][:, :, names == term].sum(axis=(1, 2))
-                variances[term][:, i, j] = own
-                variances["correlation"][:, i, j] -= own
-            attributed[i, j] = True
-    return variances, attributed
-
-
-def _term_names(i: int, j: int, k: int) -> tuple[str, str, str]:
-    """What the leakage, match and tracking of port k are called in the budget of S_ij."""
-    if i != j:
-        return "cross-talk", "mismatch", "tracking"
-    return "directivity", "source match" if k == j else "load match", "tracking"

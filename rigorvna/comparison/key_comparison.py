@@ -1,0 +1,291 @@
+"""Reference values and degrees of equivalence of complex S-parameters.
+
+Equation numbers are those of Silva et al., "SIM Key Comparison of S-parameters SIM.EM.RF-K5b.CL".
+"""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from importlib import import_module
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from rigorvna.comparison import equivalence
+from rigorvna.comparison.equivalence import parts
+from rigorvna.network.sparameters import (
+    SParameters,
+    as_sparameters,
+    by_source_port,
+    parameter_names,
+)
+from rigorvna.network.sweep import bands_text, hertz, span_text
+from rigorvna.residual.tabulated import Table, Tabulated
+from rigorvna.uncertain.errors import RigorError, nearest, warn
+from rigorvna.uncertain.graph import Array
+
+MOST_LISTED = 3  # frequencies that a printed table shows one by one
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Equivalence(Tabulated):
+    """Degrees of equivalence. The arrays have the shape `(participants, points, ports, ports)`.
+
+    Attributes:
+        parameters: S11, S12, S21, S22 and so on, in the order of `ravel`.
+        in_reference: Whether each participant is part of the reference value.
+        difference, covariance: From the reference value, and its 2 x 2 covariance.
+        y, dy: The size of the difference, and the radius of its coverage ellipse towards it.
+    """
+
+    title: str
+    participants: tuple[str, ...]
+    in_reference: tuple[bool, ...]
+    frequency: Array
+    parameters: tuple[str, ...]
+    difference: Array
+    covariance: Array
+    k: float
+
+    @cached_property
+    def _reduced(self) -> equivalence.Reduced:
+        return equivalence.reduced(self.difference, self.covariance, self.k)  # equations 8 and 9
+
+    @property
+    def y(self) -> Array:
+        return self._reduced.y.copy()
+
+    @property
+    def dy(self) -> Array:
+        return self._reduced.dy.copy()
+
+    @property
+    def consistent(self) -> Array:
+        inside: Array = self._reduced.y < self._reduced.dy
+        return inside
+
+    def write(self, path: str | PathLike[str]) -> None:
+        """Write the table as CSV."""
+        import_module("rigorvna.formats.comparisons").write_comparison(self, path)
+
+    def plot(self, parameter: str | None = None, *, at: float | None = None, ax: Any = None) -> Any:
+        """Draw y / dy against frequency, or each participant's y and dy `at` one frequency."""
+        plots = import_module("rigorvna.report.comparison_plots")
+        return plots.plot_comparison(self, parameter, at=at, ax=ax)
+
+    def _labels(self) -> list[str]:
+        note = " (not in the mean)" * any(self.in_reference)
+        pairs = zip(self.participants, self.in_reference, strict=True)
+        return [name if inside else name + note for name, inside in pairs]
+
+    def _warn_if_singular(self) -> None:
+        if (points := np.asarray(self._reduced.singular.any(axis=(0, 2, 3)))).any():
+            names = np.compress(self._reduced.singular.any(axis=(1, 2, 3)), self.participants)
+            warn(
+                f"the covariance of the degree of equivalence of {', '.join(names)} is singular at "
+                f"{bands_text(self.frequency, points)}; any difference in a direction without "
+                "uncertainty counts as inconsistent there"
+            )
+
+    def _table(self) -> Table:
+        shape = (*self.difference.shape[:2], -1)
+        y, dy, en = (x.reshape(shape) for x in self._reduced[:3])
+        few = len(self.frequency) <= MOST_LISTED
+        rows = []
+        for k in by_source_port(self.difference.shape[-1]):
+            for n, label in enumerate(self._labels()):
+                shown = range(len(self.frequency)) if few else [en[n, :, k].argmax()]
+                cells = [f"{x[n, point, k]:.2g}" for point in shown for x in (y, dy)]
+                where = [] if few else [hertz(self.frequency[shown[0]])]
+                failed = str(np.sum(en[n, :, k] >= 1))
+                rows.append([label, self.parameters[k], *where, *cells, failed])
+        columns = ["largest y / dy at", "y", "dy"]
+        if few:
+            columns = [text for f in self.frequency for text in (f"y, {hertz(f)}", "dy")]
+        title = f"{self.title}, k = {self.k:g}: {span_text(self.frequency)}"
+        return ["participant", "parameter", *columns, "inconsistent points"], rows, title
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Comparison(Equivalence):
+    """What `compare` returns: degrees of equivalence, and the reference value behind them.
+
+    Attributes:
+        reference, reference_covariance: Of the shape `(points, ports, ports)`, and 2 x 2 for each.
+        chi_squared: Of a weighted mean, with 2 (N - 1) degrees of freedom; otherwise None.
+    """
+
+    z0: Array
+    reference: Array
+    reference_covariance: Array
+    chi_squared: Array | None
+    _stated: Array  # each participant's covariance
+    _weights: Array  # the 2 x 2 matrix by which each enters the reference value
+
+    def link(
+        self, key: "Comparison", *, through: Collection[str] | None = None, correlation: float = 0.0
+    ) -> Equivalence:
+        """The degrees of equivalence with the reference value of `key`, for those not in it.
+
+        The link is `through` the participants of both comparisons, by default all. `correlation`
+        is that between each one's errors in the two.
+        """
+        from rigorvna.comparison.linking import linked
+
+        return linked(self, key, through, correlation)
+
+
+def compare(
+    results: Mapping[str, SParameters] | Sequence[SParameters],
+    *,
+    weighted: bool = False,
+    exclude: Collection[str] = (),
+    k: float = equivalence.K_ELLIPSE,
+) -> Comparison:
+    """Evaluate a comparison, for each parameter at the frequencies that all participants have.
+
+    Participants are named by the keys of a mapping, or else by their results' names. The reference
+    value is the unweighted mean, or the `weighted` one, of all but those in `exclude`.
+
+    >>> from rigorvna import quantity
+    >>> values = {"A": 0.101, "B": 0.1 + 0.001j, "C": 0.099 - 0.001j}
+    >>> labs = {name: SParameters([1e9], quantity([z + 0j], 0.001)) for name, z in values.items()}
+    >>> print(compare(labs).dy.ravel().round(4))
+    [0.0019 0.0019 0.0022]
+    """
+    k, named = equivalence.checked_factor(k), _named(results)
+    names = list(named)
+    inside = ~np.isin(names, checked_names(exclude, names, "to exclude"))
+    if inside.sum() < 2:
+        raise RigorError(
+            f"too few participants: a reference value needs at least 2, and has {inside.sum()}"
+        )
+    frequency, values = equivalence.aligned(list(named.values()), names)
+    z = np.array([x.value for x in values])
+    stated = np.array([equivalence.covariance_of_each(x) for x in values])
+    usable = _usable(frequency, names, stated, inside & weighted)
+    _warn_if_correlated(values, stated)
+    frequency, z, stated = frequency[usable], z[:, usable], stated[:, usable]
+
+    weights, chi_squared = np.zeros(stated.shape), None
+    if weighted:
+        reference, of_reference, weights[inside] = _weighted_mean(z[inside], stated[inside])
+        chi_squared = _chi_squared(frequency, z[inside] - reference, stated[inside])
+    else:
+        reference, of_reference = _mean(z[inside], stated[inside], k)
+        weights[inside] = np.eye(2) / inside.sum()
+    # Equation 7, where the weight is 1 / N; a participant outside the mean has the weight 0.
+    shared = weights @ stated
+    first = next(iter(named.values()))
+    comparison = Comparison(
+        title=f"Degrees of equivalence with the {'weighted' if weighted else 'unweighted'} mean",
+        participants=tuple(names),
+        in_reference=tuple(inside.tolist()),
+        frequency=frequency,
+        parameters=tuple(parameter_names(first.labels)),
+        difference=z - reference,  # equation 6
+        covariance=of_reference + stated - shared - shared.mT,
+        k=k,
+        z0=first.z0,
+        reference=reference,
+        reference_covariance=of_reference,
+        chi_squared=chi_squared,
+        _stated=stated,
+        _weights=weights,
+    )
+    comparison._warn_if_singular()
+    return comparison
+
+
+def _mean(z: Array, stated: Array, k: float) -> tuple[Array, Array]:
+    """Equations 1 to 5: the covariance is that of the participants' scatter."""
+    count = len(z)
+    mean = z[0] + (z - z[0]).mean(axis=0)  # exact if all agree
+    if count == 2:
+        warn(
+            "two participants are too few for a covariance from their scatter, by which they would "
+            "always agree; that of the mean is propagated from their stated ones instead"
+        )
+        return mean, stated.sum(axis=0) / 4
+    if count - 1 <= k:  # an outlier widens the scatter so much that dᵀ V⁻¹ d <= (N - 1)²
+        warn(
+            f"with {count} participants in an unweighted mean none of them can be found "
+            "inconsistent, however far off; use the weighted mean, or exclude the one in question"
+        )
+    deviations = parts(z - mean)
+    return mean, np.einsum("n...a,n...b->...ab", deviations, deviations) / (count * (count - 1))
+
+
+def _weighted_mean(z: Array, stated: Array) -> tuple[Array, Array, Array]:
+    """The generalised least-squares mean, its covariance, and each participant's weight."""
+    inverses = np.linalg.inv(stated)
+    covariance = np.linalg.inv(inverses.sum(axis=0))
+    weights = covariance @ inverses
+    shift = np.einsum("n...ab,n...b->...a", weights, parts(z - z[0]))
+    return z[0] + shift[..., 0] + 1j * shift[..., 1], covariance, weights
+
+
+def _chi_squared(frequency: Array, difference: Array, stated: Array) -> Array:
+    from scipy.special import chdtri
+
+    total: Array = np.sum(equivalence.reduced(difference, stated, 1).en ** 2, axis=0)
+    if (failed := total > chdtri(2 * (len(difference) - 1), 0.05)).any():
+        warn(
+            f"the weighted mean fails the chi-squared test at the 5 % level for {failed.sum()} of "
+            f"{failed.size} values ({bands_text(frequency, failed.any(axis=(1, 2)))}); beyond "
+            "chance, that means that its uncertainty is too small"
+        )
+    return total
+
+
+def _named(results: Any) -> dict[str, SParameters]:
+    if isinstance(results, Mapping):
+        pairs = [(str(name), as_sparameters(x)) for name, x in results.items()]
+    elif isinstance(results, list | tuple):
+        pairs = [(x.name, x) for x in map(as_sparameters, results)]
+    else:
+        raise RigorError("expected a list of results, or a mapping from participants to results")
+    names = [name for name, _ in pairs]
+    for name in names:
+        if not name or names.count(name) > 1:
+            cause = f"'{name}' names {names.count(name)}" if name else "one has none"
+            raise RigorError(f"each participant needs a name of its own, and {cause}")
+    return dict(pairs)
+
+
+def checked_names(chosen: Collection[str], known: Sequence[str], purpose: str) -> list[str]:
+    names = [chosen] if isinstance(chosen, str) else list(dict.fromkeys(chosen))
+    for name in names:
+        if name not in known:
+            raise RigorError(f"no participant '{name}' {purpose}{nearest(str(name), known)}")
+    return names
+
+
+def _usable(frequency: Array, names: list[str], stated: Array, inverted: Array) -> Array:
+    """The points that can be evaluated. A singular covariance has no weight."""
+    usable = np.ones(len(frequency), bool)
+    for name, covariance, invert in zip(names, stated, inverted, strict=True):
+        if not covariance.any():
+            raise RigorError(
+                f"{name} states no uncertainty, which a comparison needs; a Touchstone file holds "
+                "none, so use .sdatcv or a CSV file with covariance columns"
+            )
+        if (singular := np.asarray(equivalence.is_singular(covariance).any(axis=(1, 2)))).any():
+            cause = f"the covariance of {name} is singular at {bands_text(frequency, singular)}"
+            usable &= ~(singular & invert)
+            if not usable.any():
+                raise RigorError(f"{cause}, and gives no weight; exclude it, or do not weight")
+            warn(cause + (", and gives no weight: those points are left out" if invert else ""))
+    return usable
+
+
+def _warn_if_correlated(values: list[Any], stated: Array) -> None:
+    """The variance of a sum of independent results is the sum of their variances."""
+    together = abs(sum(values[1:], values[0]).u) ** 2
+    apart = np.einsum("n...kk->...", stated)
+    if (abs(together - apart) > 1e-6 * apart + equivalence.ROUNDING**2).any():
+        warn(
+            "some participants' results share inputs, but a comparison takes them as independent; "
+            "`verify` compares two results with their correlation"
+        )

@@ -1,0 +1,82 @@
+"""Linking a comparison to a key comparison, through the participants of both.
+
+With z the results of the one, w those of the key comparison, w_m its reference value and <> the
+mean over the L linking participants, the linked degree of equivalence is
+
+    D_i = d_i + <w_l - w_m> - <d_l> = z_i - <z_l> + <w_l - w_m>,
+
+in which the first comparison's own reference value has cancelled.
+"""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from rigorvna.comparison.equivalence import shared_points
+from rigorvna.comparison.key_comparison import Comparison, Equivalence, checked_names
+from rigorvna.uncertain.errors import RigorError
+from rigorvna.uncertain.graph import Array
+
+
+def linked(
+    own: Comparison, key: Comparison, through: Collection[str] | None, correlation: float
+) -> Equivalence:
+    links = _links(own, key, through)
+    if not (isinstance(correlation, int | float) and 0 <= correlation <= 1):
+        raise RigorError(f"the correlation of a link lies between 0 and 1, not {correlation}")
+    others = [n for n, name in enumerate(own.participants) if name not in key.participants]
+    if not others:
+        raise RigorError(
+            "every participant is in the key comparison too; none is left to be linked"
+        )
+    ours, theirs = shared_points(
+        [own.frequency, key.frequency], ["this comparison", "the key comparison"]
+    )
+    here, there = ([x.participants.index(name) for name in links] for x in (own, key))
+    d, stated = own.difference[:, ours], own._stated[:, ours]
+    key_d, key_stated, weights = (
+        x[there][:, theirs] for x in (key.difference, key._stated, key._weights)
+    )
+
+    count = len(links)
+    shared = (weights @ key_stated).mean(axis=0)
+    of_key = (
+        key.reference_covariance[theirs] + key_stated.mean(axis=0) / count - shared - shared.mT
+    )  # equation 7, for a single link
+    between = correlation * _power(stated[here], 0.5) @ _power(key_stated, 0.5)
+    common = (between @ (np.eye(2) / count - weights).mT).mean(axis=0)
+    of_link = stated[here].mean(axis=0) / count + _power(of_key, 1) - common - common.mT
+    result = Equivalence(
+        title=f"Degrees of equivalence, linked through {', '.join(links)}",
+        participants=tuple(own.participants[n] for n in others),
+        in_reference=(False,) * len(others),
+        frequency=own.frequency[ours],
+        parameters=own.parameters,
+        difference=d[others] - d[here].mean(axis=0) + key_d.mean(axis=0),
+        covariance=stated[others] + _power(of_link, 1),
+        k=own.k,
+    )
+    result._warn_if_singular()
+    return result
+
+
+def _power(covariance: Array, exponent: float) -> Array:
+    """Negative eigenvalues count as zero: they arise where results scatter less than stated."""
+    values, vectors = np.linalg.eigh(covariance)
+    result: Array = (vectors * np.maximum(values, 0)[..., None, :] ** exponent) @ vectors.mT
+    return result
+
+
+def _links(own: Comparison, key: Comparison, through: Collection[str] | None) -> list[str]:
+    if not isinstance(key, Comparison):
+        raise RigorError(f"expected what `compare` returns, not {type(key).__name__}")
+    if own.parameters != key.parameters or not np.allclose(own.z0, key.z0, rtol=1e-12, atol=0):
+        raise RigorError("the two comparisons differ in their ports or their reference impedance")
+    both = [name for name in own.participants if name in key.participants]
+    links = both if through is None else checked_names(through, both, "in both comparisons")
+    if not links:
+        raise RigorError(
+            f"a link needs a participant of both comparisons: one has "
+            f"{', '.join(own.participants)}, and the other {', '.join(key.participants)}"
+        )
+    return links
