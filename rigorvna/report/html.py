@@ -1,19 +1,85 @@
-"""The HTML report."""
+"""The HTML report: one file, with no script and nothing that it fetches."""
 
+import warnings
+from collections.abc import Iterator
+from datetime import date
 from importlib.resources import files
+from typing import Any
 
 from jinja2 import Environment, StrictUndefined
+from matplotlib import style
+from matplotlib.rcsetup import cycler
 
 from rigorvna import __version__
 from rigorvna.jobs.run import Run
+from rigorvna.report import summary
+from rigorvna.report.blocks import Block, Heading, Text
+from rigorvna.report.curves import DASHES
+from rigorvna.report.method import method_blocks
+from rigorvna.report.provenance import provenance_blocks, without_folders
+from rigorvna.report.results import device_blocks
+from rigorvna.report.traces import Coverage
+
+COLOURS = "0b5fa5 d55e00 00876c b03a8c 8a6d00 3aa0d8 6a4fb3 c1272d 5f8f1f 7a4a2a 555555 e69f00"
+STYLE: dict[str, Any] = {
+    "font.size": 8,
+    "font.sans-serif": ["DejaVu Sans", "Arial"],
+    "lines.linewidth": 1.0,
+    "axes.linewidth": 0.6,
+    "axes.titley": 1.0,  # a fixed place spares measuring every tick
+    "axes.formatter.limits": (-5, 6),
+    # Dashes keep the curves apart in black and white.
+    "axes.prop_cycle": cycler(color=[f"#{c}" for c in COLOURS.split()], linestyle=DASHES * 3),
+    "svg.fonttype": "none",  # the browser sets the text, and has fonts for every script
+    "svg.hashsalt": "rigorvna",  # the same run gives the same bytes
+}
+STATEMENT = (
+    "Uncertainties follow the law of propagation of the GUM (JCGM 100 and 102), with the "
+    "correlations between all quantities. An expanded uncertainty U is the standard uncertainty "
+    f"times the factor k that gives {Coverage()} coverage under Student's t-distribution, for the "
+    "effective degrees of freedom of that quantity. It holds for that quantity alone, at that "
+    "frequency alone. Where k differs between the quantities of a row, its range is given. r is "
+    "the correlation coefficient of the real and the imaginary part. U is rounded to two "
+    "significant digits, and limits outwards. Tables list measured points, without interpolation. "
+    "Only the effects in the budgets are counted."
+)
 
 
 def report(run: Run) -> bytes:
+    today = date.today().isoformat()
+    # The job has recorded the warnings of every result; working one out again repeats them.
+    with warnings.catch_warnings(), style.context(["default", STYLE]):
+        warnings.simplefilter("ignore")
+        blocks = list(_blocks(run, today))
     source = files("rigorvna.report").joinpath("report.html.j2").read_text(encoding="utf-8")
-    template = Environment(autoescape=True, undefined=StrictUndefined).from_string(source)
-    page = template.render(
-        title=run._job.top.table.get("title") or run._job.path.name,
-        run=run,
+    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
+    page = environment.from_string(source).render(
+        title=run._job.top.table.get("title") or f"Results of {run._job.path.name}",
         version=__version__,
+        date=today,
+        blocks=[(type(block).__name__, block) for block in blocks],
     )
     return page.encode(errors="backslashreplace")
+
+
+def _blocks(run: Run, today: str) -> Iterator[Block]:
+    relative = without_folders(run)
+    yield from summary.summary_blocks(run, relative)
+    yield from summary.warning_blocks(run, relative)
+    yield from method_blocks(run)
+    done = summary.ranked(run)
+    shown = done if run._settings.in_detail else done[: summary.WORST_IN_DETAIL]
+    devices = {device.name: device for device in run._job.devices}
+    if shown:
+        yield Heading("How the results are stated")
+        yield Text(STATEMENT)
+    if len(shown) < len(done):
+        yield Text(f"The {len(shown)} worst of {len(done)} DUTs follow: {summary.ORDER}.")
+    for outcome in shown:
+        yield Heading(f"DUT: {outcome.name}", new_page=True)
+        try:
+            yield from device_blocks(run, devices[outcome.name], outcome)
+        except (ValueError, ArithmeticError, MemoryError) as error:
+            # The DUT's files are written and valid, so the job must not fail for its picture.
+            yield Text(f"The rest of this DUT cannot be shown: {relative(str(error))}", alert=True)
+    yield from provenance_blocks(run, today, [devices[outcome.name] for outcome in shown])

@@ -1,0 +1,88 @@
+"""The pieces of which a report is made. They hold plain text, which the template escapes."""
+
+from base64 import b64encode
+from collections.abc import Sequence
+from io import BytesIO
+from typing import Any, NamedTuple, TypeAlias
+
+from matplotlib.figure import Figure
+
+from rigorvna.report.drawing import legend_entries
+
+WIDTH = 7.0  # inches: A4 within its margins
+
+
+class Heading(NamedTuple):
+    text: str
+    level: int = 2
+    new_page: bool = False
+
+
+class Text(NamedTuple):
+    text: str
+    alert: bool = False
+
+
+class Items(NamedTuple):
+    entries: Sequence[str]
+
+
+class Facts(NamedTuple):
+    rows: Sequence[tuple[str, str]]
+
+
+class Listing(NamedTuple):
+    text: str
+
+
+class Table(NamedTuple):
+    """`align` has a letter for each column: l(eft), c(ode), or r(ight) like those beyond it."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    caption: str = ""
+    note: str = ""
+    align: str = "l"
+
+
+class Picture(NamedTuple):
+    source: str
+    caption: str
+
+
+Block: TypeAlias = Heading | Text | Items | Facts | Listing | Table | Picture
+
+
+def panels(
+    height: float, rows: int = 1, columns: int = 1, *, top: float = 0.25, right: float = 0.1
+) -> list[Any]:
+    """Axes in a figure as wide as the page. Fixed margins, in inches, spare a trial drawing."""
+    figure = Figure(figsize=(WIDTH, height))
+    left, bottom, across, between = 0.8, 0.42, 0.85, 0.65
+    grid = {"left": left / WIDTH, "right": 1 - right / WIDTH}
+    grid |= {"bottom": bottom / height, "top": 1 - top / height}
+    grid["wspace"] = across * columns / (WIDTH - left - right - across * (columns - 1))
+    grid["hspace"] = between * rows / (height - top - bottom - between * (rows - 1))
+    axes = list(figure.subplots(rows, columns, squeeze=False, gridspec_kw=grid).flat)
+    for ax in axes:
+        box = ax.get_position()
+        ax.xaxis.set_label_coords(0.5, -0.24 / (box.height * height))
+        ax.yaxis.set_label_coords(-0.6 / (box.width * WIDTH), 0.5)
+    return axes
+
+
+def shared_legend(ax: Any) -> None:
+    """Above all panels, for curves that they have in common."""
+    place = {"loc": "upper center", "ncols": 5, "frameon": False, "borderaxespad": 0}
+    ax.figure.legend(*legend_entries(ax), fontsize="small", **place)
+
+
+def picture(ax: Any, caption: str) -> Picture:
+    """As SVG in an image element, where its text and its names can touch nothing else."""
+    data = BytesIO()
+    nothing = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+    ax.figure.savefig(data, format="svg", dpi=200, metadata=nothing)
+    svg = data.getvalue()
+    return Picture(
+        f"data:image/svg+xml;base64,{b64encode(svg[svg.index(b'<svg') :]).decode()}", caption
+    )

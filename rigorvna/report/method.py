@@ -1,0 +1,203 @@
+"""The part of the report that says what was measured with what, and what the calibration found."""
+
+from collections.abc import Iterator
+from dataclasses import fields
+from os.path import commonprefix
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+
+from rigorvna.calibration.result import Calibration
+from rigorvna.instrument.figures import FIGURES, Instrument
+from rigorvna.jobs.job import Recording
+from rigorvna.jobs.run import Run
+from rigorvna.network.sparameters import SParameters
+from rigorvna.network.sweep import bands_text, hertz, span_text
+from rigorvna.report import curves, drawing
+from rigorvna.report.blocks import Block, Facts, Heading, Table, Text, panels, picture
+from rigorvna.report.rounding import two_digits
+from rigorvna.report.traces import Coverage
+from rigorvna.standards.base import Standard
+from rigorvna.standards.estimates import Line
+from rigorvna.uncertain.array import Uncertain
+from rigorvna.uncertain.graph import Array
+
+METHODS = {
+    "osm": "One-port (open, short, match, or other known reflections)",
+    "response": "Response",
+    "solt": "SOLT (short, open, load, thru)",
+    "solr": "SOLR (short, open, load, unknown thru)",
+    "one-path": "One-path two-port",
+    "trl": "TRL (thru, reflect, line)",
+    "multiline-trl": "Multiline TRL",
+}
+
+
+def gaps_of(calibration: Calibration) -> Array:
+    dropped = np.diff(np.flatnonzero(calibration._usable)) > 1
+    gaps: Array = dropped | drawing.gaps_in(calibration.frequency)
+    return gaps
+
+
+def files_text(run: Run, recording: Recording) -> str:
+    first, *others = names = [run._shown(path) for path in recording.files]
+    if not others:
+        return first
+    folder = commonprefix(names).rpartition("/")[0]
+    last = others[-1].removeprefix(f"{folder}/")
+    return f"{first}{', ' if len(others) == 1 else ' … '}{last} ({len(names)} sweeps)"
+
+
+def ports_text(ports: Any) -> str:
+    return ", ".join(map(str, ports))
+
+
+def method_blocks(run: Run) -> Iterator[Block]:
+    yield Heading("Calibration")
+    yield Facts(list(_facts(run)))
+    if kit := run._setup.kit:
+        rows = [
+            [name, ports_text(recording.ports or ["all recorded"]), files_text(run, recording)]
+            for name, recording in run._setup.standards
+        ]
+        yield Table(["Standard", "Ports", "Recording"], rows, "Standards measured", align="lll")
+        used = dict.fromkeys(name for name, _ in run._setup.standards)
+        rows = [[s.name, type(s).__name__, _definition(s)] for s in kit.values() if s.name in used]
+        note = "Digits in brackets are standard uncertainties. Figures not listed are the defaults."
+        yield Table(["Standard", "Model", "Figures"], rows, "Their definitions", note, "lll")
+    yield from _instrument(run.calibration._chain.instrument)
+    yield from _findings(run.calibration)
+
+
+def _facts(run: Run) -> Iterator[tuple[str, str]]:
+    calibration, kit = run.calibration, run._setup.kit
+    chain, table = calibration._chain, run._job.top.table["calibration"]
+    yield "Method", METHODS.get(calibration.method, calibration.method)
+    if kit is None:
+        yield "Stored calibration", run._shown(run._setup.files[0])
+    else:
+        yield "Kit", kit.name + f" ({kit.description})" * bool(kit.description)
+        yield "Kit's serial", kit.serial or "not stated"
+    yield "Analyser", chain.instrument.name or "not stated"
+    yield "Analyser's serial", chain.instrument.serial or "not stated"
+    yield "Ports", ports_text(calibration.ports)
+    yield "Sweep", span_text(chain.frequency)
+    if (dropped := ~calibration._usable).any():
+        where = bands_text(chain.frequency, dropped)
+        yield "No result", f"{dropped.sum()} singular point(s): {where}"
+    impedance, plane = f"{calibration.z0:g} Ω", "Where the definitions of the standards apply"
+    if "trl" in calibration.method:
+        lines = [kit[name] for name, _ in run._setup.standards] if kit else []
+        lines = [line for line in lines if line.ports == 2 and not line._is_flush()]
+        if not lines:
+            impedance += " if the kit stated the lines' impedance, and otherwise that of the lines"
+            plane = "As chosen for the stored calibration"
+        else:
+            if isinstance(line := lines[0], Line) and line.impedance is line.capacitance is None:
+                impedance = (
+                    "The characteristic impedance of the lines, which the kit does not state; "
+                    f"the files call it {impedance}"
+                )
+            ends = table.get("reference_plane") == "ends"
+            plane = f"The {'ends' if ends else 'centre'} of the thru"
+            if "reference_plane_shift" in table:
+                shift = table["reference_plane_shift"]
+                shift = shift.get("value", 0) if isinstance(shift, dict) else shift
+                unit = "" if isinstance(shift, str) else " m"
+                plane += f", moved by {shift}{unit} towards the device"
+    yield "Reference impedance", impedance
+    yield "Reference plane", plane
+    if chain.switch_terms is not None:
+        yield "Switch terms", "measured, and removed"
+    elif calibration.method in ("solr", "trl", "multiline-trl"):  # SOLT's terms include them
+        yield "Switch terms", "none given"
+    if "isolation" in table:
+        yield "Isolation", "measured, and subtracted"
+    if calibration._scale is not None:
+        yield "Absolute waves", "By a power meter and a phase reference"
+
+
+def _figure(x: Any) -> str:
+    """One figure of a kit or an instrument file."""
+    if isinstance(x, SParameters):
+        return f"{PurePath(x.name).name} ({span_text(x.frequency)})"
+    if isinstance(x, dict):
+        return "; ".join(f"port {port}: {_figure(each)}" for port, each in x.items())
+    if isinstance(x, list | tuple):
+        banded = all(isinstance(row, list | tuple) and len(row) == 2 for row in x)
+        each = [f"{_figure(y)} (up to {hertz(f)})" for f, y in x] if banded else map(_figure, x)
+        return ", ".join(each)
+    if isinstance(x, float) and abs(x) >= 1e5:
+        return np.format_float_scientific(x, 9, trim="-")
+    return f"{x:.10g}" if isinstance(x, float | complex) else str(x)
+
+
+def _definition(standard: Standard) -> str:
+    stated = []
+    for item in fields(standard):
+        x, allowed = getattr(standard, item.name), item.metadata.get("range")
+        plain = not isinstance(x, Uncertain | np.ndarray)
+        if item.name not in ("name", "id") and not (plain and x == item.default):
+            stated.append(f"{item.name} = {_figure(x)} {allowed.unit if allowed else ''}".rstrip())
+    return "; ".join(stated) or "ideal"
+
+
+def _instrument(instrument: Instrument) -> Iterator[Block]:
+    rows = []
+    for effect, table in instrument.figures().items():
+        scope = "whole sweep" if instrument._shared(effect) else "each point"
+        scope = "" if effect == "uncorrected" else scope
+        ports = ports_text(table.get("ports", ["all"]))
+        for key, x in table.items():
+            if key in FIGURES[effect]:
+                rows.append([effect, key, _figure(x), ports, scope])
+            elif key == "if_bandwidth":
+                rows.append([effect, key, f"(the figures hold at {hertz(x)})", "", ""])
+    if rows:
+        header = ["Effect", "Figure", "Standard uncertainty", "Ports", "One draw for"]
+        note = "Of a complex quantity, that of each part."
+        note += " Drift is after one hour." * instrument._has("drift")
+        yield Table(header, rows, "The instrument's figures", note, "lllll")
+    if absent := [e for e in FIGURES if e != "uncorrected" and not instrument._has(e)]:
+        repeated = " Repeated sweeps bring their own Type A uncertainty." * ("noise" in absent)
+        yield Text(
+            f"No figure is stated, and so none is counted, for: {', '.join(absent)}.{repeated}"
+        )
+
+
+def _findings(calibration: Calibration) -> Iterator[Block]:
+    x, gaps = calibration.frequency, gaps_of(calibration)
+    checks = [
+        (calibration.consistency, "Relative error", "Misfit of the redundant equations"),
+        (calibration.chi_squared, "χ² / dof", "Chi-squared for each degree of freedom"),
+    ]
+    found = [(y, label, title) for y, label, title in checks if y is not None]
+    if not found:
+        yield Text(
+            "The standards give no redundant equation, so the calibration cannot check itself."
+        )
+        return
+    yield Heading("What the calibration found", 3)
+    rows = [
+        [title, two_digits(float(np.median(y))), two_digits(y.max()), hertz(x[y.argmax()])]
+        for y, _, title in found
+    ]
+    note = "The misfit is a relative error, and 0 for perfect data. " * (checks[0][0] is not None)
+    if calibration.chi_squared is not None:
+        note += "A chi-squared of about 1 or less means that standards and uncertainties agree."
+    yield Table(["Check", "Median", "Largest", "At"], rows, note=note)
+    axes = panels(1.8, 1, len(found))
+    for ax, (y, label, title) in zip(axes, found, strict=True):
+        drawing.curve(ax, x, y, gaps)
+        drawing.include(ax, x, np.zeros(1))
+        drawing.label_axes(ax, x, title, label)
+    yield picture(axes[0], "The calibration's checks of itself.")
+    if (permittivity := calibration.effective_permittivity) is not None:
+        axes = panels(2.1, 1, 2)
+        for ax, y, part in zip(
+            axes, (permittivity.real, permittivity.imag), ("Real", "Imaginary"), strict=True
+        ):
+            curves.draw_real(ax, x, y, gaps, part, Coverage())
+            drawing.label_axes(ax, x, "Effective permittivity of the lines", f"{part} part")
+        yield picture(axes[0], f"Each band or bar covers {Coverage()} at each frequency.")

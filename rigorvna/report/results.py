@@ -1,0 +1,157 @@
+"""The part of the report that shows one DUT."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from rigorvna.jobs import outputs
+from rigorvna.jobs.device import Outcome, sha256
+from rigorvna.jobs.job import Device
+from rigorvna.jobs.run import Run
+from rigorvna.network.absolute import AbsoluteWaves
+from rigorvna.network.derived import Kind
+from rigorvna.network.sparameters import SParameters
+from rigorvna.report import checks, curves, drawing, plane, tables, time_plots
+from rigorvna.report.blocks import Block, Facts, Heading, Text, panels, picture, shared_legend
+from rigorvna.report.method import files_text, gaps_of, ports_text
+from rigorvna.report.traces import Coverage, Trace, names_of, trace_of
+from rigorvna.uncertain.errors import FileError
+
+MOST_IN_GROUP = 12  # all transmissions of a four-port
+MOST_BUDGETS = 4
+MOST_CONNECTIONS = 12
+
+
+def device_blocks(run: Run, device: Device, outcome: Outcome) -> Iterator[Block]:
+    """The result is corrected afresh, so its files must still be those of the outcome."""
+    for path, recorded in zip(device.files, outcome.inputs, strict=True):
+        if sha256(path) != recorded:
+            raise FileError(f"{path}: it has changed since the DUT was processed")
+    result = run.result(device.name)
+    ports = device.connections[0].ports or run.calibration.ports
+    yield Facts(list(_facts(run, device, outcome, ports)))
+    traces, remarks = _chosen(run, result, ports)
+    yield from map(Text, remarks)
+    groups = [group for group in _grouped(traces) if group]
+    for group in groups:
+        yield _overview(group)
+
+    verdicts = {}
+    if run._settings.trials:
+        path = run._settings.out / f"{outputs.stem(device.name)}.mc.csv"
+        verdicts = checks.read_verdicts(path, len(result.frequency))
+        verdicts = {trace.name: verdicts[trace.name] for trace in traces}
+    points = tables.round_points(result.frequency, 20 if len(traces) == 1 else 10)
+    worst = {trace.name: tables.least_certain(trace) for trace in traces}
+    for trace in traces:
+        found = list(verdicts.get(trace.name, {}).values())
+        refuted = np.any(np.array(found) == "not linear", axis=0) if found else None
+        yield tables.values_table(trace, points, worst[trace.name], refuted)
+    if isinstance(result, AbsoluteWaves):
+        yield _waveforms(result, ports)
+    elif reflections := [trace for trace in traces if trace.reflection]:
+        (ax,) = panels(2.5, top=0.35, right=1.2)
+        plane.draw_plane(ax, reflections, smith=False)
+        drawing.legend(ax)
+        yield picture(ax, f"Reflection in the complex plane, with {Coverage()} coverage ellipses.")
+
+    yield Heading("Budgets", 3)
+    first = [trace for group in groups for trace in group[: MOST_BUDGETS // len(groups)]]
+    budgeted = [trace for trace in traces if trace in first]
+    if len(budgeted) < len(traces):
+        yield Text(f"Of {len(budgeted)} parameters; a .budget.csv file has them all.")
+    styles: dict[str, int] = {}
+    for trace in budgeted:
+        (ax,) = panels(1.9, right=2.2)
+        curves.draw_budget(ax, trace, "group", styles)
+        drawing.legend(ax)
+        yield picture(ax, f"The budget of {trace.name}. The curves add in quadrature.")
+        yield tables.budget_table(trace, worst[trace.name])
+
+    if isinstance(result, SParameters):
+        if device.certificate:
+            yield from checks.verification_blocks(run, device.certificate, result)
+        if run._settings.residual is not None:
+            yield from checks.residual_blocks(run, device, result, [t.name for t in budgeted])
+    if verdicts:
+        yield from checks.monte_carlo_blocks(run, result.frequency, verdicts)
+
+
+def _facts(
+    run: Run, device: Device, outcome: Outcome, ports: Sequence[int]
+) -> Iterator[tuple[str, str]]:
+    where = f"Port{'s' * (len(ports) > 1)} {ports_text(ports)} of the analyser"
+    if not device.connections[0].waves and list(ports) != list(range(1, len(ports) + 1)):
+        where += f" (numbered {ports_text(range(1, len(ports) + 1))} in the parameters below)"
+    yield "Connected to", where
+    for name, recordings in (("Recording", device.connections), ("Turned round", device.turned)):
+        if recordings:
+            texts = [files_text(run, recording) for recording in recordings[:MOST_CONNECTIONS]]
+            texts += ["…"] * (len(recordings) > MOST_CONNECTIONS)
+            mean = f"The mean of {len(recordings)} connections: " * (len(recordings) > 1)
+            yield name, mean + "; ".join(texts)
+    if outcome.outputs:
+        yield "Files with every point", ", ".join(outcome.outputs)
+
+
+def _chosen(
+    run: Run, result: SParameters | AbsoluteWaves, ports: Sequence[int]
+) -> tuple[list[Trace], list[str]]:
+    """The parameters to show, and what must be said of the others."""
+    gaps, remarks = gaps_of(run.calibration), []
+    traces = [
+        replace(trace_of(result, name, Coverage(), ports), owner="", gaps=gaps)
+        for name in names_of(result, ports)
+    ]
+    unknown = [t for t in traces if not t.z.value.any() and set(t.z.budget()) == {"not measured"}]
+    if unknown:
+        remarks.append(
+            f"Not measured: {', '.join(t.name for t in unknown)}. The files give 0 for them, with "
+            "the uncertainty of any passive device."
+        )
+    traces = [trace for trace in traces if trace not in unknown]
+    shown = [
+        trace
+        for group in _grouped(traces)
+        for trace in sorted(group, key=lambda t: -abs(t.z.value).mean())[:MOST_IN_GROUP]
+    ]
+    if len(shown) < len(traces):
+        remarks.append(
+            f"{len(shown)} of {len(traces)} parameters are shown: of each kind, the largest."
+        )
+    if isinstance(result, AbsoluteWaves):
+        remarks.append(
+            "The waves go into (a) and come out of (b) the device. Their phases and the waveforms "
+            "refer to the analyser's origin of time, which is arbitrary."
+        )
+    return [trace for trace in traces if trace in shown], remarks
+
+
+def _grouped(traces: list[Trace]) -> list[list[Trace]]:
+    return [[t for t in traces if t.reflection], [t for t in traces if not t.reflection]]
+
+
+def _overview(group: list[Trace]) -> Block:
+    kind: Kind = "magnitude" if group[0].reflection else "db"
+    legend = 0.16 * (len(group) // 5 + 1)
+    axes = panels(3.6 + legend, 2, 2, top=0.27 + legend)
+    curves.draw_bands(axes[0], group, kind)
+    curves.draw_bands(axes[1], group, "phase_deg")
+    curves.draw_uncertainty(axes[2], group, kind)
+    curves.draw_uncertainty(axes[3], group, "phase_deg")
+    shared_legend(axes[1])
+    what = "Waves" if group[0].wave else "Reflection" if group[0].reflection else "Transmission"
+    return picture(
+        axes[0],
+        f"{what}. Above: the values, with {Coverage()} coverage intervals, which may be narrower "
+        "than the line. Below: the expanded uncertainty itself.",
+    )
+
+
+def _waveforms(result: AbsoluteWaves, ports: Sequence[int]) -> Block:
+    waveforms, axes = result.waveforms(), panels(2.5, 1, 2, top=0.45)
+    for ax, kind in zip(axes, ("voltage", "current"), strict=True):
+        time_plots.draw_waveforms(ax, waveforms, kind, Coverage(), ports)
+    shared_legend(axes[0])
+    return picture(axes[0], f"One period, without any DC. Each band covers {Coverage()}.")

@@ -1,0 +1,46 @@
+"""Numbers as a certificate prints them (GUM 7.2.6)."""
+
+from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
+from math import isfinite
+
+NONE = "\N{EN DASH}"
+NEGLIGIBLE = 1e-13  # an uncertainty below this is the arithmetic's own
+
+
+def places(u: float) -> int:
+    """The decimal places that leave two significant digits of `u`, once it is rounded."""
+    return 1 - int(f"{u:.1e}".partition("e")[2])
+
+
+def fixed(x: float, decimals: int) -> str:
+    if not isfinite(x):
+        return NONE if x != x else "\N{MINUS SIGN}" * (x < 0) + "∞"
+    return f"{round(float(x), decimals):z.{max(decimals, 0)}f}".replace("-", "\N{MINUS SIGN}")
+
+
+def two_digits(u: float) -> str:
+    return fixed(u, places(u)) if isfinite(u) and u >= NEGLIGIBLE else fixed(u, 0)
+
+
+def rounded(value: float, u: float) -> list[str]:
+    """An uncertainty of two significant digits, and the value to the same place.
+
+    >>> rounded(0.123456, 0.00996), rounded(1234.5, 126.0)
+    (['0.123', '0.010'], ['1230', '130'])
+    """
+    return [fixed(value, places(u) if isfinite(u) and u >= NEGLIGIBLE else 6), two_digits(u)]
+
+
+def interval(low: float, high: float, u: float) -> str:
+    """Limits, rounded outwards to the place of `u`.
+
+    >>> interval(0.01239, 0.01561, 0.0016)
+    '0.0123 to 0.0157'
+    """
+    if not (isfinite(u) and u >= NEGLIGIBLE):
+        return NONE
+    step, ends = Decimal(1).scaleb(-places(u)), []
+    for end, way in ((low, ROUND_FLOOR), (high, ROUND_CEILING)):
+        end = float(Decimal(f"{end:.15g}").quantize(step, way)) if isfinite(end) else end
+        ends.append(fixed(end, places(u)))
+    return " to ".join(ends)

@@ -1,0 +1,113 @@
+"""The first page of the report: how each DUT fared, and the warnings."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from matplotlib.ticker import MaxNLocator
+
+from rigorvna.jobs import outputs
+from rigorvna.jobs.device import Outcome
+from rigorvna.jobs.run import Run
+from rigorvna.report import drawing
+from rigorvna.report.blocks import Block, Heading, Items, Table, Text, panels, picture
+from rigorvna.report.rounding import NONE, two_digits
+
+MOST_LISTED = 40
+MOST_MESSAGES = 100
+WORST_IN_DETAIL = 3
+ORDER = "a failed verification first, then a result that is not linear, then by uncertainty"
+
+
+def ranked(run: Run) -> list[Outcome]:
+    """The DUTs that have a result: in the job's order, or for a large batch the worst first."""
+
+    def badness(outcome: Outcome) -> Any:
+        figures = outcome.summary
+        en = max(figures.get("largest_en", 0), 1)
+        return en, figures.get("not_linear", 0) > 0, figures["largest_u"]
+
+    done = [outcome for outcome in run.outcomes if not outcome.error]
+    return done if run._settings.in_detail else sorted(done, key=badness, reverse=True)
+
+
+def summary_blocks(run: Run, relative: Callable[[str], str]) -> Iterator[Block]:
+    done, failed = ranked(run), [outcome for outcome in run.outcomes if outcome.error]
+    yield Heading("Summary")
+    if not run.outcomes:
+        yield Text("The job has no DUT: this report is of the calibration alone.")
+        return
+    counts = f"{len(done)} of {len(run.outcomes)} DUT(s) have a result."
+    yield Text(counts + f" {len(failed)} could not be processed." * bool(failed), bool(failed))
+    for key, what in (
+        ("en_above_1", "have an En above 1 against their certificate"),
+        ("not_linear", "have values that Monte Carlo finds not linear"),
+    ):
+        if count := sum(bool(outcome.summary.get(key)) for outcome in done):
+            yield Text(f"{count} DUT(s) {what}.", alert=True)
+    yield _table(run, done)
+    if not run._settings.in_detail:
+        yield _spread(run)
+    if failed:
+        rows = [[outcome.name, relative(outcome.error or "")] for outcome in failed[:MOST_MESSAGES]]
+        yield Table(["DUT", "Cause"], rows, "Without a result", _rest(run, rows, failed), "ll")
+
+
+def _rest(run: Run, rows: list[Any], everything: list[Any]) -> str:
+    where = f": see {outputs.SUMMARY}" * run._job.is_batch
+    rest = len(everything) - len(rows)
+    return f"{rest} more are not listed{where}." if rest else ""
+
+
+def _table(run: Run, done: list[Outcome]) -> Table:
+    columns: dict[str, tuple[str, Any]] = {
+        "largest_u": ("Largest u", two_digits),
+        "largest_en": ("Largest En", "{:.3g}".format),
+        "en_above_1": ("En above 1", str),
+        "not_linear": ("Not linear", str),
+        "undecided": ("Undecided", str),
+    }
+    keys = [key for key in columns if any(key in outcome.summary for outcome in done)]
+    rows = [
+        [
+            outcome.name,
+            *(columns[k][1](outcome.summary[k]) if k in outcome.summary else NONE for k in keys),
+            str(len(outcome.warnings)),
+        ]
+        for outcome in done[:MOST_LISTED]
+    ]
+    note = "u is the standard uncertainty (k = 1) of any real or imaginary part, at any frequency. "
+    note += "En is that of the complex difference from the certificate. " * ("largest_en" in keys)
+    note += "Monte Carlo's verdicts count values. " * ("not_linear" in keys)
+    caption = "" if run._settings.in_detail else f"The worst DUTs: {ORDER}"
+    header = ["DUT", *(columns[key][0] for key in keys), "Warnings"]
+    return Table(header, rows, caption, note + _rest(run, rows, done))
+
+
+def _spread(run: Run) -> Block:
+    u = np.array([np.nan if o.error else o.summary["largest_u"] for o in run.outcomes])
+    (ax,) = panels(2.0)
+    ax.plot(np.arange(1, len(u) + 1), u, ".", markersize=3, rasterized=len(u) > 200)
+    ax.set(xlabel="DUT, in the order of the job", ylabel="Largest u (k = 1)")
+    ax.set_ylim(0, 1.1 * np.nanmax(u) or 1)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.grid(True, alpha=0.3)
+    drawing.entitle(ax, "The largest standard uncertainty of each DUT")
+    return picture(ax, "The whole batch.")
+
+
+def warning_blocks(run: Run, relative: Callable[[str], str]) -> Iterator[Block]:
+    """A warning that differs only in the name of its DUT is given once."""
+    owners: dict[str, list[str]] = {}
+    for outcome in run.outcomes:
+        for message in outcome.warnings:
+            owners.setdefault(message.removeprefix(f"{outcome.name}: "), []).append(outcome.name)
+    of_devices = []
+    for message, names in sorted(owners.items(), key=lambda item: -len(item[1])):
+        more = f" and {len(names) - 8} more DUTs" * (len(names) > 8)
+        of_devices.append(f"{', '.join(names[:8])}{more}: {relative(message)}")
+    if not run._settings.in_detail and (rest := len(of_devices) - MOST_MESSAGES) > 0:
+        of_devices[MOST_MESSAGES:] = [f"{rest} more warnings, each of fewer DUTs, are not listed."]
+    entries = [f"Calibration: {relative(message)}" for message in run.warnings] + of_devices
+    yield Heading("Warnings")
+    yield Items(entries) if entries else Text("None.")
