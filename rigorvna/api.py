@@ -13,11 +13,20 @@ from rigorvna.calibration.result import Calibration
 from rigorvna.calibration.solr import solr
 from rigorvna.calibration.solt import solt
 from rigorvna.calibration.trl import multiline_trl, trl
+from rigorvna.comparison.key_comparison import compare
+from rigorvna.comparison.verification import verify
 from rigorvna.formats.archive import read_archive, write_archive
 from rigorvna.formats.files import read
 from rigorvna.formats.instruments import load_instrument
 from rigorvna.formats.kits import load_kit
 from rigorvna.formats.waves import read_waves
+from rigorvna.instrument.characterisation.drift import characterise_drift
+from rigorvna.instrument.characterisation.linearity import characterise_linearity
+from rigorvna.instrument.characterisation.noise import characterise_noise
+from rigorvna.instrument.characterisation.repeatability import (
+    characterise_cable,
+    characterise_connector,
+)
 from rigorvna.instrument.figures import Instrument
 from rigorvna.instrument.measurement import Measurement
 from rigorvna.network.absolute import AbsoluteWaves
@@ -30,6 +39,10 @@ from rigorvna.network.derived import derive
 from rigorvna.network.interpolation import interpolate
 from rigorvna.network.sparameters import SParameters
 from rigorvna.network.time_domain import gate, time_response
+from rigorvna.residual.effective import effective_terms
+from rigorvna.residual.figures import ResidualFigures
+from rigorvna.residual.ripple import ripple, source_match_from_phase
+from rigorvna.residual.side_by_side import side_by_side
 from rigorvna.simulation import SimulatedVNA
 from rigorvna.standards.data import DataStandard
 from rigorvna.standards.estimates import Line, Reflect, SlidingLoad, UnknownThru
@@ -65,6 +78,7 @@ __all__ = [
     "PhaseReference",
     "PowerMeter",
     "Reflect",
+    "ResidualFigures",
     "RigorError",
     "RigorWarning",
     "SParameters",
@@ -81,9 +95,16 @@ __all__ = [
     "adapter",
     "band_average",
     "cascade",
+    "characterise_cable",
+    "characterise_connector",
+    "characterise_drift",
+    "characterise_linearity",
+    "characterise_noise",
     "combine",
+    "compare",
     "deembed",
     "derive",
+    "effective_terms",
     "extend_ports",
     "flip",
     "gate",
@@ -104,14 +125,18 @@ __all__ = [
     "reciprocity",
     "renormalise",
     "response",
+    "ripple",
     "run",
+    "side_by_side",
     "solr",
     "solt",
+    "source_match_from_phase",
     "terminate",
     "time_response",
     "to_matrix",
     "trl",
     "type_a",
+    "verify",
     "write_archive",
 ]
 

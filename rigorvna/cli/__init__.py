@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from rigorvna import __version__
-from rigorvna.cli import convert, kits, run
+from rigorvna.cli import characterise, compare, convert, kits, ripple, run
 
 app = typer.Typer(
     add_completion=False,
@@ -40,7 +40,10 @@ def _options(
 app.command()(run.demo)
 app.command()(run.run)
 app.command()(convert.convert)
+app.command()(compare.compare)
 app.command()(kits.kits)
+characterise.app.command()(ripple.ripple)
+app.add_typer(characterise.app, name="characterise")
 
 
 def main() -> None:

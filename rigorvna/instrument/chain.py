@@ -5,6 +5,7 @@ connector. A calibration finds the error box; this module supplies what lies on 
 """
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,10 @@ class Chain:
     ports: tuple[int, ...] = ()  # of the switch terms
     flush: frozenset[str] = field(default_factory=frozenset)  # the recordings of flush thrus
     forward_only: bool = False  # whether a recording's columns must not be mixed
+
+    @cached_property
+    def _sweep(self) -> str:
+        return sweep_id(self.frequency)
 
     def ratios(self, reading: Reading, *, crosstalk: bool = True) -> Number:
         """The raw ratios as the error box alone would have given them."""
@@ -84,18 +89,18 @@ class Chain:
         id: str,
     ) -> Number:
         """An input of shape `(points, ports, columns)`, or its estimate if it has no figure."""
-        u = [self.instrument._u(effect, key, port, self.frequency) for port in ports]
+        u = [port and self.instrument._u(effect, key, port, self.frequency) for port in ports]
         if not any(isinstance(x, np.ndarray) or x for x in u):
             return estimate
         shared = self.instrument._shared(effect)
         return influence(
             estimate,
-            u[0] if len(u) == 1 and isinstance(u[0], float) else _by_port(u),
+            u[0] if all(type(x) is float and x == u[0] for x in u) else _by_port(u),
             (len(self.frequency), len(ports), columns),
             shared=shared,
             label=f"{effect} / {of} / {key}",
             group=effect,
-            id=f"{id} {effect} {key} {shared or sweep_id(self.frequency)}",
+            id=f"{id} {effect} {key} {shared or self._sweep}",
         )
 
     def _without_noise(self, raw: Number, reading: Reading, floor: str) -> Number:
@@ -105,7 +110,7 @@ class Chain:
             return raw
 
         def noise(key: str, estimate: complex) -> Number:
-            ports = reading.recorded
+            ports = [port * (port in reading.ports) for port in reading.recorded]  # 0: unused
             return self.influence(
                 "noise", key, ports, raw.shape[2], estimate, of=reading.name, id=reading.id
             )
@@ -131,7 +136,7 @@ class Chain:
             for row, port in enumerate(ports):  # each port has its own receiver
                 if np.any(u := self.instrument._u("linearity", key, port, self.frequency)):
                     own = np.arange(len(ports))[:, None] == row
-                    scope = shared or sweep_id(self.frequency)
+                    scope = shared or self._sweep
                     error = error + combination(
                         weights * (unit * np.reshape(u, (-1, 1, 1)) * own),
                         shared=shared,
@@ -179,7 +184,7 @@ class Chain:
         scale = _by_port(figures).swapaxes(1, 2)
         shared = self.instrument._shared("drift")
         clock = "" if self.start and self.start > CALENDAR else self.scope
-        prefix = f"{self.instrument._id('drift')} {clock} {shared or sweep_id(self.frequency)}"
+        prefix = f"{self.instrument._id('drift')} {clock} {shared or self._sweep}"
         steps = [
             weight
             * influence(

@@ -47,6 +47,9 @@ class Instrument:
                 raise FigureError(effect, "expected a table of figures")
             self._effects[effect] = {key: _checked(effect, key, x) for key, x in table.items()}
 
+        tables = self._effects.items()
+        self._stated = {name for name, table in tables if any(map(table.get, FIGURES[name]))}
+
     def figures(self) -> dict[str, dict[str, Any]]:
         """A copy of the figures, from which a changed instrument can be made."""
         return deepcopy(self._effects)
@@ -63,8 +66,7 @@ class Instrument:
         return Instrument(name=self.name, serial=self.serial, **effects)
 
     def _has(self, effect: str) -> bool:
-        table = self._effects.get(effect, {})
-        return any(table.get(key) for key in FIGURES[effect])
+        return effect in self._stated
 
     def _shared(self, effect: str) -> bool:
         return bool(self._effects.get(effect, {}).get("correlated", effect in _SHARED_BY_DEFAULT))
@@ -81,7 +83,8 @@ class Instrument:
         if isinstance(figure, dict):
             if port not in figure:
                 raise FigureError(
-                    f"{effect}.{key}", f"the instrument has no figure for port {port}"
+                    f"{effect}.{key}",
+                    f"the instrument has no figure for port {port}: add one, or give one for all",
                 )
             figure = figure[port]
         u = by_band(figure, frequency, f"{effect}.{key}")

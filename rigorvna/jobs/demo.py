@@ -59,6 +59,12 @@ system_repeatability = 0.001
 cable_flexure = 0.002
 ambient = 0.002
 connector_repeatability = 0.001
+crosstalk_db = 90               # from here on, for transmission
+noise_db = 0.002
+system_repeatability_db = 0.002
+cable_flexure_db = 0.01
+ambient_db = 0.002
+connector_repeatability_db = 0.01
 """
 STANDARD = '\n[[standard]]\nname = "{name}"\nport = {port}\nraw = "raw/{name}_p{port}.s1p"\n'
 

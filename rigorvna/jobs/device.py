@@ -18,8 +18,9 @@ from rigorvna.network.combination import combine
 from rigorvna.network.sparameters import SParameters
 from rigorvna.uncertain.errors import RigorError, RigorWarning
 from rigorvna.uncertain.graph import Node
-from rigorvna.uncertain.montecarlo import Mapper, Progress, in_threads
+from rigorvna.uncertain.montecarlo import Mapper, Progress
 from rigorvna.uncertain.sources import digest
+from rigorvna.uncertain.threads import in_threads
 
 
 @dataclass

@@ -85,7 +85,13 @@ class Products:
             self.summary["en_above_1"] = int(np.count_nonzero(verification.en > 1))
             self.summary["compared"] = len(verification.frequency)
         if settings.residual is not None:
-            side = side_by_side(settings.residual, result, self.calibration, covariance)
+            side = side_by_side(
+                settings.residual,
+                result,
+                self.calibration,
+                covariance,
+                ports=device.connections[0].ports,
+            )
             made[".residual.csv"] = encode_side_by_side(side)
 
     def _of_waves(self, result: AbsoluteWaves) -> None:

@@ -9,14 +9,14 @@ from rigorvna.uncertain.array import Number, as_number, value_of
 
 def matrix(a: Number, b: Number, c: Number, d: Number) -> Number:
     """[[a, b], [c, d]] at each point. The arguments have one shape."""
-    return np.stack([np.stack([a, b], -1), np.stack([c, d], -1)], -2)
+    return np.stack([a, b, c, d], -1).reshape(-1, 2, 2)
 
 
 def matrix_of(rows: list[list[Number]]) -> Number:
     """A matrix of any size at each point, from sweeps of its elements."""
     if len(rows) == 1:
         return rows[0][0][:, None, None]
-    return np.stack([np.stack(row, -1) for row in rows], -2)
+    return np.stack([x for row in rows for x in row], -1).reshape(-1, len(rows), len(rows))
 
 
 def elements(s: Number) -> tuple[Number, Number, Number, Number]:

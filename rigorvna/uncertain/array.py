@@ -9,7 +9,7 @@ import numpy as np
 from rigorvna.uncertain import coverage, layout, printing, queries, ufloats
 from rigorvna.uncertain.budget import Budget
 from rigorvna.uncertain.errors import RigorError, UnsupportedError, nearest
-from rigorvna.uncertain.graph import CHECKPOINT, CONSTANT, INPUT, LISTED, Array, Node, ancestors
+from rigorvna.uncertain.graph import CHECKPOINT, Array, Node
 from rigorvna.uncertain.layout import Operand, Traced
 
 if TYPE_CHECKING:
@@ -38,6 +38,16 @@ def _operators(ufunc: Any) -> tuple[Callable[..., "Uncertain"], Callable[..., "U
     def reflected(self: "Uncertain", other: Any) -> "Uncertain":
         result: Uncertain = FUNCTIONS[ufunc](other, self)
         return result
+
+    return direct, reflected
+
+
+def _arithmetic(op: str) -> tuple[Callable[..., "Uncertain"], Callable[..., "Uncertain"]]:
+    def direct(self: "Uncertain", other: Any) -> "Uncertain":
+        return Uncertain(layout.arithmetic(op, self._traced, operand(other)))
+
+    def reflected(self: "Uncertain", other: Any) -> "Uncertain":
+        return Uncertain(layout.arithmetic(op, operand(other), self._traced))
 
     return direct, reflected
 
@@ -162,16 +172,16 @@ class Uncertain:
 
     def reshape(self, *shape: Any) -> "Uncertain":
         """As `numpy.ndarray.reshape`."""
-        return Uncertain(layout.rearranged(self._traced, lambda x: x.reshape(*shape)))
+        return Uncertain(layout.reshaped(self._traced, shape))
 
     def transpose(self, *axes: Any) -> "Uncertain":
         """As `numpy.ndarray.transpose`."""
         return Uncertain(layout.rearranged(self._traced, lambda x: x.transpose(*axes)))
 
-    __add__, __radd__ = _operators(np.add)
-    __sub__, __rsub__ = _operators(np.subtract)
-    __mul__, __rmul__ = _operators(np.multiply)
-    __truediv__, __rtruediv__ = _operators(np.divide)
+    __add__, __radd__ = _arithmetic("add")
+    __sub__, __rsub__ = _arithmetic("subtract")
+    __mul__, __rmul__ = _arithmetic("multiply")
+    __truediv__, __rtruediv__ = _arithmetic("divide")
     __pow__, __rpow__ = _operators(np.power)
     __matmul__, __rmatmul__ = _operators(np.matmul)
     __neg__ = _method(np.negative)
@@ -258,6 +268,10 @@ def operand(x: Number) -> Operand:
     """Anything that can take part in algebra, as the engine holds it."""
     if isinstance(x, Uncertain):
         return x._traced
+    if type(x) in (int, float, complex):
+        return layout.number(x)
+    if type(x) is np.ndarray and x.dtype.char in "dD":
+        return x
     if ufloats.holds_ufloats(x):
         return ufloats.imported(x)
     if isinstance(x, list | tuple) and _holds_uncertain(x):
@@ -291,6 +305,10 @@ def as_uncertain(x: Number) -> Uncertain:
 
 def as_number(x: Number) -> Number:
     """An uncertain array if there is any uncertainty in `x`, and else a numpy array."""
+    if isinstance(x, Uncertain):
+        return x
+    if type(x) in (int, float, complex):
+        return np.asarray(x, complex if isinstance(x, complex) else float)
     held = operand(x)
     return Uncertain(held) if isinstance(held, Traced) else held
 
@@ -311,7 +329,4 @@ def checkpoint(x: Number) -> Number:
 
 def is_exact(x: Number) -> bool:
     """Whether `x` depends on no input."""
-    if not isinstance(x, Uncertain):
-        return True
-    node = x._traced.node
-    return node.op == CONSTANT or not any(n.op in (INPUT, LISTED) for n in ancestors([node]))
+    return not isinstance(x, Uncertain) or x._traced.node.exact

@@ -18,8 +18,19 @@ class Scatter(NamedTuple):
 
 
 def _take(x: Array, index: Array) -> Array:
-    taken: Array = x.reshape(-1, *x.shape[-2:])[index if index.ndim else int(index)]
-    return taken
+    rows, numbers = x.reshape(-1, *x.shape[-2:]), index.ravel().tolist()
+    run = range(numbers[0], numbers[0] + len(numbers))
+    taken = (
+        rows[run.start : run.stop] if numbers == list(run) else rows[numbers]
+    )  # a view if it can
+    return taken.reshape(index.shape + x.shape[-2:])
+
+
+def _pull_take(_: int, g: Array, y: Array, args: Sequence[Array], params: Any) -> Array | Scatter:
+    (x,), (index,) = args, params
+    if index.ravel().tolist() == list(range(x.size // x.shape[-1])):
+        return g.reshape(x.shape[:-2] + g.shape[-2:])
+    return Scatter(index, g)
 
 
 def _join(*arguments: Any) -> Array:
@@ -36,7 +47,7 @@ def _join(*arguments: Any) -> Array:
 
 
 def _pull_join(index: int, g: Array, y: Array, args: Sequence[Array], _: Any) -> Array:
-    sizes = [x[..., 0, 0].size for x in args[: index + 1]]
+    sizes = [x.size // x.shape[-1] for x in args[: index + 1]]
     return g[sum(sizes[:-1]) : sum(sizes)].reshape(*args[index].shape[:-2], *g.shape[-2:])
 
 
@@ -131,7 +142,7 @@ def _rule(forward: Any, pull: Callable[..., Any], follow: Any = None) -> rules.R
 
 
 RULES: dict[str, rules.Rule] = rules.RULES | {
-    "take": _rule(_take, lambda _, g, y, args, params: Scatter(params[0], g)),
+    "take": _rule(_take, _pull_take),
     "join": _rule(_join, _pull_join),
     "sum": _rule(lambda x, axes: x.sum(tuple(axes)), _pull_sum),
     "matmul": _rule(_matmul, _pull_matmul),

@@ -7,7 +7,15 @@ from typing import Any, TypeVar
 import numpy as np
 
 from rigorvna.uncertain import layout
-from rigorvna.uncertain.array import FUNCTIONS, Number, Uncertain, as_number, operand, value_of
+from rigorvna.uncertain.array import (
+    FUNCTIONS,
+    Number,
+    Uncertain,
+    as_number,
+    as_uncertain,
+    operand,
+    value_of,
+)
 from rigorvna.uncertain.errors import UnsupportedError
 from rigorvna.uncertain.rules import RULES
 
@@ -36,6 +44,9 @@ def implements(*originals: Any) -> Callable[[Function], Function]:
 
 
 def applied(op: str, *arguments: Number, core: int = 0) -> Uncertain:
+    if len(arguments) == 1 and not core:
+        x = as_uncertain(arguments[0])._traced
+        return Uncertain(layout.record(op, [x], (), x.axis, x.node.points))
     return Uncertain(layout.applied(op, [operand(x) for x in arguments], core))
 
 
@@ -47,6 +58,10 @@ def _direct(op: str) -> Callable[..., Uncertain]:
     return lambda *arguments: applied(op, *arguments)
 
 
+def _arithmetic(op: str) -> Callable[..., Uncertain]:
+    return lambda a, b: Uncertain(layout.arithmetic(op, operand(a), operand(b)))
+
+
 def _real_or_complex(op: str, for_real: Callable[[Uncertain], Any]) -> Callable[..., Any]:
     return lambda x: applied(op, x) if is_complex(x) else for_real(x)
 
@@ -56,6 +71,7 @@ for _name, _rule in RULES.items():
         FUNCTIONS[getattr(np, _name)] = _direct(_name)
 
 FUNCTIONS |= {
+    **{getattr(np, op): _arithmetic(op) for op in ("add", "subtract", "multiply", "divide")},
     np.absolute: _real_or_complex("absolute", np.fabs),
     np.conjugate: _real_or_complex("conjugate", lambda x: x),
     np.real: _real_or_complex("real", lambda x: x),
@@ -73,6 +89,8 @@ FUNCTIONS |= {
 
 @implements(np.power, np.float_power)
 def _power(base: Number, exponent: Number) -> Any:
+    if type(exponent) is int and exponent == 2:
+        return applied("square", base)
     base, exponent = as_number(base), as_number(exponent)
     whole = not isinstance(exponent, Uncertain) and (exponent == np.round(exponent.real)).all()
     if whole or not (is_complex(base) or is_complex(exponent)):

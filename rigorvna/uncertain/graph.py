@@ -6,7 +6,6 @@ backwards. Either axis has length 1 where nothing varies along it.
 """
 
 from collections.abc import Callable, Iterable
-from math import prod
 from typing import Any, TypeAlias
 
 from numpy.typing import NDArray
@@ -24,9 +23,16 @@ KEPT_POINTS = 4096
 
 
 class Node:
-    """One operation. `points` is None where it is the same for the whole sweep."""
+    """One operation.
 
-    __slots__ = ("complex", "depth", "op", "params", "parents", "points", "shape", "value")
+    `points` is None where it is the same for the whole sweep. `size` counts the elements at one
+    point. `uniform` is the estimate if that is one number throughout, as an influence's 0 or 1 is.
+    """
+
+    __slots__ = (
+        *("complex", "depth", "exact", "op", "params", "parents"),
+        *("points", "shape", "size", "uniform", "value"),
+    )
 
     def __init__(
         self,
@@ -42,15 +48,21 @@ class Node:
         self.parents = parents
         self.params = params
         self.points = points
-        self.shape: tuple[int, ...] = value.shape[:-2]
+        shape = value.shape
+        self.shape: tuple[int, ...] = shape[:-2]
+        self.size: int = value.size // shape[-1] if shape[-1] else 0
         self.complex = value.dtype.kind == "c"
-        self.depth: int = 1 + max([parent.depth for parent in parents]) if parents else 0
-        self.value = value if keep or value.shape[-1] <= KEPT_POINTS else None
-
-    @property
-    def size(self) -> int:
-        """The number of elements at one point."""
-        return prod(self.shape)
+        self.value = value if keep or shape[-1] <= KEPT_POINTS else None
+        self.uniform: Any = None
+        if shape[-1] == 1 and 0 < self.size <= 64:
+            first, *others = value.ravel().tolist()
+            self.uniform = first if others.count(first) == len(others) else None
+        depth, exact = 0, op not in (INPUT, LISTED)
+        for parent in parents:
+            depth = max(depth, parent.depth + 1)
+            exact = exact and parent.exact
+        self.depth: int = depth
+        self.exact: bool = exact
 
     @property
     def parts(self) -> int:

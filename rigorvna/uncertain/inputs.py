@@ -1,8 +1,9 @@
 """Making inputs: from a stated uncertainty (Type B), or from repeated observations (Type A)."""
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 from math import inf, prod, sqrt
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +13,7 @@ from rigorvna.uncertain.array import Uncertain, as_uncertain
 from rigorvna.uncertain.catalogue import Catalogue
 from rigorvna.uncertain.errors import RigorError, nearest
 from rigorvna.uncertain.graph import INPUT, LISTED, Array, Node, ancestors
+from rigorvna.uncertain.layout import Traced
 from rigorvna.uncertain.sources import DISTRIBUTIONS, DIVISORS, Leaf, Source, new_key
 
 # How far below zero an eigenvalue of a correlation matrix may lie, from rounding in print.
@@ -113,8 +115,7 @@ def quantity(
     return _independent(estimate, scale, shape, shared, facts)
 
 
-@dataclass(frozen=True, slots=True)
-class _Facts:
+class _Facts(NamedTuple):
     id: str | None
     label: str
     group: str | None
@@ -176,10 +177,22 @@ def influence(
     id: str,
 ) -> Uncertain:
     """A normal input with one estimate throughout, from figures that are already checked."""
+    facts = _Facts(id, label, group)
+    if type(u) is float:  # the usual case, in which nothing varies along the sweep
+        is_complex, elements = isinstance(estimate, complex), (*shape[1:], 1, 1)
+        source = facts.source(prod(elements) * (1 + is_complex), None if shared else shape[0])
+        leaf = Leaf(source, _filled(elements, complex(u, u) if is_complex else u), None, is_complex)
+        data = _filled(elements, estimate)
+        return Uncertain(Traced(Node(INPUT, (), (leaf,), data, shape[0]), 0, data, shape))
     scale = np.asarray(u)
     if isinstance(estimate, complex) and scale.dtype.kind != "c":
         scale = np.asarray(scale * (1 + 1j))
-    return _independent(np.asarray(estimate), scale, shape, shared, _Facts(id, label, group))
+    return _independent(np.asarray(estimate), scale, shape, shared, facts)
+
+
+@lru_cache(maxsize=64, typed=True)
+def _filled(shape: tuple[int, ...], number: complex) -> Array:
+    return np.full(shape, number)
 
 
 def combination(weights: Array, *, shared: bool, label: str, group: str, id: str) -> Uncertain:

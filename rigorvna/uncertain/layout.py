@@ -5,6 +5,7 @@ an operation needs another choice, an exact map brings it about.
 """
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from math import prod
 from typing import Any, NamedTuple, TypeAlias
 
@@ -30,7 +31,9 @@ class Traced(NamedTuple):
     def value(self) -> Array:
         if self.axis is None:
             return self.data[..., 0, 0]
-        return np.broadcast_to(np.moveaxis(self.data[..., 0, :], -1, self.axis), self.shape)
+        last = len(self.shape) - 1
+        value = self.data[..., 0, :].transpose(*range(self.axis), last, *range(self.axis, last))
+        return value if value.shape == self.shape else np.broadcast_to(value, self.shape)
 
 
 Operand: TypeAlias = Traced | Array
@@ -57,6 +60,48 @@ def constant(array: Array, axis: int | None) -> Traced:
     return Traced(Node(CONSTANT, (), (), data, points), axis, data, array.shape)
 
 
+def number(x: complex) -> Traced:
+    """A plain number. The usual ones are made once; a zero's sign would not survive the cache."""
+    return _number(x) if x or type(x) is int else _number.__wrapped__(x)
+
+
+@lru_cache(maxsize=64, typed=True)
+def _number(x: complex) -> Traced:
+    return constant(np.asarray(x, complex if isinstance(x, complex) else float), None)
+
+
+def arithmetic(op: str, a: Operand, b: Operand) -> Traced:
+    """The four operators. Adding an estimate of 0, or multiplying by one of 1, costs nothing."""
+    if type(a) is Traced and type(b) is Traced and (a.shape, a.axis) == (b.shape, b.axis):
+        like = a
+    elif type(b) is Traced and type(a) is Traced and not (a.shape and b.shape):
+        like = a if a.shape else b
+    else:
+        (a, b), axis, points = aligned([a, b])
+        like = a if a.node.shape == b.node.shape and a.axis == axis else None  # type: ignore[assignment]
+        if like is None:
+            return record(op, [a, b], (), axis, points)
+    first, second = a.node, b.node
+    neutral = 0 if op in ("add", "subtract") else 1
+    if second.uniform == neutral and a.shape == like.shape and first.complex >= second.complex:
+        if second.exact:
+            return a
+        data = a.data
+    elif (
+        op in ("add", "multiply")
+        and first.uniform == neutral
+        and b.shape == like.shape
+        and second.complex >= first.complex
+    ):
+        if first.exact:
+            return b
+        data = b.data
+    else:
+        data = RULES[op].forward(a.data, b.data)
+    node = Node(op, (first, second), (), data, like.node.points, keep=False)
+    return Traced(node, like.axis, data, like.shape)
+
+
 def record(
     op: str, arguments: Sequence[Traced], params: tuple[Any, ...], axis: int | None, points: Any
 ) -> Traced:
@@ -81,7 +126,11 @@ def take(x: Traced, elements: Array, axis: int | None, points: int | None = None
     same = elements.shape == x.node.shape and points == x.node.points
     if same and elements.ravel().tolist() == list(range(elements.size)):
         return traced(x.node, axis, x.data)
-    return record("take", [x], (elements,), axis, points)
+    data, parent = RULES["take"].forward(x.data, elements), x.node
+    if parent.op == "take":  # one step is enough
+        elements, parent = np.asarray(parent.params[0].ravel()[elements]), parent.parents[0]
+    points = None if axis is None else points
+    return traced(Node("take", (parent,), (elements,), data, points, keep=False), axis, data)
 
 
 def element_numbers(x: Traced) -> Array:
@@ -141,22 +190,41 @@ def rearranged(x: Traced, function: Callable[[Array], Any]) -> Traced:
     return _gathered(x, positions, longest_first[0])
 
 
+def reshaped(x: Traced, shape: tuple[Any, ...]) -> Traced:
+    new = np.empty(x.shape, "V0").reshape(*shape).shape
+    if x.axis == 0 and new[:1] == x.shape[:1] and 0 not in new:
+        return take(x, element_numbers(x).reshape(new[1:]), 0)
+    return rearranged(x, lambda positions: positions.reshape(new))
+
+
 def indexed(x: Traced, key: Any) -> Traced:
     """`x[key]`. Integers and slices, which models use all the time, cost nothing per point."""
     key = key if isinstance(key, tuple) else (key,)
-    if x.axis is None or not all(k is None or k is ... or type(k) in (int, slice) for k in key):
-        return rearranged(x, lambda positions: positions[key])
-    if 0 in np.broadcast_to(False, x.shape)[key].shape:  # numpy also reports a bad index here
-        return rearranged(x, lambda positions: positions[key])
-    spare = [slice(None)] * (len(x.shape) - sum(k is not None and k is not ... for k in key))
+    simple = [(k.start, k.stop, k.step) if type(k) is slice else k for k in key]
+    if x.axis is not None and all(k is None or k is ... or type(k) in (int, slice) for k in key):
+        along, elements, axis = _simple_index(x.shape, x.axis, tuple(simple))
+        if elements is not None:
+            if along != slice(None):
+                points = np.atleast_1d(np.arange(x.shape[x.axis])[along])
+                x = select_points(x, points, axis and 0)
+            return take(x, elements, axis)
+    return rearranged(x, lambda positions: positions[key])
+
+
+@lru_cache(maxsize=256)
+def _simple_index(shape: tuple[int, ...], axis: int, simple: Any) -> tuple[Any, Any, int | None]:
+    """The index of the points, the elements (None if there are none), and the new point axis."""
+    key = tuple(slice(*k) if type(k) is tuple else k for k in simple)
+    if 0 in np.broadcast_to(False, shape)[key].shape:  # numpy also reports a bad index here
+        return None, None, None
+    spare = [slice(None)] * (len(shape) - sum(k is not None and k is not ... for k in key))
     where = key.index(...) if ... in key else len(key)
     items = [*key[:where], *spare, *key[where + 1 :]]
-    place = [n for n, item in enumerate(items) if item is not None][x.axis]
+    place = [n for n, item in enumerate(items) if item is not None][axis]
     along = items.pop(place)
-    axis = None if type(along) is int else sum(type(item) is not int for item in items[:place])
-    if along != slice(None):
-        x = select_points(x, np.atleast_1d(np.arange(x.shape[x.axis])[along]), axis and 0)
-    return take(x, np.asarray(element_numbers(x)[tuple(items)]), axis)
+    new_axis = None if type(along) is int else sum(type(item) is not int for item in items[:place])
+    others = shape[:axis] + shape[axis + 1 :]
+    return along, np.array(np.arange(prod(others)).reshape(others)[tuple(items)]), new_axis
 
 
 def transposed(x: Traced, order: Sequence[int]) -> Traced:
@@ -171,40 +239,37 @@ def aligned(operands: Sequence[Operand], core: int = 0) -> tuple[list[Traced], i
 
     Returns them with one point axis, its place in the result, and its length.
     """
-    first = next(x for x in operands if isinstance(x, Traced))
-    if not core and all(
-        (x.shape == first.shape and x.axis == first.axis) if isinstance(x, Traced) else not x.ndim
-        for x in operands
-    ):
-        placed = [x if isinstance(x, Traced) else constant(x, None) for x in operands]
-        return placed, first.axis, first.node.points
-    batches = [x.shape[: len(x.shape) - core] for x in operands]
-    try:
-        shape = np.broadcast_shapes(*batches)
-    except ValueError:
-        shapes = " and ".join(str(x.shape) for x in operands)
-        raise RigorError(f"arrays of shapes {shapes} do not broadcast together") from None
-    shifts = [len(shape) - len(batch) for batch in batches]
-    axis = _point_axis(operands, shifts, shape)
+    facts = tuple([(x.shape, x.axis if type(x) is Traced else -1) for x in operands])
+    shape, axis = _broadcast(facts, core)
     if axis is None:
         return [with_axis(x, None) for x in operands], None, None
-    pairs = zip(operands, shifts, strict=True)
-    return [_placed(x, axis - shift, shape[axis]) for x, shift in pairs], axis, shape[axis]
+    placed = [_placed(x, axis - len(shape) + len(x.shape) - core, shape[axis]) for x in operands]
+    return placed, axis, shape[axis]
 
 
-def _point_axis(operands: Sequence[Operand], shifts: list[int], shape: Any) -> int | None:
-    """An operand's point axis, unless another axis is much the better choice."""
+@lru_cache(maxsize=1024)
+def _broadcast(facts: Any, core: int) -> tuple[tuple[int, ...], int | None]:
+    """The shape, and an operand's point axis unless another axis is much the better choice.
+
+    `facts` gives each operand's shape and point axis, which is -1 for a plain array.
+    """
+    try:
+        shape = np.broadcast_shapes(*(own[: len(own) - core] for own, _ in facts))
+    except ValueError:
+        shapes = " and ".join(str(own) for own, _ in facts)
+        raise RigorError(f"arrays of shapes {shapes} do not broadcast together") from None
     present: set[int] = set()
     varying: set[int] = set()
-    for x, shift in zip(operands, shifts, strict=True):
-        if isinstance(x, Traced):
-            varying.update(k + shift for k, length in enumerate(x.shape) if length > 1)
-            if x.axis is not None and x.axis + shift < len(shape):
-                present.add(x.axis + shift)
+    for own, axis in facts:
+        if axis != -1:
+            shift = len(shape) - len(own) + core
+            varying.update(k + shift for k, length in enumerate(own) if length > 1)
+            if axis is not None and axis + shift < len(shape):
+                present.add(axis + shift)
     free = [k for k in range(len(shape)) if k not in varying]
     usual = present or set(free[:1])
     choices = sorted(usual | {k for k in free if shape[k] > SHORT_AXIS})
-    return max(choices, key=lambda k: shape[k]) if choices and 0 not in shape else None
+    return shape, max(choices, key=lambda k: shape[k]) if choices and 0 not in shape else None
 
 
 def _placed(x: Operand, axis: int, points: int) -> Traced:
@@ -233,11 +298,18 @@ def joined(operands: Sequence[Operand], along: int, *, stack: bool) -> Traced:
     parts = [with_axis(x, axis) for x in operands]
     points = parts[0].node.points
     whole = record("join", parts, (), None if axis is None else 0, points)
-    starts = np.cumsum([0] + [x.node.size for x in parts]).tolist()
-    numbers = [start + element_numbers(x) for start, x in zip(starts, parts, strict=False)]
     place = along - (axis is not None and along > axis)
-    elements = np.stack(numbers, place) if stack else np.concatenate(numbers, place)
+    elements = _joined_elements(tuple([x.node.shape for x in parts]), place, stack)
     return take(whole, elements, axis + 1 if stack and axis is not None and along <= axis else axis)
+
+
+@lru_cache(maxsize=256)
+def _joined_elements(shapes: tuple[tuple[int, ...], ...], place: int, stack: bool) -> Array:
+    ends = np.cumsum([prod(shape) for shape in shapes]).tolist()
+    numbers = [
+        np.arange(end - prod(x), end).reshape(x) for end, x in zip(ends, shapes, strict=True)
+    ]
+    return np.stack(numbers, place) if stack else np.concatenate(numbers, place)
 
 
 def concatenated_points(operands: Sequence[Operand], axis: int) -> Traced:

@@ -2,8 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from numbers import Integral
@@ -18,6 +17,7 @@ from rigorvna.uncertain.graph import Array
 from rigorvna.uncertain.layout import Traced
 from rigorvna.uncertain.pruning import pruned
 from rigorvna.uncertain.sampling import Model
+from rigorvna.uncertain.threads import in_threads
 
 LEAST_TRIALS = 100
 PILOT_TRIALS = 32
@@ -161,18 +161,6 @@ def _pilot(model: Model, seed: int, full: bool) -> list[Any]:
         low, median = np.nan_to_num(ordered[:, [4, 15]], posinf=0, neginf=0).swapaxes(0, 1)
         blanks.append((median, np.maximum(abs(median - low), 1e-150), full))
     return blanks
-
-
-def in_threads(function: Callable[[Any], Any], tasks: Sequence[Any]) -> Iterator[Any]:
-    """In order, and only a few tasks ahead, so that finished ones do not pile up."""
-    workers = min(os.cpu_count() or 1, 8)
-    with ThreadPoolExecutor(workers) as pool:
-        running = [pool.submit(function, task) for task in tasks[:workers]]
-        for task in [*tasks[workers:], *[None] * len(running)]:
-            result = running.pop(0).result()
-            if task is not None:
-                running.append(pool.submit(function, task))
-            yield result
 
 
 def monte_carlo(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Hashable, Iterator
 from functools import cached_property
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from rigorvna.uncertain.rows import Rows, SparseRows, add_rows
 from rigorvna.uncertain.sources import Source
 from rigorvna.uncertain.sweep import Linearisation, Stage
 
+BLOCKS_PER_CHUNK = 8  # which threads share
 DENSE_NUMBERS = 2**22  # in one set of dense rows
 
 
@@ -57,7 +59,7 @@ class Plan:
         self.sources: dict[bytes, Source] = {}
         self.homes: dict[bytes, list[Stage]] = {}  # the stages in which each input appears
         for stage in self.stages:
-            for leaf in stage.leaves:
+            for leaf in chain(*stage.leaves.values()):
                 source = leaf.params[0].source
                 check_same(source, self.sources.setdefault(source.key, source))
                 homes = self.homes.setdefault(source.key, [])
@@ -80,7 +82,9 @@ class Plan:
         """How many output points can be handled at once, in bounded memory."""
         borders = [node for stage in self.stages for node in stage.borders if node.op == MAP]
         if not any(isinstance(node.params[0], DenseMap) for node in borders):
-            return self.top.block
+            if self.catalogues or self.root.parts > 8:
+                return self.top.block
+            return self.top.block * BLOCKS_PER_CHUNK
         width = max((stage.root.points or 1) * stage.root.parts for stage in self.stages)
         return max(1, min(self.top.block, DENSE_NUMBERS // (width * self.root.parts)))
 

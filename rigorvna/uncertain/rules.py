@@ -19,29 +19,21 @@ class Rule(NamedTuple):
     """How one operation is evaluated and differentiated."""
 
     forward: Callable[..., Array]  # (*arguments, *params)
-    pull: Callable[[int, Array, Array, Sequence[Array], tuple[Any, ...]], Any]  # None means zero
+    pull: Callable[[int, Array, Array, Sequence[Array], tuple[Any, ...]], Any]
     holomorphic: bool = True
     follow: Follow | None = None  # moves a Monte Carlo sample to the branch of the estimate
     elementwise: bool = True
+    partials: tuple[Callable[..., Any], ...] = ()
 
 
 def _smooth(forward: Any, *partials: Callable[..., Any], follow: Follow | None = None) -> Rule:
     """A holomorphic rule, from each partial derivative as a function of result and arguments."""
 
-    def pull(index: int, g: Array, y: Array, args: Sequence[Array], _: Any) -> Array | None:
-        partial = partials[index](y, *args)
-        if isinstance(partial, int):
-            return g if partial == 1 else g * partial
-        if partial.shape[-1] == 1:  # most influences have an estimate of 0 or 1
-            values = set(partial.ravel().tolist())
-            if values == {0}:
-                return None
-            if values == {1}:
-                return g
-        product: Array = g * partial
+    def pull(index: int, g: Array, y: Array, args: Sequence[Array], _: Any) -> Array:
+        product: Array = g * partials[index](y, *args)
         return product
 
-    return Rule(forward, pull, follow=follow)
+    return Rule(forward, pull, follow=follow, partials=partials)
 
 
 def _general(forward: Any, pull: Callable[..., Any], follow: Follow | None = None) -> Rule:

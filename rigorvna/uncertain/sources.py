@@ -4,7 +4,7 @@ import hashlib
 import os
 from dataclasses import dataclass
 from math import inf, sqrt
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -20,6 +20,9 @@ DIVISORS = {
 }
 DISTRIBUTIONS = ("normal", *DIVISORS)
 KEY_BYTES = 12  # four more count the variables, which makes the 16 bytes of a GUID
+
+# Two factors, whose product is the adjoints of some variables: shape `(count, lanes, points)`.
+Columns: TypeAlias = tuple[Array, Array]
 
 
 def digest(*parts: str | bytes | float | complex | Array | None) -> str:
@@ -85,24 +88,22 @@ class Leaf:
         np.multiply(self.scale.imag, imag, out=scaled.imag)
         return scaled
 
-    def columns(self, adjoint: Array, points: slice | Array, *, halved: bool = False) -> Array:
-        """The adjoints of the variables, of shape `(count, lanes, points)`.
-
-        `halved` leaves out the imaginary parts of a circular input, which follow from the real.
-        """
+    def columns(self, adjoint: Array, points: slice | Array, *, halved: bool = False) -> Columns:
+        """`halved` leaves out a circular input's imaginary parts, which follow from the real."""
+        rows = adjoint.reshape(-1, *adjoint.shape[-2:])
         if self.factor is not None:
             factor = at_points(self.factor, points)
             factor = factor.reshape(len(factor), -1, 1, factor.shape[-1])
-            rows = adjoint.reshape(-1, *adjoint.shape[-2:])
+            if len(rows) == 1:
+                return np.broadcast_to(rows, (len(factor), *rows.shape[1:])), factor[:, 0]
             mixed: Array = factor[:, 0] * rows[0]
             for element in range(1, len(rows)):
                 mixed += factor[:, element] * rows[element]
-            return mixed
+            return mixed, np.ones(())
         assert self.scale is not None
         scale = at_points(self.scale, points)
+        scale = scale.reshape(-1, 1, scale.shape[-1])
         if halved or scale.dtype.kind != "c":
-            scaled = adjoint * scale.real
-        else:
-            scaled = adjoint[..., None, :, :] * np.stack([scale.real, 1j * scale.imag], axis=-3)
-        columns: Array = scaled.reshape(-1, *scaled.shape[-2:])
-        return columns
+            return rows, scale.real
+        both = np.stack([scale.real, 1j * scale.imag], 1).reshape(-1, *scale.shape[1:])
+        return np.repeat(rows, 2, axis=0), both

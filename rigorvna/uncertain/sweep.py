@@ -2,15 +2,20 @@
 
 from collections.abc import Callable, Collection, Hashable
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from rigorvna.uncertain.array_rules import RULES, Scatter
-from rigorvna.uncertain.graph import CONSTANT, INPUT, Array, Node, ancestors, at_points
+from rigorvna.uncertain.graph import INPUT, Array, Node, ancestors, at_points
+from rigorvna.uncertain.sources import Columns
+from rigorvna.uncertain.threads import in_threads
 
 BLOCK_POINTS = 2048
 BLOCK_NUMBERS = 2**18  # in the largest adjoint
+GRAM_NUMBERS = 120  # at each point
+_ONE = np.ones(())
 
 
 @dataclass
@@ -33,9 +38,13 @@ class Stage:
         self.nodes = ancestors([root], is_border)
         self.borders = [node for node in self.nodes if is_border(node)]
         ends = set(self.borders)
-        self.leaves = [node for node in self.nodes if node.op == INPUT and node not in ends]
-        self.steps = [node for node in self.nodes if node.parents and node not in ends]
-        self.steps.reverse()
+        self.leaves: dict[bytes, list[Node]] = {}  # by the key of their input
+        self.steps: list[Node] = []
+        for node in reversed(self.nodes):
+            if node.op == INPUT and node not in ends:
+                self.leaves.setdefault(node.params[0].source.key, []).append(node)
+            elif not node.exact and node not in ends:
+                self.steps.append(node)
         holomorphic = all(RULES[node.op].holomorphic for node in self.steps)
         self.complex_lanes = holomorphic and root.complex
         self.lanes = root.size if holomorphic else root.parts
@@ -46,14 +55,16 @@ class Stage:
         self, points: Array, groups: dict[bytes, Hashable], kept: Collection[bytes]
     ) -> Linearisation:
         """Covariances from the inputs that have a group, and Jacobians to those that are kept."""
-        blocks = []
-        for start in range(0, len(points), self.block):
+
+        def of_block(start: int) -> Linearisation:
             block = points[start : start + self.block]
             with np.errstate(all="ignore"):
                 part = self._linearise_block(block, groups, kept, careful=False)
-                if not all(np.isfinite(a.sum()) for table in part.tables() for a in table.values()):
-                    part = self._linearise_block(block, groups, kept, careful=True)
-            blocks.append(part)
+                if all(np.isfinite(a.sum()) for table in part.tables() for a in table.values()):
+                    return part
+                return self._linearise_block(block, groups, kept, careful=True)
+
+        blocks: list[Linearisation] = list(in_threads(of_block, range(0, len(points), self.block)))
         whole = blocks[0]
         if len(blocks) > 1:
             for table, *others in zip(*(part.tables() for part in blocks), strict=True):
@@ -72,47 +83,63 @@ class Stage:
             adjoint = adjoints[node].reshape(node.size, 1, self.lanes, -1)
             if node.complex:
                 adjoint = adjoint * np.array([1, 1j])[:, None, None]
-            result.borders[node] = self._real([adjoint.reshape(node.parts, self.lanes, -1)], count)
+            result.borders[node] = self._real(
+                [(adjoint.reshape(node.parts, self.lanes, -1), _ONE)], count
+            )
 
-        leaves: dict[bytes, list[Node]] = {}
-        for node in self.leaves:
-            leaves.setdefault(node.params[0].source.key, []).append(node)
-        grouped: dict[tuple[Hashable, bool], list[Array]] = {}
-        for key, nodes in leaves.items():
+        grouped: dict[tuple[Hashable, bool], list[Columns]] = {}
+        for key, nodes in self.leaves.items():
             if key not in groups and key not in kept:
                 continue
             halved = self.complex_lanes and key not in kept
             halved = halved and all(node.params[0].circular for node in nodes)
             terms = [n.params[0].columns(adjoints.pop(n), points, halved=halved) for n in nodes]
-            columns = sum(terms[1:], terms[0])
+            columns: Any = terms[0] if len(terms) == 1 else (sum(a * b for a, b in terms), _ONE)
             if key in kept:
                 result.jacobians[key] = self._real([columns], count)
             if key in groups:
                 grouped.setdefault((groups[key], halved), []).append(columns)
         for (group, halved), members in grouped.items():
-            jacobian = self._real(members, count)
-            covariance = jacobian @ jacobian.swapaxes(1, 2)
+            covariance = self._gram(members, count)
             if halved:
                 covariance += _turned(covariance)
             result.covariances[group] = result.covariances.get(group, 0) + covariance
         return result
 
-    def _real(self, columns: list[Array], count: int) -> Array:
+    def _gram(self, columns: list[Columns], count: int) -> Array:
+        """J Jᵀ, from so few columns at a time that they stay in the cache."""
+        total: Any = 0
+        batch, width = [], 0
+        for number, item in enumerate(columns, 1):
+            batch.append(item)
+            width += len(item[0]) * self.lanes
+            if width >= GRAM_NUMBERS or number == len(columns):
+                jacobian = self._real(batch, count)
+                total += jacobian @ jacobian.swapaxes(1, 2)
+                batch, width = [], 0
+        return np.asarray(total)
+
+    def _real(self, columns: list[Columns], count: int) -> Array:
         """A real Jacobian of shape `(points, parts, variables)`, from the variables' adjoints."""
-        dtype = complex if self.complex_lanes else float
-        table = np.empty((count, sum(map(len, columns)), self.lanes), dtype)
+        width = sum(len(adjoints) for adjoints, _ in columns)
+        # An odd number of columns keeps the rows from competing for the same lines of the cache.
+        table = np.empty((count, width | 1, self.lanes), complex if self.complex_lanes else float)
         start = 0
-        for part in columns:
-            part = part if self.complex_lanes else part.real
-            table[:, start : start + len(part)] = part.transpose(2, 0, 1)
-            start += len(part)
-        return table.view(float).swapaxes(1, 2)
+        for adjoints, factors in columns:
+            target = table[:, start : start + len(adjoints)].transpose(1, 2, 0)
+            if self.complex_lanes:
+                np.multiply(adjoints, factors, out=target)
+            else:
+                target[...] = (adjoints * factors).real
+            start += len(adjoints)
+        return table.view(float)[:, :width].swapaxes(1, 2)
 
     def _values(self, points: slice | Array) -> dict[Node, Array]:
         values: dict[Node, Array] = {}
+        whole = isinstance(points, slice) and points == slice(0, self.root.points or 1)
         for node in self.nodes:
             if node.value is not None:
-                values[node] = at_points(node.value, points)
+                values[node] = node.value if whole else at_points(node.value, points)
             else:
                 arguments = [values[parent] for parent in node.parents]
                 values[node] = RULES[node.op].forward(*arguments, *node.params)
@@ -132,16 +159,36 @@ class Stage:
             rule = RULES[node.op]
             arguments = [values[parent] for parent in node.parents]
             for index, parent in enumerate(node.parents):
-                if parent.op != CONSTANT:
+                if parent.exact:
+                    continue
+                slope = _plain_slope(node, index)
+                if slope is None:
                     term = rule.pull(index, adjoint, values[node], arguments, node.params)
-                    if term is not None:
-                        if careful and rule.elementwise:
-                            term = np.where(adjoint == 0, 0, term)
-                        adjoints.add(parent, term, node.shape if rule.elementwise else None)
-        for node in self.leaves + self.borders:
+                    if careful and rule.elementwise:
+                        term = np.where(adjoint == 0, 0, term)
+                elif slope:
+                    term = adjoint if slope == 1 else adjoint * slope
+                else:
+                    continue
+                adjoints.add(parent, term, node.shape if rule.elementwise else None)
+        for node in [*chain(*self.leaves.values()), *self.borders]:
             if node not in adjoints:
                 adjoints[node] = np.zeros((*node.shape, self.lanes, 1))
         return adjoints
+
+
+def _plain_slope(node: Node, index: int) -> Any:
+    """A derivative that is one number throughout, or None. Most are 0 or 1, and cost nothing."""
+    op, parents = node.op, node.parents
+    if op == "multiply":
+        return parents[1 - index].uniform
+    if op in ("add", "subtract"):
+        return -1 if index and op == "subtract" else 1
+    if op == "divide" and parents[1].uniform:
+        if not index:
+            return 1 / parents[1].uniform
+        return None if node.uniform is None else -node.uniform / parents[1].uniform
+    return node.uniform if op == "exp" else None
 
 
 class _Adjoints(dict[Node, Array]):
@@ -153,8 +200,8 @@ class _Adjoints(dict[Node, Array]):
 
     def add(self, node: Node, term: Array | Scatter, shape: tuple[int, ...] | None) -> None:
         if isinstance(term, Scatter):
-            total = self._writable(node, term.adjoint).reshape(node.size, *self[node].shape[-2:])
             rows = term.adjoint.reshape(-1, *term.adjoint.shape[-2:])
+            total = self._writable(node, rows).reshape(node.size, *self[node].shape[-2:])
             for element, row in zip(term.elements.ravel().tolist(), rows, strict=True):
                 total[element] += row
             return

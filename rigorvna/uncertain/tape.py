@@ -194,7 +194,7 @@ class Reader:
             _require(not parents, "an input has arguments")
             params = [_LEAVES[op](value, points, *params)] if op != CONSTANT else []
         elif op == MAP:
-            params = [_map(*parents, points, *params)]
+            params = [_map(parents[0], points, *params)]
             value = params[0](*arguments, parents[0].points)
         else:
             _require(op in RULES, f"the operation '{op}' is unknown")

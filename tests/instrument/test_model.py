@@ -96,6 +96,12 @@ def test_figures_by_band_and_port_and_correlated():
         calibrated(rv.Instrument(noise={"floor": [[8e9, 1e-4]]}))
 
 
+def test_a_port_that_a_recording_holds_but_nothing_uses_needs_no_figure():
+    calibration = calibrated(rv.Instrument(noise={"floor": {1: 1e-4}}))
+    alone = calibration.correct(VNA.measure(0.5)).s.u
+    np.testing.assert_allclose(calibration.correct(VNA.measure(0.5 * np.eye(2)), port=1).s.u, alone)
+
+
 def test_repeated_sweeps_replace_the_noise_model_in_any_order():
     vna = SimulatedVNA(COAX, instrument=rv.Instrument(noise={"floor": 1e-5}))
     calibration, sweeps = calibrated(rv.Instrument(noise={"floor": 0.1})), vna.sweeps(0.0, [1], 5)

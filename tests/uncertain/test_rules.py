@@ -32,6 +32,8 @@ ANY_TYPE = {name: getattr(np, name) for name in UNARY.split()} | {
     "subtract": lambda x: x[0] - x,
     "multiply": lambda x: x * x[:, ::-1] * GRID[:, None, None],
     "divide": lambda x: x / x[:, :1] + 2 / x,
+    "by name": lambda x: np.divide(np.add(x, 1), np.subtract(3, np.multiply(x, x))),
+    "neutral": lambda x: (0 + x * 1 - 0) / 1 + (x - x) * x + x[0, 0, 0] * np.zeros(3),
     "power": lambda x: x ** x[:, :1] + x**3 + x**-0.5 + 2**x + np.float_power(x, 0),
     "where": lambda x: np.where(MASK, x, x[::-1] ** 2),
     "checkpoint": lambda x: checkpoint(np.exp(x)) * x,

@@ -1,0 +1,30 @@
+"""Spreading numpy work over the cores, in a way that leaves the numbers as they are."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+MOST_THREADS = 8  # beyond this, they mostly wait for the interpreter
+
+
+def thread_count() -> int:
+    """`OMP_NUM_THREADS` limits it, as it does numpy's own linear algebra."""
+    limit = os.environ.get("OMP_NUM_THREADS", "")
+    cores = min(os.cpu_count() or 1, MOST_THREADS)
+    return max(1, min(cores, int(limit))) if limit.isdecimal() else cores
+
+
+def in_threads(function: Callable[[Any], Any], tasks: Sequence[Any]) -> Iterator[Any]:
+    """In order, and only a few tasks ahead, so that finished ones do not pile up."""
+    workers = min(thread_count(), len(tasks))
+    if workers < 2:
+        yield from map(function, tasks)
+        return
+    with ThreadPoolExecutor(workers) as pool:
+        running = [pool.submit(function, task) for task in tasks[: workers + 1]]
+        for task in [*tasks[workers + 1 :], *[None] * len(running)]:
+            result = running.pop(0).result()
+            if task is not None:
+                running.append(pool.submit(function, task))
+            yield result
