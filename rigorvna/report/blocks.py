@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from rigorvna.report.drawing import legend_entries
 
 WIDTH = 7.0  # inches: A4 within its margins
+MOST_VERTICES = 1000  # a longer curve is stored as pixels, which bounds the report's size
 
 
 class Heading(NamedTuple):
@@ -79,6 +80,12 @@ def shared_legend(ax: Any) -> None:
 
 def picture(ax: Any, caption: str) -> Picture:
     """As SVG in an image element, where its text and its names can touch nothing else."""
+    for panel in ax.figure.axes:
+        for line in panel.lines:
+            cost = 1 if line.get_linestyle() != "None" else 5  # a marker takes more bytes
+            line.set_rasterized(cost * len(line.get_xdata()) > MOST_VERTICES)
+        for shapes in panel.collections:
+            shapes.set_rasterized(sum(map(len, shapes.get_paths())) > 2 * MOST_VERTICES)
     data = BytesIO()
     nothing = dict.fromkeys(("Creator", "Date", "Format", "Type"))
     ax.figure.savefig(data, format="svg", dpi=200, metadata=nothing)

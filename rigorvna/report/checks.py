@@ -36,7 +36,8 @@ def verification_blocks(run: Run, certificate: Path, result: SParameters) -> Ite
     header, rows, _ = found._table()
     note = (
         f"En sets the complex difference against its coverage ellipse (k = {found.k:g}), and the "
-        "scalar En the difference of the magnitudes against its expanded uncertainty (k = 2)."
+        "scalar En the difference of the magnitudes against its expanded uncertainty (k = 2). "
+        "Each exceeds 1 by chance at about one point in twenty."
     )
     yield Table(header, rows, f"Verification: {span_text(found.frequency)}", note)
     (ax,) = panels(2.0, right=1.4)
@@ -67,10 +68,9 @@ def residual_blocks(
     caption = f"Expanded uncertainty of the magnitude (k = 2), over {span_text(side.frequency)}"
     yield Table(header, rows, caption, note, "ll")
     for name in plotted:
-        (ax,) = panels(2.3, right=2.4)
-        side.plot(name, ax=ax)
-        ax.title.set_fontsize("small")
-        ax.yaxis.label.set_fontsize("small")
+        (ax,) = panels(1.9, top=0.1, right=2.85)
+        unit = " / dB" * (side.budgets[name].unit == "dB")
+        side.plot(name, ax=ax).set(title="", ylabel=f"U of |{name}|{unit} (k = 2)")
         yield picture(ax, f"Both expanded uncertainties of |{name}|.{_bridged(run)}")
     yield Table(*side.budgets[plotted[0]]._table(), "A row in brackets is a step to a later one.")
 

@@ -4,13 +4,12 @@ from typing import Any
 
 import numpy as np
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, ScalarFormatter
 
 from rigorvna.uncertain.graph import Array
 
 FEW_POINTS = 12  # so few are not joined, since nothing is known of what lies between them
 MOST_VERTICES = 4000  # a band of more points is drawn as its envelope
-MOST_VECTORS = 1000  # more points go into a vector file as an image, which bounds its size
 LONGEST_LABEL = 44
 FAR = 1e4  # in dB: where a band without a lower limit ends, well outside any view
 FLAG = "too near to 0 to be linear"
@@ -42,7 +41,10 @@ def label_axes(ax: Any, x: Array, title: str, ylabel: str, *, time: bool = False
     ax.set_xlabel(f"Time / {prefix}s" if time else f"Frequency / {prefix}Hz")
     ax.set_ylabel(ylabel)
     if ax.get_yscale() == "linear":
-        ax.ticklabel_format(axis="y", useOffset=False)
+        # An offset or a factor in the corner is easily missed, and lies under the title.
+        numbers = ScalarFormatter(useOffset=False)
+        numbers.set_scientific(False)
+        ax.yaxis.set_major_formatter(numbers if np.abs(ax.get_ylim()).max() > 1e-4 else "{x:.6g}")
     ax.grid(True, alpha=0.3)
     entitle(ax, title)
 
@@ -51,12 +53,15 @@ def entitle(ax: Any, title: str) -> None:
     ax.set_title(title, loc="left", fontsize="small")
 
 
+def power_of_ten(exponent: int) -> str:
+    return "10" + str(exponent).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
+
+
 def logarithmic(ax: Any, low: float, high: float) -> None:
     """From a whole decade, so that the major ticks suffice."""
     ax.set_yscale("log")
     ax.set_ylim(10 ** np.floor(np.log10(low)), 2 * high)
-    raised = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-    ax.yaxis.set_major_formatter(lambda y, _: "10" + str(round(np.log10(y))).translate(raised))
+    ax.yaxis.set_major_formatter(lambda y, _: power_of_ten(round(np.log10(y))))
     ax.minorticks_off()
 
 
@@ -102,14 +107,14 @@ def curve(ax: Any, x: Array, y: Array, gaps: Array, **style: Any) -> Any:
     dots = broken(_alone(np.isfinite(y), gaps).astype(float), gaps) == 1
     if dots.any():
         style = {"marker": "o", "markersize": 3, "markevery": dots} | style
-    (line,) = ax.plot(broken(x, gaps), broken(y, gaps), rasterized=len(x) > MOST_VECTORS, **style)
+    (line,) = ax.plot(broken(x, gaps), broken(y, gaps), **style)
     return line
 
 
 def band(ax: Any, x: Array, low: Array, high: Array, gaps: Array, colour: Any) -> None:
     """Shade between the limits, which leave the view as it is. A lone point gets a bar."""
     view, unset = ax.dataLim.frozen(), ax.ignore_existing_data_limits
-    style = {"color": colour, "rasterized": len(x) > MOST_VECTORS}
+    style = {"color": colour}
     present = np.isfinite(high) & ~np.isnan(low)
     low, high = np.where(present, np.maximum(low, -FAR), np.nan), np.where(present, high, np.nan)
     gaps = _unjoined(gaps)
@@ -154,7 +159,6 @@ def flags(ax: Any, x: Array, colour: Any) -> None:
             transform=ax.get_xaxis_transform(),
             scaley=False,
             gid="flagged",
-            rasterized=len(x) > MOST_VECTORS,
         )
 
 

@@ -27,7 +27,6 @@ STYLE: dict[str, Any] = {
     "lines.linewidth": 1.0,
     "axes.linewidth": 0.6,
     "axes.titley": 1.0,  # a fixed place spares measuring every tick
-    "axes.formatter.limits": (-5, 6),
     # Dashes keep the curves apart in black and white.
     "axes.prop_cycle": cycler(color=[f"#{c}" for c in COLOURS.split()], linestyle=DASHES * 3),
     "svg.fonttype": "none",  # the browser sets the text, and has fonts for every script

@@ -20,9 +20,11 @@ from rigorvna.report.rounding import two_digits
 from rigorvna.report.traces import Coverage
 from rigorvna.standards.base import Standard
 from rigorvna.standards.estimates import Line
+from rigorvna.standards.physical import WaveguideLine, WaveguideShort
 from rigorvna.uncertain.array import Uncertain
 from rigorvna.uncertain.graph import Array
 
+WAVEGUIDES = (WaveguideLine, WaveguideShort)
 METHODS = {
     "osm": "One-port (open, short, match, or other known reflections)",
     "response": "Response",
@@ -86,7 +88,8 @@ def _facts(run: Run) -> Iterator[tuple[str, str]]:
     if (dropped := ~calibration._usable).any():
         where = bands_text(chain.frequency, dropped)
         yield "No result", f"{dropped.sum()} singular point(s): {where}"
-    impedance, plane = f"{calibration.z0:g} Ω", "Where the definitions of the standards apply"
+    impedance = nominal = f"{calibration.z0:g} Ω"
+    plane = "Where the definitions of the standards apply"
     if "trl" in calibration.method:
         lines = [kit[name] for name, _ in run._setup.standards] if kit else []
         lines = [line for line in lines if line.ports == 2 and not line._is_flush()]
@@ -97,7 +100,7 @@ def _facts(run: Run) -> Iterator[tuple[str, str]]:
             if isinstance(line := lines[0], Line) and line.impedance is line.capacitance is None:
                 impedance = (
                     "The characteristic impedance of the lines, which the kit does not state; "
-                    f"the files call it {impedance}"
+                    f"the files call it {nominal}"
                 )
             ends = table.get("reference_plane") == "ends"
             plane = f"The {'ends' if ends else 'centre'} of the thru"
@@ -106,6 +109,8 @@ def _facts(run: Run) -> Iterator[tuple[str, str]]:
                 shift = shift.get("value", 0) if isinstance(shift, dict) else shift
                 unit = "" if isinstance(shift, str) else " m"
                 plane += f", moved by {shift}{unit} towards the device"
+    if kit and any(isinstance(kit[name], WAVEGUIDES) for name, _ in run._setup.standards):
+        impedance = f"That of a perfect guide of the test port's size; the files call it {nominal}"
     yield "Reference impedance", impedance
     yield "Reference plane", plane
     if chain.switch_terms is not None:

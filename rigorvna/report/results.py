@@ -54,6 +54,7 @@ def device_blocks(run: Run, device: Device, outcome: Outcome) -> Iterator[Block]
         (ax,) = panels(2.5, top=0.35, right=1.2)
         plane.draw_plane(ax, reflections, smith=False)
         drawing.legend(ax)
+        ax.yaxis.set_label_coords(-0.33, 0.5)  # the axes have shrunk to a square
         yield picture(ax, f"Reflection in the complex plane, with {Coverage()} coverage ellipses.")
 
     yield Heading("Budgets", 3)

@@ -87,7 +87,7 @@ def _table(run: Run, done: list[Outcome]) -> Table:
 def _spread(run: Run) -> Block:
     u = np.array([np.nan if o.error else o.summary["largest_u"] for o in run.outcomes])
     (ax,) = panels(2.0)
-    ax.plot(np.arange(1, len(u) + 1), u, ".", markersize=3, rasterized=len(u) > 200)
+    ax.plot(np.arange(1, len(u) + 1), u, ".", markersize=3)
     ax.set(xlabel="DUT, in the order of the job", ylabel="Largest u (k = 1)")
     ax.set_ylim(0, 1.1 * np.nanmax(u) or 1)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))

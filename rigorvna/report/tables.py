@@ -4,7 +4,7 @@ import numpy as np
 
 from rigorvna.network.sweep import hertz
 from rigorvna.report.blocks import Table
-from rigorvna.report.drawing import prefixed, spaced
+from rigorvna.report.drawing import power_of_ten, prefixed, spaced
 from rigorvna.report.rounding import NONE, fixed, interval, rounded, two_digits
 from rigorvna.report.traces import Trace
 from rigorvna.uncertain import coverage
@@ -40,33 +40,44 @@ def values_table(trace: Trace, points: Array, worst: int, refuted: Array | None)
     turned = coverage.spread((z * np.exp(-1j * np.angle(z.value)))._traced)
     dof = np.array([spread.real_dof, spread.imag_dof, turned.real_dof, turned.imag_dof])
     k = coverage.interval_factor(dof, probability)
-    u_real, u_imag = np.sqrt([spread.rr, spread.ii])
+    # What rounding leaves of a variance of zero is no uncertainty to print.
+    variances = np.array([spread.rr, spread.ii, turned.rr, turned.ii])
+    counts = variances > 1e-13 * (spread.rr + spread.ii)
+    u_real, u_imag = np.sqrt(variances[:2]) * counts[:2]
     product = u_real * u_imag
     r = np.divide(spread.ri, product, out=np.full(len(points), np.nan), where=product > 0)
     prefix, scale = prefixed(trace.frequency[-1])
     magnitude, phase = trace.limits("magnitude"), trace.limits("phase_deg")
-    u_magnitude, u_phase = trace.expanded("magnitude"), trace.expanded("phase_deg")
+    counts |= magnitude.flagged[points]
+    u_magnitude = trace.expanded("magnitude")[points] * counts[2]
+    u_phase = trace.expanded("phase_deg")[points] * counts[3]
+    # Rows of zeros would be hard to read, and too wide for the page.
+    largest = np.max(abs(z.value) + u_magnitude)
+    exponent = 3 * int(np.log10(largest) // 3) if 1e-12 < largest < 0.01 else 0
+    unit = 10.0**exponent
     rows = []
     for n, point in enumerate(points.tolist()):
-        flagged = bool(magnitude.flagged[point])
+        flagged, u = bool(magnitude.flagged[point]), u_magnitude[n] / unit
         row = [f"{trace.frequency[point] / scale:.10g}"]
-        row += rounded(z.value[n].real, k[0, n] * u_real[n])
-        row += rounded(z.value[n].imag, k[1, n] * u_imag[n])
-        row += [fixed(r[n], 2), *rounded(magnitude.value[point], u_magnitude[point])]
-        if flagged and u_magnitude[point]:
-            row[-1] = interval(magnitude.low[point], magnitude.high[point], u_magnitude[point])
-        known = u_phase[point] < 180
-        row += rounded(phase.value[point], u_phase[point]) if known else [NONE, NONE]
+        row += rounded(z.value[n].real / unit, k[0, n] * u_real[n] / unit)
+        row += rounded(z.value[n].imag / unit, k[1, n] * u_imag[n] / unit)
+        row += [fixed(r[n], 2), *rounded(magnitude.value[point] / unit, u)]
+        if flagged and u:
+            row[-1] = interval(magnitude.low[point] / unit, magnitude.high[point] / unit, u)
+        known = u_phase[n] < 180
+        row += rounded(phase.value[point], u_phase[n]) if known else [NONE, NONE]
         if not trace.reflection:
             value, low, high, _ = (float(x[point]) for x in trace.limits("db"))
-            above = high - value
+            above = (high - value) * counts[2, n]
             row += [rounded(value, above)[0], interval(low, high, min(above, 10))]
         factors = k[: 2 if flagged else 4, n]
         row.append(NONE.join(dict.fromkeys(fixed(x, 2) for x in (factors.min(), factors.max()))))
-        marks = "*" * (point == worst and bool(u_magnitude.any())) + "†" * flagged
+        marks = "*" * (point == worst and bool(variances.any())) + "†" * flagged
         rows.append([*row, marks + "‡" * bool(refuted is not None and refuted[point])])
     db = "dBm" if trace.wave else "dB"
-    header = [f"f / {prefix}Hz", "Real", "U", "Imaginary", "U", "r", "Magnitude", "U"]
+    per = f" / {power_of_ten(exponent)}" * bool(exponent)
+    header = [f"f / {prefix}Hz", f"Real{per}", f"U{per}", f"Imaginary{per}", f"U{per}", "r"]
+    header += [f"Magnitude{per}", f"U{per}"]
     header += ["Phase / °", "U / °", *[db, f"Limits / {db}"] * (not trace.reflection), "k", ""]
     caption = f"{trace.name}{' in √W (rms)' * trace.wave}, with expanded uncertainties U for "
     caption += f"{trace.coverage} coverage, at {len(points)} of {len(trace.frequency)} points"
