@@ -3,6 +3,7 @@
 All data is simulated.
 """
 
+import compileall
 import importlib.util
 import os
 import platform
@@ -264,10 +265,9 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     if unknown := set(sys.argv[1:]) - set(ALL):
         sys.exit(f"unknown: {', '.join(unknown)}; known: {', '.join(ALL)}")
+    compileall.compile_dir(Path(rv.__file__).parent, quiet=1)  # as an installation does
     versions = f"numpy {np.__version__}, scikit-rf {skrf.__version__}"
-    print(
-        f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, {versions}\n"
-    )
+    print(f"{os.cpu_count()} cores, Python {platform.python_version()}, {versions}\n")
     print("| Workload | Figure | Target | | Detail |\n| --- | --- | --- | --- | --- |")
     for chosen in sys.argv[1:] or ALL:
         ALL[chosen]()

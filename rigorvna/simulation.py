@@ -17,7 +17,7 @@ from rigorvna.network.sweep import checked_sweep
 from rigorvna.uncertain.errors import RigorError
 from rigorvna.uncertain.graph import Array
 
-# Gives standard normal numbers of some shape. Equal keys are one random variable.
+# Stands in for the standard normal numbers, so that a test can disturb one input at a time.
 Draw = Callable[[Hashable, tuple[int, ...]], Array]
 
 
@@ -32,8 +32,8 @@ def behind(s: Array, outer: Array, inner: Array, inwards: Array, outwards: Array
 class SimulatedVNA:
     """An analyser with random, smooth error boxes and switch terms, or with `perfect` ones.
 
-    Its measurements are disturbed as the `instrument` says. `draw` replaces the random numbers,
-    so that one input at a time can be disturbed.
+    Its measurements are disturbed as the `instrument` says. The true error terms are
+    `directivity`, `match`, `inwards`, `outwards` and `terminations`, of shape `(points, ports)`.
     """
 
     def __init__(
@@ -44,12 +44,12 @@ class SimulatedVNA:
         instrument: Instrument | None = None,
         seed: int = 0,
         perfect: bool = False,
-        draw: Draw | None = None,
+        _draw: Draw | None = None,
     ) -> None:
         self.frequency = checked_sweep(frequency)
         self.instrument = instrument or Instrument()
         self._rng = np.random.default_rng(seed)
-        self._draw = draw
+        self._draw = _draw
         self._drawn: dict[tuple[str, Hashable], Array] = {}
         self._connections = 0
         self._times: list[float] = []

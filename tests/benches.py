@@ -271,7 +271,7 @@ def disturbed_covariance(method, instrument, *, weighted=False, step=1e-2):
                 draws[key] = shape[1]
                 return size * disturbed(key, shape[1])
 
-            options = {"instrument": instrument, "model": believed[1], "draw": draw}
+            options = {"instrument": instrument, "model": believed[1], "_draw": draw}
             values = method.run(figure, believed[0], **options)[1].s.value
             return np.array(values, order="C").reshape(len(values), -1).view(float)
 

@@ -107,6 +107,8 @@ def _spread(reflections: Sequence[Number]) -> tuple[Array, Array]:
     values = [value_of(x) for x in reflections]
     distance = {(i, j): abs(values[i] - values[j]) for i, j in combinations(range(len(values)), 2)}
     best, closest = np.full(len(values[0]), -1.0), np.zeros(len(values[0]), int)
+    if (least := np.min(list(distance.values()), axis=0)).min() > ILL_CONDITIONED:
+        return least, closest  # no pair is close anywhere
     for triple in combinations(range(len(values)), 3):
         pairs = list(combinations(triple, 2))
         distances = np.array([distance[pair] for pair in pairs])

@@ -89,8 +89,14 @@ def _complete(paths: dict[tuple[int, int], Any], ports: dict[int, PortTerms]) ->
 
 def _consistency(terms: ErrorTerms, thrus: list[Connection]) -> Array:
     """Only 11 of 12 terms are independent: without the switch, ET_21 ET_12 = ER_1 ER_2."""
-    t = value_of(terms._estimate().eight_term()._tracking)
+    leakage, match, t = map(value_of, (terms._leakage, terms._match, terms._tracking))
+
+    def round_trip(i: int, j: int) -> Array:
+        return np.asarray(t[:, i, i] + leakage[:, i, i] * (match[:, i, j] - match[:, i, i]))
+
     pairs = [terms._index(thru.ports) for thru in thrus]
-    errors = [abs(t[:, i, j] * t[:, j, i] / (t[:, i, i] * t[:, j, j]) - 1) for i, j in pairs]
+    errors = [
+        abs(t[:, i, j] * t[:, j, i] / (round_trip(i, j) * round_trip(j, i)) - 1) for i, j in pairs
+    ]
     cause = "is the thru defined rightly, and is each standard on the port that it says?"
     return reviewed(np.max(errors, axis=0), INCONSISTENT, cause)

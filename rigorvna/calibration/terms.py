@@ -142,10 +142,6 @@ class ErrorTerms:
         b = (raw.b - directivity * raw.a) / receiver
         return Waves(round_trip / receiver * raw.a + match * b, b)
 
-    def _estimate(self) -> "ErrorTerms":
-        parts = (value_of(x) for x in (self._leakage, self._match, self._tracking))
-        return ErrorTerms(self.frequency, self.ports, *parts)
-
     def _condensed(self) -> "ErrorTerms":
         """The same terms, whose covariance is worked out once for all devices."""
         packed = checkpoint(np.stack([self._leakage, self._match, self._tracking], 1))

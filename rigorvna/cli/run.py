@@ -59,10 +59,10 @@ def demo(
 
 
 def _run(job: Path, out: Path, **options: Any) -> None:
-    from rigorvna import api
+    from rigorvna import running
 
     with terminal.progress() as progress:
-        done = api.run(job, out, progress=progress, **options)
+        done = running.run(job, out, progress=progress, **options)
     _describe(done)
     failures = [outcome for outcome in done.outcomes if outcome.error]
     for outcome in failures:

@@ -201,19 +201,25 @@ class Chain:
         return sum(steps[1:], steps[0])
 
     def _on_each_port(
-        self, effect: str, key: str, estimate: complex, columns: int, states: list[Any]
+        self, effect: str, key: str, estimate: complex, states: list[Any], side: str = ""
     ) -> Number:
         """`states` gives the port, a name and an id for each port, or None for no effect."""
         parts = [
-            self.influence(effect, key, [state[0]], columns, estimate, of=state[1], id=state[2])
+            self.influence(effect, key, state[:1], 1, estimate, of=state[1], id=state[2] + side)
             if state
             else estimate
             for state in states
         ]
-        if len(parts) == 1 or all(np.isscalar(part) for part in parts):
+        if len(parts) == 1 or all(map(np.isscalar, parts)):
             return parts[0]
-        shape = (len(self.frequency), 1, columns)
-        return np.concatenate([np.full(shape, x) if np.isscalar(x) else x for x in parts], 1)
+        shape = (len(self.frequency), 1, 1)
+        return np.concatenate(
+            [np.broadcast_to(x, shape) if np.isscalar(x) else x for x in parts], 1
+        )
+
+    def _reflections(self, effect: str, states: list[Any]) -> tuple[Number, Number]:
+        outer, inner = (self._on_each_port(effect, "reflection", 0j, states, x) for x in ("o", "i"))
+        return outer, inner
 
     def _cable(self, reading: Reading) -> Adapter | None:
         if not self.instrument._has("cable"):
@@ -223,10 +229,9 @@ class Chain:
             name = f"position {reading.cable_position}"
             id = f"{self.scope} {name}"
         states = [(port, f"{name} / port {port}", f"{id} {port}") for port in reading.ports]
-        magnitude = self._on_each_port("cable", "transmission_magnitude", 1.0, 1, states)
-        phase = self._on_each_port("cable", "transmission_phase_deg", 0.0, 1, states)
-        reflections = self._on_each_port("cable", "reflection", 0j, 2, states)
-        return Adapter(*_pair(reflections), magnitude * np.exp(1j * phase))
+        magnitude = self._on_each_port("cable", "transmission_magnitude", 1.0, states)
+        phase = self._on_each_port("cable", "transmission_phase_deg", 0.0, states)
+        return Adapter(*self._reflections("cable", states), magnitude * np.exp(1j * phase))
 
     def _connector(self, reading: Reading, joined: bool) -> Adapter | None:
         if not self.instrument._has("connector"):
@@ -246,13 +251,7 @@ class Chain:
             else None
             for port in reading.ports
         ]
-        return Adapter(*_pair(self._on_each_port("connector", "reflection", 0j, 2, states)))
-
-
-def _pair(reflections: Number) -> tuple[Number, Number]:
-    if np.isscalar(reflections):
-        return reflections, reflections
-    return reflections[:, :, :1], reflections[:, :, 1:]
+        return Adapter(*self._reflections("connector", states))
 
 
 def _by_port(figures: Any) -> Array:

@@ -50,16 +50,19 @@ class Node:
         self.points = points
         shape = value.shape
         self.shape: tuple[int, ...] = shape[:-2]
-        self.size: int = value.size // shape[-1] if shape[-1] else 0
+        self.size: int = value.size // (shape[-1] or 1)
         self.complex = value.dtype.kind == "c"
         self.value = value if keep or shape[-1] <= KEPT_POINTS else None
         self.uniform: Any = None
-        if shape[-1] == 1 and 0 < self.size <= 64:
+        if value.size == 1:
+            self.uniform = value.item()
+        elif shape[-1] == 1 and 0 < value.size <= 64:
             first, *others = value.ravel().tolist()
             self.uniform = first if others.count(first) == len(others) else None
-        depth, exact = 0, op not in (INPUT, LISTED)
+        depth, exact = 0, op != INPUT and op != LISTED
         for parent in parents:
-            depth = max(depth, parent.depth + 1)
+            if parent.depth >= depth:
+                depth = parent.depth + 1
             exact = exact and parent.exact
         self.depth: int = depth
         self.exact: bool = exact
@@ -78,18 +81,21 @@ def ancestors(roots: Iterable[Node], stop: Callable[[Node], bool] | None = None)
     """
     order: list[Node] = []
     seen: set[Node] = set()
-    stack = [(root, False) for root in reversed(list(roots))]
-    while stack:
-        node, expanded = stack.pop()
-        if expanded:
-            order.append(node)
-        elif node not in seen:
-            seen.add(node)
-            if node.parents and not (stop and stop(node)):
-                stack.append((node, True))
-                stack.extend([(parent, False) for parent in reversed(node.parents)])
-            else:
+    path: list[Node] = []
+    waiting = [iter(roots)]
+    while waiting:
+        for node in waiting[-1]:
+            if node not in seen:
+                seen.add(node)
+                if node.parents and not (stop and stop(node)):
+                    path.append(node)
+                    waiting.append(iter(node.parents))
+                    break
                 order.append(node)
+        else:
+            waiting.pop()
+            if path:
+                order.append(path.pop())
     return order
 
 

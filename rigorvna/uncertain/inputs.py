@@ -204,8 +204,9 @@ def combination(weights: Array, *, shared: bool, label: str, group: str, id: str
 
 def listed(value: Array, catalogue: Catalogue) -> Uncertain:
     """An array, whose first axis counts points, that depends on the inputs of a catalogue."""
-    node, axis, data, _ = layout.constant(value, 0 if value.ndim else None)
-    return Uncertain(layout.traced(Node(LISTED, (), (catalogue,), data, node.points), axis, data))
+    x = layout.constant(value, 0 if value.ndim else None)
+    node = Node(LISTED, (), (catalogue,), x.data, x.node.points)
+    return Uncertain(layout.traced(node, x.axis, x.data))
 
 
 def semi_definite(covariance: Array) -> Array:

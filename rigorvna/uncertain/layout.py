@@ -5,9 +5,10 @@ an operation needs another choice, an exact map brings it about.
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import lru_cache
 from math import prod
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -17,9 +18,11 @@ from rigorvna.uncertain.graph import CONSTANT, MAP, Array, Node
 from rigorvna.uncertain.maps import Gather, Map, Stencil
 
 SHORT_AXIS = 16  # an axis up to this long is not worth moving the point axis for
+_NEUTRAL = {"add": (0, True), "subtract": (0, False), "multiply": (1, True), "divide": (1, False)}
 
 
-class Traced(NamedTuple):
+@dataclass(slots=True, eq=False)
+class Traced:
     """A node as an array. `data` is its value in the engine's layout."""
 
     node: Node
@@ -50,6 +53,8 @@ def internal(array: Array, axis: int | None) -> Array:
     """A copy of an array in the engine's layout."""
     if axis is None:
         return np.array(array[..., None, None])
+    if array.strides[axis] == 0:  # broadcast along the sweep
+        array = np.take(array, [0], axis) if array.size else array
     order = [k for k in range(array.ndim) if k != axis]
     return np.array(array.transpose(*order, axis)[..., None, :], order="C")
 
@@ -72,24 +77,21 @@ def _number(x: complex) -> Traced:
 
 def arithmetic(op: str, a: Operand, b: Operand) -> Traced:
     """The four operators. Adding an estimate of 0, or multiplying by one of 1, costs nothing."""
-    if type(a) is Traced and type(b) is Traced and (a.shape, a.axis) == (b.shape, b.axis):
-        like = a
-    elif type(b) is Traced and type(a) is Traced and not (a.shape and b.shape):
-        like = a if a.shape else b
-    else:
+    both = type(a) is Traced and type(b) is Traced
+    if not (both and ((a.shape == b.shape and a.axis == b.axis) or not (a.shape and b.shape))):  # type: ignore[union-attr]
         (a, b), axis, points = aligned([a, b])
-        like = a if a.node.shape == b.node.shape and a.axis == axis else None  # type: ignore[assignment]
-        if like is None:
+        if a.shape != b.shape or a.axis != b.axis:
             return record(op, [a, b], (), axis, points)
-    first, second = a.node, b.node
-    neutral = 0 if op in ("add", "subtract") else 1
+    assert type(a) is Traced and type(b) is Traced
+    first, second, like = a.node, b.node, a if a.shape else b
+    neutral, commutes = _NEUTRAL[op]
     if second.uniform == neutral and a.shape == like.shape and first.complex >= second.complex:
         if second.exact:
             return a
         data = a.data
     elif (
-        op in ("add", "multiply")
-        and first.uniform == neutral
+        first.uniform == neutral
+        and commutes
         and b.shape == like.shape
         and second.complex >= first.complex
     ):

@@ -23,7 +23,6 @@ class Rule(NamedTuple):
     holomorphic: bool = True
     follow: Follow | None = None  # moves a Monte Carlo sample to the branch of the estimate
     elementwise: bool = True
-    partials: tuple[Callable[..., Any], ...] = ()
 
 
 def _smooth(forward: Any, *partials: Callable[..., Any], follow: Follow | None = None) -> Rule:
@@ -33,7 +32,7 @@ def _smooth(forward: Any, *partials: Callable[..., Any], follow: Follow | None =
         product: Array = g * partials[index](y, *args)
         return product
 
-    return Rule(forward, pull, follow=follow, partials=partials)
+    return Rule(forward, pull, follow=follow)
 
 
 def _general(forward: Any, pull: Callable[..., Any], follow: Follow | None = None) -> Rule:

@@ -46,7 +46,7 @@ def new_key(name: str | None) -> bytes:
     return hashlib.sha256(name.encode(errors="surrogatepass")).digest()[:KEY_BYTES]
 
 
-@dataclass(frozen=True, eq=False, slots=True)
+@dataclass(eq=False, slots=True)  # not frozen, which would make it slow to create
 class Source:
     """A set of uncorrelated variables of mean 0 and variance 1. Equal keys are one set."""
 
@@ -60,7 +60,7 @@ class Source:
     origin: Any = None  # the `uncertainties` variable that it stands for
 
 
-@dataclass(frozen=True, eq=False, slots=True)
+@dataclass(eq=False, slots=True)  # not frozen, which would make it slow to create
 class Leaf:
     """A quantity's departure from its estimate, which is linear in the variables of a source.
 
@@ -88,22 +88,24 @@ class Leaf:
         np.multiply(self.scale.imag, imag, out=scaled.imag)
         return scaled
 
-    def columns(self, adjoint: Array, points: slice | Array, *, halved: bool = False) -> Columns:
+    def columns(
+        self, times: complex, adjoint: Array, points: slice | Array, *, halved: bool = False
+    ) -> Columns:
         """`halved` leaves out a circular input's imaginary parts, which follow from the real."""
         rows = adjoint.reshape(-1, *adjoint.shape[-2:])
         if self.factor is not None:
             factor = at_points(self.factor, points)
             factor = factor.reshape(len(factor), -1, 1, factor.shape[-1])
             if len(rows) == 1:
-                return np.broadcast_to(rows, (len(factor), *rows.shape[1:])), factor[:, 0]
+                return np.broadcast_to(rows, (len(factor), *rows.shape[1:])), times * factor[:, 0]
             mixed: Array = factor[:, 0] * rows[0]
             for element in range(1, len(rows)):
                 mixed += factor[:, element] * rows[element]
-            return mixed, np.ones(())
+            return mixed, np.asarray(times)
         assert self.scale is not None
         scale = at_points(self.scale, points)
         scale = scale.reshape(-1, 1, scale.shape[-1])
         if halved or scale.dtype.kind != "c":
-            return rows, scale.real
+            return rows, times * scale.real
         both = np.stack([scale.real, 1j * scale.imag], 1).reshape(-1, *scale.shape[1:])
-        return np.repeat(rows, 2, axis=0), both
+        return np.repeat(rows, 2, axis=0), times * both

@@ -1,0 +1,43 @@
+"""Running a job from Python, with its report."""
+
+from collections.abc import Callable, Iterable
+from os import PathLike
+
+from rigorvna.jobs.run import Run, run_job
+
+
+def run(
+    job: str | PathLike[str],
+    out: str | PathLike[str],
+    *,
+    formats: str | Iterable[str] | None = None,
+    monte_carlo: int | None = None,
+    seed: int = 0,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    resume: bool = False,
+    progress: Callable[[str, int, int], None] | None = None,
+) -> Run:
+    """Run a job file, as `rigorvna run` does, and write its results into the folder `out`.
+
+    A DUT that fails has an `error` in its outcome; if all fail, or the job is bad, that is raised.
+    `progress` is called with the name of a task, how much of it is done, and its total.
+    """
+    return run_job(
+        job,
+        out,
+        formats=formats,
+        monte_carlo=monte_carlo,
+        seed=seed,
+        jobs=jobs,
+        scheduler=scheduler,
+        resume=resume,
+        progress=progress,
+        report=_report,
+    )
+
+
+def _report(done: Run) -> bytes:
+    from rigorvna.report.html import report
+
+    return report(done)

@@ -1,0 +1,105 @@
+"""The public surface, a line for each thing on which a user's program or file can depend.
+
+After a deliberate addition: `python -m tests.surface > tests/public_surface.txt`.
+"""
+
+import inspect
+from dataclasses import fields, is_dataclass
+from importlib import import_module
+
+import typer
+
+import rigorvna as rv
+from rigorvna.cli import app
+from rigorvna.formats import kits
+from rigorvna.instrument.figures import FIGURES
+from rigorvna.jobs import calibrate, outputs
+
+# Users get these from functions and never make them, so their constructors are not public.
+RETURNED = {
+    "calibration.result": "Calibration",
+    "calibration.terms": "ErrorTerms",
+    "comparison.key_comparison": "Comparison",
+    "comparison.verification": "Verification",
+    "formats.archive": "Archive",
+    "instrument.characterisation.result": "Characterisation",
+    "jobs.device": "Outcome",
+    "jobs.run": "Run",
+    "network.absolute": "Powers Waveforms",
+    "network.checks": "Check",
+    "network.derived": "Derived",
+    "network.time_domain": "TimeResponse",
+    "residual.budget": "ResidualBudget Row",
+    "residual.effective": "EffectiveTerms",
+    "residual.ripple": "Ripple",
+    "residual.side_by_side": "SideBySide",
+    "standards.kit": "Kit",
+    "uncertain.array": "Uncertain",
+    "uncertain.budget": "Budget",
+    "uncertain.coverage": "Ellipse",
+    "uncertain.inputs": "Input",
+    "uncertain.montecarlo": "MonteCarlo",
+}
+
+
+def of_function(name, function):
+    yield name
+    parameters = [p for p in inspect.signature(function).parameters.values() if p.name != "self"]
+    for place, p in enumerate(parameters):
+        if not p.name.startswith("_"):
+            default = "" if p.default is p.empty else f"={p.default!r}"
+            where = (
+                f"{place}: "
+                if p.kind is p.POSITIONAL_OR_KEYWORD
+                else "*" * (p.kind.name[:3] == "VAR")
+            )
+            yield f"{name}({where}{p.name}{default})"
+
+
+def of_class(name, cls):
+    names = {
+        key for base in cls.__mro__ if base.__module__.startswith("rigorvna") for key in vars(base)
+    }
+    names |= {item.name for item in fields(cls)} if is_dataclass(cls) else set()
+    for key in sorted(key for key in names if not key.startswith("_")):
+        member = getattr(cls, key, None)
+        yield from (
+            of_function(f"{name}.{key}", member) if inspect.isroutine(member) else [f"{name}.{key}"]
+        )
+
+
+def of_command(name, command):
+    yield name
+    for place, parameter in enumerate(command.params):
+        flags = [flag for flag in parameter.opts if flag.startswith("-")]
+        yield from (f"{name} {flag}" for flag in flags or [f"<argument {place}>"])
+    for key, inner in getattr(command, "commands", {}).items():
+        yield from of_command(f"{name} {key}", inner)
+
+
+def surface():
+    returned = {
+        n: getattr(import_module(f"rigorvna.{m}"), n)
+        for m, names in RETURNED.items()
+        for n in names.split()
+    }
+    for name in rv.__all__:
+        item = getattr(rv, name)
+        made = name not in returned and not (inspect.isclass(item) and issubclass(item, Exception))
+        yield from of_function(f"rv.{name}", item) if made else [f"rv.{name}"]
+        yield from of_class(name, item) if inspect.isclass(item) else ()
+    for name, cls in returned.items():
+        yield from of_class(name, cls)
+    yield from of_command("rigorvna", typer.main.get_command(app))
+    yield from (f"format {name}" for name in outputs.FORMATS + outputs.EXTRA_FORMATS)
+    for method, (_, keys) in calibrate.METHODS.items():
+        yield from (f"job {method} {key}".strip() for key in ("", *keys))
+    for kind, cls in kits.TYPES.items():
+        own = [item.name for item in fields(cls) if item.name not in ("name", "z0", "id", "data")]
+        yield from (f"kit {kind} {key}".strip() for key in ("", *own))
+    yield from (f"bundled {name} {key}" for name in kits.bundled() for key in rv.load_kit(name))
+    yield from (f"instrument {effect} {key}" for effect, keys in FIGURES.items() for key in keys)
+
+
+if __name__ == "__main__":
+    print("\n".join(sorted(set(surface()))))
