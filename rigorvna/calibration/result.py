@@ -61,6 +61,7 @@ class Calibration:
     @classmethod
     def _of(cls, bench: Bench, method: str, terms: ErrorTerms, **facts: Any) -> Self:
         bench.warn_of_omissions()
+        bench.connections.clear()  # they refer back to it, which would keep their arrays alive
         return cls(
             method=method,
             terms=terms,

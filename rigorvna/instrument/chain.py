@@ -90,12 +90,13 @@ class Chain:
     ) -> Number:
         """An input of shape `(points, ports, columns)`, or its estimate if it has no figure."""
         u = [port and self.instrument._u(effect, key, port, self.frequency) for port in ports]
-        if not any(isinstance(x, np.ndarray) or x for x in u):
+        same = set(map(type, u)) <= {float, int} and u.count(u[0]) == len(u)
+        if same and not u[0]:
             return estimate
         shared = self.instrument._shared(effect)
         return influence(
             estimate,
-            u[0] if all(type(x) is float and x == u[0] for x in u) else _by_port(u),
+            u[0] if same else _by_port(u),
             (len(self.frequency), len(ports), columns),
             shared=shared,
             label=f"{effect} / {of} / {key}",

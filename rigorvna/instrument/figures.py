@@ -80,6 +80,9 @@ class Instrument:
         """One number, or one for each frequency; angles in radians."""
         table = self._effects.get(effect, {})
         figure = table.get(key, 0.0) if port in table.get("ports", (port,)) else 0.0
+        unit = np.pi / 180 if "_deg" in key else 1.0
+        if type(figure) is float:
+            return figure * unit
         if isinstance(figure, dict):
             if port not in figure:
                 raise FigureError(
@@ -87,8 +90,7 @@ class Instrument:
                     f"the instrument has no figure for port {port}: add one, or give one for all",
                 )
             figure = figure[port]
-        u = by_band(figure, frequency, f"{effect}.{key}")
-        return u * (np.pi / 180) if "_deg" in key else u
+        return by_band(figure, frequency, f"{effect}.{key}") * unit
 
     def __repr__(self) -> str:
         facts = {"name": self.name, "serial": self.serial, **self._effects}

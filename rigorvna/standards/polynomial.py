@@ -65,7 +65,10 @@ class _Termination(_Offset):
 
 def _polynomial(coefficients: list[Number], frequency: Array) -> Number:
     """j omega (k0 + k1 f + k2 f² + k3 f³), with the exact terms summed first."""
-    terms = [k * (2j * np.pi * frequency ** (n + 1)) for n, k in enumerate(coefficients)]
+    powers = [2j * np.pi * frequency]
+    for _ in coefficients[1:]:
+        powers.append(powers[-1] * frequency)
+    terms = [k * power for k, power in zip(coefficients, powers, strict=True)]
     terms.sort(key=lambda term: isinstance(term, Uncertain))
     return sum(terms[1:], terms[0])
 

@@ -64,7 +64,17 @@ def _transposed(x: Array) -> Array:
     return x.swapaxes(-4, -3)
 
 
+def _is_identity(a: Array) -> bool:
+    """As the estimate of a small disturbance is."""
+    size = a.shape[-3]
+    return a.shape == (size, size, 1, 1) and a.ravel().tolist() == np.eye(size).ravel().tolist()
+
+
 def _matmul(a: Array, b: Array) -> Array:
+    if _is_identity(b) and a.dtype >= b.dtype:
+        return a
+    if _is_identity(a) and b.dtype >= a.dtype:
+        return b
     if a.shape[-3] > 4:
         return _matrices_last(_matrices_last(a) @ _matrices_last(b))
     # For small matrices, products of whole sweeps beat a library call for each point.
@@ -108,7 +118,7 @@ def _inv(a: Array) -> Any:
 
 
 def _pull_inv(_: int, g: Array, y: Array, *__: Any) -> Array:
-    return _matmul(_matmul(-_transposed(y), g), _transposed(y))
+    return _matmul(_matmul(_transposed(y), g), _transposed(y) * -1)
 
 
 def _eig(a: Array) -> Array:

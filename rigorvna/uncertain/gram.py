@@ -7,7 +7,7 @@ import numpy as np
 from rigorvna.uncertain.graph import Array
 from rigorvna.uncertain.sources import Columns
 
-BATCH_NUMBERS = 120  # at each point, so that a batch of columns stays in the cache
+BATCH_NUMBERS = 240  # at each point, so that a batch of columns stays in the cache
 
 
 def jacobian(columns: list[Columns], points: int, *, complex_lanes: bool) -> Array:
@@ -16,33 +16,29 @@ def jacobian(columns: list[Columns], points: int, *, complex_lanes: bool) -> Arr
     # An odd number of columns keeps the rows from competing for the same lines of the cache.
     table = np.empty((points, width | 1, lanes), complex if complex_lanes else float)
     start = 0
-    with np.errstate(all="ignore"):
-        for adjoints, factors in columns:
-            target = table[:, start : start + len(adjoints)].transpose(1, 2, 0)
-            if complex_lanes:
-                np.multiply(adjoints, factors, out=target)
-            else:
-                target[...] = (adjoints * factors).real
-            start += len(adjoints)
+    for adjoints, factors in columns:
+        target = table[:, start : start + len(adjoints)].transpose(1, 2, 0)
+        if complex_lanes:
+            np.multiply(adjoints, factors, out=target)
+        else:
+            target[...] = (adjoints * factors).real
+        start += len(adjoints)
     return table.view(float)[:, :width].swapaxes(1, 2)
 
 
-def batches(columns: list[Columns]) -> list[list[Columns]]:
-    result: list[list[Columns]] = []
-    width = BATCH_NUMBERS
-    for item in columns:
-        if width >= BATCH_NUMBERS:
-            result.append([])
-            width = 0
-        result[-1].append(item)
+def product(columns: list[Columns], points: int, *, complex_lanes: bool) -> Array:
+    """J Jᵀ, from so few columns at a time that they stay in the cache."""
+    total: Any = None
+    batch, width = [], 0
+    for number, item in enumerate(columns, 1):
+        batch.append(item)
         width += item[0].shape[0] * item[0].shape[1]
-    return result
-
-
-def product(columns: list[Columns], points: int, *, complex_lanes: bool) -> Any:
-    real = jacobian(columns, points, complex_lanes=complex_lanes)
-    with np.errstate(all="ignore"):
-        return real @ real.swapaxes(1, 2)
+        if width >= BATCH_NUMBERS or number == len(columns):
+            real = jacobian(batch, points, complex_lanes=complex_lanes)
+            term = real @ real.swapaxes(1, 2)
+            total = term if total is None else np.add(total, term, out=total)
+            batch, width = [], 0
+    return np.asarray(total)
 
 
 def with_quadrature(covariance: Array) -> Array:

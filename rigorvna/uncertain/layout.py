@@ -75,33 +75,38 @@ def _number(x: complex) -> Traced:
     return constant(np.asarray(x, complex if isinstance(x, complex) else float), None)
 
 
-def arithmetic(op: str, a: Operand, b: Operand) -> Traced:
-    """The four operators. Adding an estimate of 0, or multiplying by one of 1, costs nothing."""
-    both = type(a) is Traced and type(b) is Traced
-    if not (both and ((a.shape == b.shape and a.axis == b.axis) or not (a.shape and b.shape))):  # type: ignore[union-attr]
+def arithmetic(op: str, left: Operand, right: Operand) -> Traced:
+    """The four operators. Most influences have an estimate of 0 or 1, which costs nothing."""
+    a: Any = left
+    b: Any = right
+    alike = type(a) is type(b) is Traced
+    if alike and ((a.shape == b.shape and a.axis == b.axis) or not (a.shape and b.shape)):
+        like = a if a.shape else b
+        axis, points, elements = like.axis, like.node.points, like.node.shape
+    else:
         (a, b), axis, points = aligned([a, b])
-        if a.shape != b.shape or a.axis != b.axis:
-            return record(op, [a, b], (), axis, points)
-    assert type(a) is Traced and type(b) is Traced
-    first, second, like = a.node, b.node, a if a.shape else b
+        like, elements = None, _broadcast(((a.node.shape, -1), (b.node.shape, -1)), 0)[0]
+    first, second = a.node, b.node
     neutral, commutes = _NEUTRAL[op]
-    if second.uniform == neutral and a.shape == like.shape and first.complex >= second.complex:
-        if second.exact:
-            return a
+    if second.uniform == neutral and first.shape == elements and first.complex >= second.complex:
+        if second.exact and first.points == points:
+            return traced(first, axis, a.data)
         data = a.data
     elif (
-        first.uniform == neutral
-        and commutes
-        and b.shape == like.shape
+        commutes
+        and first.uniform == neutral
+        and second.shape == elements
         and second.complex >= first.complex
     ):
-        if first.exact:
-            return b
+        if first.exact and second.points == points:
+            return traced(second, axis, b.data)
         data = b.data
+    elif op == "multiply" and (first.uniform == 0 or second.uniform == 0):
+        data = np.zeros((*elements, 1, 1), complex if first.complex or second.complex else float)
     else:
         data = RULES[op].forward(a.data, b.data)
-    node = Node(op, (first, second), (), data, like.node.points, keep=False)
-    return Traced(node, like.axis, data, like.shape)
+    node = Node(op, (first, second), (), data, points, keep=False)
+    return Traced(node, axis, data, like.shape) if like else traced(node, axis, data)
 
 
 def record(

@@ -74,7 +74,7 @@ RULES: dict[str, Rule] = {
     "add": _smooth(np.add, lambda y, a, b: 1, lambda y, a, b: 1),
     "subtract": _smooth(np.subtract, lambda y, a, b: 1, lambda y, a, b: -1),
     "multiply": _smooth(np.multiply, lambda y, a, b: b, lambda y, a, b: a),
-    "divide": _smooth(np.divide, lambda y, a, b: 1 / b, lambda y, a, b: -y / b),
+    "divide": _smooth(np.divide, lambda y, a, b: np.reciprocal(b), lambda y, a, b: y / b * -1),
     "power": _smooth(np.power, _power_of_base, lambda y, a, b: y * np.log(a)),
     "negative": _smooth(np.negative, lambda y, x: -1),
     "reciprocal": _smooth(np.reciprocal, lambda y, x: -y * y),

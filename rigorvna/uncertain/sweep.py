@@ -17,8 +17,11 @@ from rigorvna.uncertain.threads import in_threads
 
 BLOCK_POINTS = 2048
 BLOCK_NUMBERS = 2**18  # in the largest adjoint
-THREADED_POINTS = 2000  # times batches; less work does not repay starting threads
 _ONE = np.ones(())
+
+# Once glibc has freed a block of this size, it keeps that much memory between sweeps. Otherwise it
+# hands the memory back each time, and a quarter of a short sweep is spent on page faults.
+np.empty(30 * 2**20, np.uint8)
 
 
 @dataclass
@@ -58,15 +61,15 @@ class Stage:
         self, points: Array, groups: dict[bytes, Hashable], kept: Collection[bytes]
     ) -> Linearisation:
         """Covariances from the inputs that have a group, and Jacobians to those that are kept."""
-        alone = len(points) <= self.block  # or else the blocks themselves are spread over threads
 
         def of_block(start: int) -> Linearisation:
             block = points[start : start + self.block]
             with np.errstate(all="ignore"):
-                part = self._linearise_block(block, groups, kept, False, alone)
+                np.setbufsize(1024)  # or numpy copies whole sweeps in order to broadcast them
+                part = self._linearise_block(block, groups, kept, careful=False)
                 if all(np.isfinite(a.sum()) for table in part.tables() for a in table.values()):
                     return part
-                return self._linearise_block(block, groups, kept, True, alone)
+                return self._linearise_block(block, groups, kept, careful=True)
 
         blocks: list[Linearisation] = list(in_threads(of_block, range(0, len(points), self.block)))
         whole = blocks[0]
@@ -82,7 +85,6 @@ class Stage:
         groups: dict[bytes, Hashable],
         kept: Collection[bytes],
         careful: bool,
-        threaded: bool,
     ) -> Linearisation:
         count = len(block)
         points = slice(block[0], block[-1] + 1) if block[-1] - block[0] + 1 == count else block
@@ -115,18 +117,10 @@ class Stage:
                 if slot in members:
                     columns = columns[0], np.hypot(abs(columns[1]), abs(members[slot][1]))
                 members[slot] = columns
-        tasks = [
-            (name, batch)
+        sums = {
+            name: gram.product([*own.values()], count, complex_lanes=self.complex_lanes)
             for name, own in grouped.items()
-            for batch in gram.batches([*own.values()])
-        ]
-        product = partial(gram.product, points=count, complex_lanes=self.complex_lanes)
-        spread = in_threads if threaded and count * len(tasks) > THREADED_POINTS else map
-        sums: dict[tuple[Hashable, bool], Array] = {}
-        for (name, _), term in zip(
-            tasks, spread(product, [batch for _, batch in tasks]), strict=True
-        ):
-            sums[name] = np.add(sums[name], term, out=term) if name in sums else term
+        }
         for (group, halved), covariance in sums.items():
             covariance = gram.with_quadrature(covariance) if halved else covariance
             if group in result.covariances:
