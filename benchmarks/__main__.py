@@ -131,7 +131,7 @@ def process():
 
 
 def batch():
-    for points in (201, 1601):
+    for points in (1601, 201):
         theirs, one, two = whole_processes(points, 1000, [1, 2], repeats=3 if points == 201 else 1)
         name = f"1,000 DUTs of {points:,} points on two workers, against scikit-rf"
         row(name, two / theirs, at_most=1, detail=f"{two:.1f} s and {theirs:.1f} s")

@@ -121,7 +121,7 @@ def _rows(summary: dict[str, Any]) -> list[list[str]]:
 def _remarks(summary: dict[str, Any]) -> str:
     remarks = []
     if "largest_en" in summary:
-        verdict = f"above 1 for {n} value(s)" if (n := summary["en_above_1"]) else "all below 1"
+        verdict = f"{n} value(s) disagree" if (n := summary["en_above_1"]) else "all below 1"
         remarks.append(
             f"En at {summary['compared']} points: at most {summary['largest_en']:.3g}, {verdict}"
         )

@@ -53,6 +53,8 @@ def read(source: FilePath | Sequence[FilePath], *, result: str | None = None) ->
 def read_sweeps(found: Sequence[Path], *, named_by_path: bool = False) -> SParameters:
     """With `named_by_path`, any later complaint about the recording says which file it is."""
     sweeps = [read_file(path, name=str(path)) for path in found]
+    if len(sweeps) == 1:
+        return sweeps[0] if named_by_path else sweeps[0]._renamed(found[0].stem)
     mean: SParameters = mean_of_sweeps(sweeps, _pattern([path.stem for path in found]))
     return mean._renamed(_pattern([str(p) if named_by_path else p.stem for p in found]))
 

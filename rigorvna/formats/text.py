@@ -128,4 +128,5 @@ def format_rows(array: ArrayLike, separator: str | bytes) -> bytes:
         return b""
     between = separator.encode() if isinstance(separator, str) else separator
     lines = [orjson.dumps(row, option=orjson.OPT_SERIALIZE_NUMPY)[1:-1] for row in rows]
-    return b"\n".join([*lines, b""]).replace(b",", between)
+    text = b"\n".join([*lines, b""])
+    return text if between == b"," else text.replace(b",", between)

@@ -81,8 +81,8 @@ class Products:
             reference = files.read_file(device.certificate, name=str(device.certificate))
             verification = verify(result, reference)
             made[".verification.csv"] = encode_verification(verification)
-            self.summary["largest_en"] = min(float(verification.en.max()), 1e300)
-            self.summary["en_above_1"] = int(np.count_nonzero(verification.en > 1))
+            self.summary["largest_en"] = float(verification.en.max())
+            self.summary["en_above_1"] = int(np.count_nonzero(~verification.consistent))
             self.summary["compared"] = len(verification.frequency)
         if settings.residual is not None:
             side = side_by_side(
@@ -128,6 +128,7 @@ class Products:
             seed=self.settings.seed,
             progress=self.progress,
             mapper=self.mapper,
+            resolutions=[1e-14, 1e-14, 1e-11],
         )
         self.summary["not_linear"] = sum(int(run.refuted.sum()) for run in runs)
         self.summary["undecided"] = sum(int((~r.refuted & ~r.validated).sum()) for r in runs)

@@ -64,11 +64,10 @@ class Run:
 
     def _shown(self, path: Path) -> str:
         """Relative to the job, so that a record names no folder of this machine needlessly."""
-        folder = self._job.path.absolute().parent
-        inside = path.absolute().is_relative_to(folder)
-        return (
-            path.absolute().relative_to(folder) if inside else Path(*path.parts[-2:])
-        ).as_posix()
+        try:
+            return Path(os.path.relpath(path, self._job.path.parent)).as_posix()
+        except ValueError:  # on another drive
+            return path.as_posix()
 
     def __repr__(self) -> str:
         failed = sum(bool(outcome.error) for outcome in self.outcomes)

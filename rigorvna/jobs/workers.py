@@ -1,9 +1,10 @@
 """Running tasks in local processes, or on a Dask cluster."""
 
 import os
+import pickle
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, Future
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,6 +19,7 @@ from rigorvna.uncertain.errors import RigorError
 from rigorvna.uncertain.montecarlo import Mapper
 from rigorvna.uncertain.tape import Reader, Tape
 
+MOST_WAITING = 24  # finished tasks, behind one that is not, as while the workers start
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _local: dict[str, Callable[[Any], Any]] = {}  # in a worker process: the function of its pool
 
@@ -62,7 +64,28 @@ def _in_order(submit: Callable[[Any], Any], tasks: Iterable[Any], ahead: int) ->
             future.cancel()
 
 
-def _start_worker(function: Callable[[Any], Any]) -> None:
+def _shared_with(
+    pool: Any, count: int, function: Callable[[Any], Any], tasks: Any
+) -> Iterator[Any]:
+    """In order. This process takes a task itself whenever the pool's workers have enough to do."""
+    running: deque[Future[Any]] = deque()
+    try:
+        for task in tasks:
+            if sum(not future.done() for future in running) < 3 * count:
+                running.append(pool.submit(_call, task))
+            else:
+                running.append(Future())
+                running[-1].set_result(function(task))
+            while running and (running[0].done() or len(running) > 3 * count + MOST_WAITING):
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
+    finally:
+        for future in running:
+            future.cancel()
+
+
+def _start_worker(pickled: bytes) -> None:
     import multiprocessing
     import signal
 
@@ -74,7 +97,7 @@ def _start_worker(function: Callable[[Any], Any]) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     Thread(target=follow_parent, daemon=True).start()
-    _local["function"] = function
+    _local["function"] = pickle.loads(pickled)
 
 
 def _call(task: Any) -> Any:
@@ -98,11 +121,13 @@ def in_processes(count: int) -> Mapper:
         from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
         from multiprocessing import get_context
 
-        workers = min(count, len(tasks), 61)  # Windows allows no more
-        pool = ProcessPoolExecutor(workers, get_context("spawn"), _start_worker, (function,))
+        others = min(count - 1, len(tasks), 61)  # Windows allows no more
+        # As bytes, or this process would wait for each worker to import what the pickle names.
+        start = (pickle.dumps(function),)
+        pool = ProcessPoolExecutor(others, get_context("spawn"), _start_worker, start)
         try:
             with _single_threaded(), pool:
-                yield from _in_order(lambda task: pool.submit(_call, task), tasks, 2 * workers)
+                yield from _shared_with(pool, others, function, tasks)
         except BrokenProcessPool:
             raise RigorError(
                 "a worker process ended unexpectedly (out of memory, or a script that lacks "

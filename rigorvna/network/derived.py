@@ -77,7 +77,8 @@ def derive(
 
 
 def _derived(z: Number, kind: str, probability: float, k: float | None, z0: complex) -> Derived:
-    major = coverage.axes(coverage.spread(z._traced))[0]
+    spread = coverage.spread(z._traced)
+    major = coverage.axes(spread)[0]
 
     def expanded(x: Uncertain) -> Any:
         return coverage.expanded(x._traced, probability) if k is None else k * x.u
@@ -91,7 +92,7 @@ def _derived(z: Number, kind: str, probability: float, k: float | None, z0: comp
     magnitude, size = abs(z), abs(z.value)
     flagged = (size < NEAR * major) | (size == 0)
     # Near zero the direction is unknown, and the widest extent of the ellipse counts.
-    widest = major * (k or coverage.interval_factor(z.dof, probability))
+    widest = major * (k or coverage.ellipse_factor(spread.dof, probability))
     if kind == "phase_deg":
         phase = np.angle(z, deg=True)
         half = np.where(flagged, np.degrees(np.arcsin(widest / size)), expanded(phase))

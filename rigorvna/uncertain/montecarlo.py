@@ -204,8 +204,12 @@ def simulate(
     full: bool = False,
     progress: Progress | None = None,
     mapper: Mapper = in_threads,
+    resolutions: Sequence[float] = (0.0,),
 ) -> list[MonteCarlo]:
-    """Several results from the same trials. The numbers do not depend on the mapper."""
+    """Several results from the same trials. The numbers do not depend on the mapper.
+
+    `resolutions` are the rounding errors of the results, where their size does not tell.
+    """
     if not isinstance(trials, Integral) or not LEAST_TRIALS <= trials < 2**31:
         raise RigorError(f"Monte Carlo needs a whole number of trials, at least {LEAST_TRIALS}")
     seed = int.from_bytes(os.urandom(4)) if seed is None else seed
@@ -233,12 +237,21 @@ def simulate(
         done += finished
         if progress:
             progress(done, trials)
-    pairs = zip(swept, totals, strict=True)
-    return [_summary(x, total, trials, seed, probability, digits) for x, total in pairs]
+    return [
+        _summary(
+            x, total, trials, seed, probability, _linear_interval(x, probability, digits, least)
+        )
+        for x, total, least in zip(swept, totals, resolutions, strict=True)
+    ]
 
 
 def _summary(
-    x: Traced, tally: _Tally, trials: int, seed: int, probability: float, digits: int
+    x: Traced,
+    tally: _Tally,
+    trials: int,
+    seed: int,
+    probability: float,
+    linear: tuple[Array, Array],
 ) -> MonteCarlo:
     if (fewest := int(tally.count.min())) < trials:
         if fewest < trials / 2:
@@ -261,7 +274,7 @@ def _summary(
     step = min(np.sqrt(tail * (1 - tail) / trials), tail / 2)
     ends = np.array([tally.quantile(tail), tally.quantile(1 - tail)])
     errors = [(tally.quantile(p + step) - tally.quantile(p - step)) / 2 for p in (tail, 1 - tail)]
-    linear_ends, tolerance = _linear_interval(x, probability, digits)
+    linear_ends, tolerance = linear
     misses = np.nan_to_num(abs(linear_ends - ends), nan=np.inf) - tolerance
     validated = (misses <= 0).all(axis=0)
     refuted = (misses > CONFIDENCE * np.array(errors)).any(axis=0)
@@ -288,7 +301,9 @@ def _summary(
     )
 
 
-def _linear_interval(x: Traced, probability: float, digits: int) -> tuple[Array, Array]:
+def _linear_interval(
+    x: Traced, probability: float, digits: int, least: float
+) -> tuple[Array, Array]:
     """Its ends, and the numerical tolerance: half a unit in the last of `digits` digits of u."""
 
     def parts(array: Any) -> Array:
@@ -303,5 +318,5 @@ def _linear_interval(x: Traced, probability: float, digits: int) -> tuple[Array,
     value = parts(x.value)
     u = np.nan_to_num(u) + 1e-150
     exponent = np.floor(np.log10(u / (1 - 0.5 * 10.0**-digits))) - digits + 1
-    rounding = 1e-13 * abs(value).max(axis=1, keepdims=True) + 1e-140
+    rounding = 1e-13 * abs(value).max(axis=1, keepdims=True) + least + 1e-140
     return np.array([value - expanded, value + expanded]), np.maximum(10**exponent / 2, rounding)

@@ -98,7 +98,7 @@ class Stage:
                 [(rows, np.asarray(factor * unit)) for unit in (1, 1j)[: 1 + node.complex]]
             )
             order = np.arange(node.parts).reshape(-1, node.size).T.ravel()  # each real part first
-            result.borders[node] = table[:, :, order]
+            result.borders[node] = np.take(table, order, axis=2)
 
         grouped: dict[tuple[Hashable, bool], dict[Hashable, Columns]] = {}
         for key, nodes in self.leaves.items():

@@ -17,7 +17,7 @@ def thread_count() -> int:
 
 def in_threads(function: Callable[[Any], Any], tasks: Sequence[Any]) -> Iterator[Any]:
     """In order, and only a few tasks ahead, so that finished ones do not pile up."""
-    workers = min(thread_count(), len(tasks))
+    workers = min(thread_count(), len(tasks)) if len(tasks) > 1 else 1
     if workers < 2:
         yield from map(function, tasks)
         return

@@ -186,7 +186,8 @@ def test_wr12_one_path(shared, tmp_path):
     # For the enhanced response scikit-rf sets the raw S22 to 0, and not the device's. Give it the
     # reversed sweep of a device that has none, which reads the directivity.
     calibration = peer.TwoPortOnePath(measured, ideals, n_thrus=1)
-    nothing = network(turned) * 0
+    nothing = network(turned)
+    nothing.s[:] = 0
     nothing.s[:, 0, 0] = calibration.coefs["forward directivity"]
     once = calibration.apply_cal((network(forward), nothing))
     assert abs(done.result("once").s.value - once.s)[:, :, 0].max() < 1e-9

@@ -152,10 +152,14 @@ def test_derived_quantities_have_asymmetric_limits_and_flags():
     np.testing.assert_allclose(db.low, [20 * np.log10(0.496), -np.inf])
     assert db.flagged.tolist() == [False, True]
     phase = rv.derive(s, "phase_deg")
-    assert phase.high - phase.value == pytest.approx(
-        np.degrees([1.96 * 0.004, np.arcsin(0.98)]), rel=1e-3
-    )
+    assert phase.high - phase.value == pytest.approx(np.degrees([1.96 * 0.004, np.pi]), rel=1e-3)
     assert rv.derive(s, "vswr", k=2).high[0] == pytest.approx(1.504 / 0.496)
     assert rv.derive(s, "impedance").value[0] == pytest.approx(30 + 40j)
     exact_zero = rv.derive(rv.quantity(0j, 0.01), "magnitude", k=2)
     assert (exact_zero.low, exact_zero.high, exact_zero.flagged) == (0, 0.02, True)
+
+
+def test_the_limits_of_a_magnitude_cover_a_true_zero():
+    errors = 0.01 * np.random.default_rng(9).standard_normal(8000).view(complex)
+    magnitude = rv.derive(rv.quantity(errors, 0.01), "magnitude")
+    assert np.mean(magnitude.low == 0) == pytest.approx(0.95, abs=0.011)  # 3 standard errors
