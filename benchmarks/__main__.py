@@ -138,6 +138,17 @@ def batch():
         row("... faster than one worker", one / two, at_least=1.7, detail=f"{one:.1f} s")
 
 
+def batch_memory():
+    peaks = []
+    for duts in (200, 2000):
+        with tempfile.TemporaryDirectory() as name:
+            write_job(Path(name), 201, duts)
+            job, out = str(Path(name, "job.toml")), str(Path(name, "out"))
+            peaks.append(peak_megabytes(f"{PRELUDE}rv.run({job!r}, {out!r})"))
+    detail = f"{peaks[1]:.0f} and {peaks[0]:.0f} MB"
+    row("Memory for 2,000 DUTs against 200, with all formats", peaks[1] / peaks[0], detail=detail)
+
+
 def multiline():
     f, lengths = np.linspace(0.2e9, 150e9, 750), [200e-6, 450e-6, 900e-6, 1800e-6, 3500e-6]
     instrument = rv.Instrument(noise={"floor": 5e-4})
@@ -258,7 +269,18 @@ def start():
 
 ALL = {
     f.__name__: f
-    for f in (solt, process, multiline, batch, one_more, monte_carlo, growth, gating, start)
+    for f in (
+        solt,
+        process,
+        multiline,
+        batch,
+        batch_memory,
+        one_more,
+        monte_carlo,
+        growth,
+        gating,
+        start,
+    )
 }
 
 if __name__ == "__main__":

@@ -136,7 +136,8 @@ class Archive(Mapping[str, Any]):
 
     @property
     def provenance(self) -> dict[str, Any]:
-        """The "software", and from a job its text ("job") and the SHA-256 of its "files"."""
+        """The "software". From a job also its text ("job"), the SHA-256 of its "files", the
+        calibration's "warnings", and the provenance of a stored "calibration" that it used."""
         return dict(self._provenance)
 
     @cached_property

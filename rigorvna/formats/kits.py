@@ -173,7 +173,9 @@ def stated_quantity(
         checked(way, size, allowed._replace(low=0, zero=True, signed=False))
     if value and size > abs(value) and not (allowed.signed or allowed.zero):
         table.fail(way, f"{size:g} is larger than the value itself; is it in {allowed.unit}?")
-    distribution = table.choice("distribution", _DISTRIBUTIONS, None)
+    distribution = table.choice(
+        "distribution", _DISTRIBUTIONS, "rectangular" if way == "limit" else "normal"
+    )
     dof = table.number("dof", default=float("inf"))
     spread = {"limit": size} if way == "limit" else {"u": size / k}
     if not size:

@@ -21,7 +21,8 @@ from rigorvna.jobs.absolute import made_absolute
 from rigorvna.jobs.job import Job, Recording, connections
 from rigorvna.standards.estimates import OFFSET, SlidingLoad
 from rigorvna.standards.kit import Kit
-from rigorvna.uncertain.errors import FileError, RigorError
+from rigorvna.uncertain.errors import FileError, RigorError, warn
+from rigorvna.uncertain.sources import digest
 
 _PLANE = ("switch_terms", "reference_plane", "reference_plane_shift")
 METHODS: dict[str, tuple[Callable[..., Calibration], tuple[str, ...]]] = {
@@ -44,6 +45,7 @@ class Setup:
     files: list[Path]
     kit: Kit | None = None  # None for a stored calibration
     standards: list[tuple[str, Recording]] = field(default_factory=list)
+    origin: dict[str, Any] | None = None  # the provenance of a stored calibration
 
 
 def calibrate(job: Job) -> Setup:
@@ -77,7 +79,7 @@ def calibrate(job: Job) -> Setup:
     if not standards:
         job.top.fail("", "the job has no [[standard]]")
     used += [path for _, recording in listed for path in recording.files]
-    options |= _options(section, used)
+    options |= _options(section, kit, used)
     try:
         calibration = method(standards, **options)
     except FileError:
@@ -95,11 +97,14 @@ def _stored(job: Job, section: Section) -> Setup:
     if "standard" in job.top:
         job.top.fail("standard", "a job with a stored calibration has no standards")
     path = section.file("archive")
-    calibration = read_archive(path).calibration
+    archive = read_archive(path)
+    calibration = archive.calibration
     if calibration is None:
         section.fail("archive", f"{path} holds no calibration")
+    for message in archive.provenance.get("warnings", []):  # they hold for the new DUTs too
+        warn(str(message))
     used = [path]
-    return Setup(made_absolute(job, calibration, used), used)
+    return Setup(made_absolute(job, calibration, used), used, origin=archive.provenance)
 
 
 def _instrument(section: Section, used: list[Path]) -> Instrument | None:
@@ -114,7 +119,7 @@ def _instrument(section: Section, used: list[Path]) -> Instrument | None:
     return instrument
 
 
-def _options(section: Section, used: list[Path]) -> dict[str, Any]:
+def _options(section: Section, kit: Kit, used: list[Path]) -> dict[str, Any]:
     options: dict[str, Any] = {}
     for key in ("switch_terms", "isolation"):
         if key in section:
@@ -130,5 +135,7 @@ def _options(section: Section, used: list[Path]) -> dict[str, Any]:
         options["reference_plane"] = section.choice("reference_plane", ["centre", "center", "ends"])
     if (key := "reference_plane_shift") in section:
         label = "reference plane / shift"
-        options[key] = kits.stated_quantity(section, key, OFFSET, label, label, label)
+        options[key] = kits.stated_quantity(
+            section, key, OFFSET, label, label, digest(kit.name, kit.serial)
+        )
     return options

@@ -213,6 +213,9 @@ def _process_all(run: Run, mapper: Mapper | None, resume: bool, progress: Progre
         if archived:
             writer = writer or opened()
             writer.provenance |= {"job": run._job.top.source, "files": run._files}
+            writer.provenance["warnings"] = run.warnings
+            if run._setup.origin:
+                writer.provenance["calibration"] = run._setup.origin
     journal.rewrite(out, run.outcomes)
 
 

@@ -225,7 +225,10 @@ def _result_size(op: str, arguments: list[Array], params: list[Any]) -> int:
     shapes = [x.shape[:-2] for x in arguments]
     if op == "sum":
         _require(all(0 <= axis < len(shapes[0]) for axis in params[0]), "a sum has no such axis")
+    if op in ("matmul", "inv", "det", "eig"):
+        _require(shapes[0][-1] == shapes[-1][-2], "the matrices do not fit")
     if op == "take":
+        _require(params[0].dtype.kind == "i" and params[0].min() >= 0, "an index is not valid")
         return int(np.size(params[0]))
     if op == "matmul":
         return prod(np.broadcast_shapes((*shapes[0][:-1], 1), (*shapes[1][:-2], 1, shapes[1][-1])))

@@ -1,11 +1,9 @@
 """Stored calibrations and results: still correlated when reopened, and safe when damaged."""
 
-import json
 import pickle
 import re
 import subprocess
 import sys
-from pathlib import Path
 
 import h5py
 import numpy as np
@@ -21,8 +19,6 @@ from tests import benches
 from tests.benches import COAX, METHODS, device, nominal, uncertain
 from tests.jobs.test_real_recordings import job_file
 from tests.numerical import covariance_error
-
-STORED = Path(__file__).parent / "stored"
 
 
 @pytest.fixture(scope="module")
@@ -134,19 +130,10 @@ def test_a_chain_of_traceability_through_files_agrees_with_the_chain_in_memory(t
         )
         assert abs((result - expected).u).max() < 1e-12
         assert "standards / line1 / inner_diameter" in result.budget()
+    assert "no figures for noise" in archive.provenance["warnings"][0]
+    assert 'method = "osm"' in archive.provenance["calibration"]["job"]
     assert "[[dut]]" in archive.provenance["job"]
     assert set(archive.provenance["files"]) == {"three.toml", "two/results.h5", "dut 2.s1p"}
-
-
-def test_version_1_still_opens():
-    archive = rv.read_archive(STORED / "version-1.h5")
-    expected = json.loads((STORED / "version-1.json").read_text())
-    assert list(archive) == list(expected)
-    for name, covariance in expected.items():
-        x = getattr(archive[name], "s", getattr(archive[name], "b", archive[name]))
-        assert covariance_error(x.covariance(), np.array(covariance)) < 1e-9
-    again = archive.calibration.correct(archive["raw"], time=600, name="dut")
-    assert abs((again.s - archive["dut"].s).u).max() < 1e-12
 
 
 def test_a_result_can_be_pickled():

@@ -1,0 +1,44 @@
+"""Files of format version 1, all simulated. They must never be changed or made again.
+
+Each job's archive was written with it. A job that is run today must give the same results from the
+same inputs, or results of different years would lose their correlation.
+"""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import rigorvna as rv
+from tests.numerical import covariance_error
+
+STORED = Path(__file__).parent / "stored" / "version-1"
+
+
+def array(result):
+    return getattr(result, "s", getattr(result, "b", result))
+
+
+@pytest.mark.parametrize("name", ["solr", "trl", "operations"])
+def test_an_archive_opens_whole(name):
+    archive = rv.read_archive(STORED / f"{name}.h5")
+    expected = json.loads((STORED / "covariances.json").read_text("utf-8"))[name]
+    assert list(archive) == list(expected)
+    for key, covariance in expected.items():
+        assert covariance_error(array(archive[key]).covariance(), np.array(covariance)) < 1e-9
+
+
+@pytest.mark.parametrize("name", ["solr", "trl"])
+def test_a_job_still_runs_and_is_correlated_with_its_old_results(name, tmp_path):
+    done = rv.run(STORED / f"{name}.toml", tmp_path, formats="sdatcv")
+    for key, old in rv.read_archive(STORED / f"{name}.h5").items():
+        new, old = array(done.result(key)), array(old)
+        np.testing.assert_allclose(new.value, old.value, atol=1e-10)
+        assert abs((new - old).u).max() < 1e-6 * abs(old.u).max()
+
+
+def test_a_stored_calibration_still_corrects():
+    archive = rv.read_archive(STORED / "trl.h5")
+    again = archive.calibration.correct(rv.read(STORED / "dut.s2p"))
+    assert abs((again.s - archive["dut"].s).u).max() < 1e-12
