@@ -63,9 +63,8 @@ def of_class(name, cls):
     names |= {item.name for item in fields(cls)} if is_dataclass(cls) else set()
     for key in sorted(key for key in names if not key.startswith("_")):
         member = getattr(cls, key, None)
-        yield from (
-            of_function(f"{name}.{key}", member) if inspect.isroutine(member) else [f"{name}.{key}"]
-        )
+        method = inspect.isfunction(member) or inspect.ismethod(member)
+        yield from of_function(f"{name}.{key}", member) if method else [f"{name}.{key}"]
 
 
 def of_command(name, command):

@@ -40,11 +40,13 @@ _UNITS = {"phase_deviation_deg": "deg", "return_loss_db": "dB"}
 _DISTRIBUTIONS = ("normal", "rectangular", "triangular", "u-shaped")
 
 
+_PACKAGE = Path(__file__).parent.parent
+# The kits lie in the package when it is installed, and else beside it.
+BUNDLED = (_PACKAGE if (_PACKAGE / "calkits").is_dir() else _PACKAGE.parent) / "calkits"
+
+
 def bundled() -> dict[str, Path]:
-    """The bundled kits by name. They lie in the package when installed, and else beside it."""
-    package = Path(__file__).parent.parent
-    folder = package / "calkits" if (package / "calkits").is_dir() else package.parent / "calkits"
-    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+    return {path.stem: path for path in sorted(BUNDLED.glob("*.toml"))}
 
 
 def bundled_path(name: str) -> Path:

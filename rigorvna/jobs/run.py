@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 
 from rigorvna import __version__
 from rigorvna.calibration.result import Calibration
-from rigorvna.formats import archive, atomic, csv, results
+from rigorvna.formats import archive, atomic, csv, kits, results
 from rigorvna.formats.residuals import read_residual
 from rigorvna.jobs import journal, outputs, workers
 from rigorvna.jobs.calibrate import Setup, calibrate
@@ -64,6 +64,8 @@ class Run:
 
     def _shown(self, path: Path) -> str:
         """Relative to the job, so that a record names no folder of this machine needlessly."""
+        if path.parent == kits.BUNDLED:
+            return f"calkits/{path.name}"
         try:
             return Path(os.path.relpath(path, self._job.path.parent)).as_posix()
         except ValueError:  # on another drive

@@ -80,7 +80,8 @@ def test_points_near_zero_are_marked_and_their_band_in_db_is_open_below():
     np.testing.assert_array_equal(parts(ax, "flagged")[0].get_xdata(), F[:5])
     _, low, high = band(ax)
     assert low[0] < -1000 < -70 < ax.get_ylim()[0] < -40
-    assert high[0] == pytest.approx(20 * np.log10(0.01 + K95 * 0.01))
+    radius = 0.01 * stats.rayleigh.ppf(0.95)  # near zero, the error may point in any direction
+    assert high[0] == pytest.approx(20 * np.log10(0.01 + radius))
     assert "too near to 0" in labels(ax)[-1]
 
 
