@@ -1,9 +1,11 @@
 """Running a job from Python, with its report."""
 
 from collections.abc import Callable, Iterable
+from contextlib import nullcontext
 from os import PathLike
 
 from rigorvna.jobs.run import Run, run_job
+from rigorvna.uncertain.progress import bars
 
 
 def run(
@@ -16,25 +18,27 @@ def run(
     jobs: int = 1,
     scheduler: str | None = None,
     resume: bool = False,
-    progress: Callable[[str, int, int], None] | None = None,
+    progress: bool | Callable[[str, int, int], None] = False,
 ) -> Run:
     """Run a job file, as `rigorvna run` does, and write its results into the folder `out`.
 
     A DUT that fails has an `error` in its outcome; if all fail, or the job is bad, that is raised.
-    `progress` is called with the name of a task, how much of it is done, and its total.
+    `progress` shows a bar, or is a function that is called with the name of a task, how much of it
+    is done, and its total.
     """
-    return run_job(
-        job,
-        out,
-        formats=formats,
-        monte_carlo=monte_carlo,
-        seed=seed,
-        jobs=jobs,
-        scheduler=scheduler,
-        resume=resume,
-        progress=progress,
-        report=_report,
-    )
+    with bars() if progress is True else nullcontext(progress or None) as show:
+        return run_job(
+            job,
+            out,
+            formats=formats,
+            monte_carlo=monte_carlo,
+            seed=seed,
+            jobs=jobs,
+            scheduler=scheduler,
+            resume=resume,
+            progress=show,
+            report=_report,
+        )
 
 
 def _report(done: Run) -> bytes:

@@ -12,8 +12,8 @@ import numpy as np
 from rigorvna.instrument import drift, linearity
 from rigorvna.instrument.figures import Instrument
 from rigorvna.network.absolute import AbsoluteWaves
-from rigorvna.network.sparameters import SParameters
-from rigorvna.network.sweep import checked_sweep
+from rigorvna.network.sparameters import SParameters, as_sparameters
+from rigorvna.network.sweep import check_same_sweep, checked_sweep
 from rigorvna.uncertain.errors import RigorError
 from rigorvna.uncertain.graph import Array
 
@@ -96,7 +96,7 @@ class SimulatedVNA:
         recordings, previous = [], None
         for sweep, state in enumerate(states):
             if state is not previous:
-                s = np.asarray(state, complex)
+                s = np.asarray(self._truth(state), complex)
                 s = s.reshape(-1, 1, 1) if s.ndim < 2 else s
                 s = np.broadcast_to(s, (len(self.frequency), *s.shape[-2:]))
                 ports = list(ports or range(1, s.shape[1] + 1))
@@ -105,6 +105,16 @@ class SimulatedVNA:
             recordings.append(SParameters(self.frequency, noisy, name=name))
         self._drawn = {key: x for key, x in self._drawn.items() if key[0] != "connector"}
         return recordings
+
+    def _truth(self, state: Any) -> Any:
+        """A standard or S-parameters stand for their estimate."""
+        if hasattr(state, "definition"):
+            state = state.definition(self.frequency)
+        if hasattr(state, "s"):
+            state = as_sparameters(state)
+            check_same_sweep(state.frequency, "the device", self.frequency, "the analyser")
+            return state.s.value
+        return state
 
     def waves(self, a: Any, b: Any, ports: Sequence[int], *, time: float = 0.0) -> AbsoluteWaves:
         """The raw waves of a device whose true waves have the shape `(points, ports)`."""

@@ -6,14 +6,20 @@ After a deliberate addition: `python -m tests.surface > tests/public_surface.txt
 import inspect
 from dataclasses import fields, is_dataclass
 from importlib import import_module
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from unittest.mock import patch
+from warnings import catch_warnings, simplefilter
 
 import typer
 
 import rigorvna as rv
 from rigorvna.cli import app
-from rigorvna.formats import kits
+from rigorvna.formats import kits, residuals
+from rigorvna.formats.toml import Section
 from rigorvna.instrument.figures import FIGURES
-from rigorvna.jobs import calibrate, outputs
+from rigorvna.jobs import absolute, calibrate, outputs
+from tests.formats.test_stored_files import STORED
 
 # Users get these from functions and never make them, so their constructors are not public.
 RETURNED = {
@@ -76,6 +82,29 @@ def of_command(name, command):
         yield from of_command(f"{name} {key}", inner)
 
 
+def of_files():
+    """The keys that the readers accept, and the columns that a job writes."""
+    found, only = set(), Section.only
+
+    def noting(section, known):
+        table = " ".join(step for step in section.address[:2] if isinstance(step, str))
+        if "standards" not in section.address:  # these are listed by their type
+            found.update(f"key {table or 'top'} {key}" for key in known)
+        only(section, known)
+
+    with TemporaryDirectory() as out, patch.object(Section, "only", noting), catch_warnings():
+        simplefilter("ignore")
+        for name in ("solr", "trl"):
+            rv.run(STORED / f"{name}.toml", Path(out, name), formats="budget", monte_carlo=100)
+        for path in Path(out).glob("*/*.csv"):
+            header = path.read_text("utf-8-sig").split("\n")[0].strip().split(",")
+            kind = ".".join(path.name.split(".")[-2:])
+            found.update(f"column {kind} {place}: {name}" for place, name in enumerate(header))
+    found.update(f"key power {key}" for key in absolute.POWER_KEYS)
+    found.update(f"key phase {key}" for key in absolute.PHASE_KEYS)
+    return found | {f"key residual row {key}" for key in residuals.ROW_KEYS}
+
+
 def surface():
     returned = {
         n: getattr(import_module(f"rigorvna.{m}"), n)
@@ -89,12 +118,15 @@ def surface():
         yield from of_class(name, item) if inspect.isclass(item) else ()
     for name, cls in returned.items():
         yield from of_class(name, cls)
+    yield from (f"Kit.{key}" for key in vars(rv.load_kit("ideal")) if not key.startswith("_"))
+    yield from of_files()
     yield from of_command("rigorvna", typer.main.get_command(app))
     yield from (f"format {name}" for name in outputs.FORMATS + outputs.EXTRA_FORMATS)
     for method, (_, keys) in calibrate.METHODS.items():
         yield from (f"job {method} {key}".strip() for key in ("", *keys))
     for kind, cls in kits.TYPES.items():
         own = [item.name for item in fields(cls) if item.name not in ("name", "z0", "id", "data")]
+        own += ["file", "result"] * (kind == "data")
         yield from (f"kit {kind} {key}".strip() for key in ("", *own))
     yield from (f"bundled {name} {key}" for name in kits.bundled() for key in rv.load_kit(name))
     yield from (f"instrument {effect} {key}" for effect, keys in FIGURES.items() for key in keys)

@@ -95,6 +95,7 @@ class Bench:
         for reading in readings:
             check_overlap(reading, self.sweeps)
             self.sweeps |= dict.fromkeys(reading.sweeps, reading.sweeps)
+        _check_ports_differ(self.connections)
         self._single = any(len(reading.sweeps) == 1 for reading in readings)
         self.chain = Chain(
             self.instrument,
@@ -141,6 +142,7 @@ class Bench:
         recordings = [as_measurement(part) for part in parts]
         for recording in recordings:
             self.check(recording, "the switch terms")
+            self._check_not_a_thru(recording, "the switch terms")
         if [recording.raw.ports for recording in recordings] == [1, 1] and count == 2:
             forward, reverse = (recording.raw.s[:, 0, 0] for recording in recordings)
             zero = np.zeros(len(self.frequency))
@@ -155,9 +157,31 @@ class Bench:
                     "with the forward term in S21 and the reverse in S12, or for two ports the "
                     "pair of one-port recordings [forward, reverse]"
                 )
-            index = [port - 1 for port in self.ports] if raw.ports > count else list(range(count))
+            measurement = self._in_order(replace(recordings[0], raw=raw), "the switch terms")
+            index = Reading.of(measurement, self.ports, "the switch terms").index
             terms = submatrix(raw.s, index) * (1 - np.eye(count))
         return terms.value if is_exact(terms) else terms
+
+    def _check_not_a_thru(self, measurement: Measurement, role: str) -> None:
+        for thru in self.two_ports:
+            if np.array_equal(thru.reading.recording.s.value, measurement.raw.s.value):
+                raise CalibrationError(
+                    f"{measurement.raw.name or role}: this is the recording of {thru.name}, and "
+                    f"cannot be {role} too"
+                )
+
+    def _in_order(self, measurement: Measurement, role: str) -> Measurement:
+        """A recording of all ports has them in ascending order, unless it says otherwise."""
+        if measurement.ports is not None or measurement.raw.ports != len(self.ports):
+            return measurement
+        orders = {c.reading.recorded for c in self.connections}
+        orders = {order for order in orders if len(order) == len(self.ports)}
+        if orders and self.ports not in orders:
+            warn(
+                f"{measurement.raw.name or role} is read with its ports in the order {self.ports}, "
+                f"whereas the standards' recordings have {min(orders)}: check that this is right"
+            )
+        return replace(measurement, ports=self.ports)
 
     def isolation(self, given: Any) -> Number:
         """The leakage between all ports, from a recording in which nothing connects them."""
@@ -165,10 +189,14 @@ class Bench:
             return 0.0
         measurement = as_measurement(given)
         self.check(measurement, "the isolation")
-        if measurement.time is None:  # drift changes so small a signal by next to nothing
-            measurement = replace(measurement, time=self.chain.start)
-        reading = Reading.of(measurement, self.ports, "isolation")
-        return self.chain.ratios(reading, crosstalk=False) * (1 - np.eye(len(self.ports)))
+        self._check_not_a_thru(measurement, "the isolation")
+        measurement = self._in_order(measurement, "the isolation")
+        # Drift changes so small a signal by next to nothing.
+        received = self.chain.received(Reading.of(measurement, self.ports, "isolation"))
+        leakage = received * (1 - np.eye(len(self.ports)))
+        if self.chain.switch_terms is not None:
+            self.chain = replace(self.chain, isolation=leakage)
+        return leakage
 
     def definition(self, standard: Standard, frequency: Array | None = None) -> Number:
         if frequency is None and standard in self._definitions:
@@ -211,9 +239,8 @@ class Bench:
 
     def warn_of_omissions(self) -> None:
         """A result must not look precise because nobody stated an uncertainty."""
-        missing = [effect for effect in ("connector", "cable") if not self.instrument._has(effect)]
-        if self._single and not self.instrument._has("noise"):
-            missing.insert(0, "noise")
+        expected = ["noise"] * self._single + ["connector", "cable"]
+        missing = self.instrument._omissions(expected, self.ports)
         if self.exact:
             warn(
                 f"no uncertainty is stated for {', '.join(self.exact)}, taken here as exact: "
@@ -258,6 +285,18 @@ def check_overlap(reading: Reading, known: dict[str, tuple[str, ...]]) -> None:
             f"{reading.recording.name or reading.name} has some sweeps in common with another "
             "measurement, but not all; the two are wrongly taken as independent"
         )
+
+
+def _check_ports_differ(connections: list[Connection]) -> None:
+    seen: dict[Any, Connection] = {}
+    for c in connections:
+        first = seen.setdefault((c.reading.sweeps, tuple(c.reading.index)), c)
+        if set(first.ports) != set(c.ports):
+            places = [" and ".join(map(str, x.ports)) for x in (first, c)]
+            warn(
+                f"{c.reading.recording.name or c.name} gives the very same numbers for port "
+                f"{places[0]} and for port {places[1]}: is it the recording of the other port?"
+            )
 
 
 def _pairs(standards: Pairs) -> list[tuple[Standard, list[Measurement]]]:

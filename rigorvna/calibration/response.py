@@ -17,6 +17,7 @@ from rigorvna.calibration.thrus import drop_opaque
 from rigorvna.instrument.chain import Chain
 from rigorvna.instrument.figures import FIGURES, Instrument
 from rigorvna.instrument.measurement import Reading
+from rigorvna.network.combination import NOT_MEASURED
 from rigorvna.network.waves import Waves, matrix
 from rigorvna.uncertain.array import Number, value_of
 from rigorvna.uncertain.errors import CalibrationError, warn
@@ -96,9 +97,9 @@ def _product(chain: Chain, first: Number, second: Number, label: str, id: str) -
         np.sqrt(2) * first * second,
         chain.frequency.shape,
         shared=chain.instrument._shared("uncorrected"),
-        label=f"uncorrected / {label}",
+        label=label,
         group="uncorrected",
-        id=f"{chain.scope} {id} {label}",
+        id=chain.id("uncorrected", f"{chain.instrument._id('uncorrected')} {id} {label}"),
     )
 
 
@@ -117,11 +118,12 @@ def _mismatch(
     """
     terms = ((i, "source_match", source), (1 - i, "load_match", receiver))
     u = [chain.instrument._u("uncorrected", key, port, chain.frequency) for _, key, port in terms]
-    both = _product(chain, u[0], u[1], f"port {source} / source_match times load_match", "")
+    label = f"uncorrected / port {source} / source_match times load_match"
+    both = _product(chain, u[0], u[1], label, "")
     total = 1 + at_usable(both, usable) * np.linalg.det(s)
     for (k, key, port), figure in zip(terms, u, strict=True):
         if k in unknown:
-            label = f"port {port} / {key} times the device's reflection"
+            label = f"{NOT_MEASURED} / the device's reflection times {key} of port {port}"
             total = total - at_usable(_product(chain, figure, PASSIVE, label, unknown[k]), usable)
         else:
             total = total - at_usable(_term(chain, key, port), usable) * s[:, k, k]
@@ -159,7 +161,7 @@ class Response(Calibration):
                 s[i][i] = s[i][i] - load_match * estimate[:, 0, 1] * estimate[:, 1, 0]
         missing = {f"S{i + 1}{j + 1}": (i, j) for i, j in np.argwhere(~np.array(measured)).tolist()}
         for name, (i, j) in missing.items():
-            s[i][j] = unmeasured(len(zero), reading, name, self)
+            s[i][j] = unmeasured(len(zero), reading, name)
         if missing:
             warn(
                 f"this calibration does not cover {', '.join(missing)}: given as 0, with the "

@@ -17,6 +17,7 @@ from rigorvna.calibration.terms import ErrorTerms
 from rigorvna.instrument.chain import Chain
 from rigorvna.instrument.measurement import Measurement, Reading, as_measurement
 from rigorvna.network.absolute import AbsoluteWaves
+from rigorvna.network.combination import NOT_MEASURED
 from rigorvna.network.sparameters import SParameters
 from rigorvna.network.sweep import span_text
 from rigorvna.network.waves import Adapter, Waves
@@ -54,7 +55,7 @@ class Calibration:
     _usable: Array  # which points of the raw sweep have error terms
     _raw_z0: complex
     _sweeps: dict[str, tuple[str, ...]]  # the standards' sweeps, and the set that each is in
-    _plane: Array | None = None  # the transmission from a connector to the reference plane
+    _plane: Array | None = None  # S11 and S21 of the line from a connector to the reference plane
     _scale: Uncertain | None = None  # the factor that makes waves absolute
     _memo: dict[str, Any] = field(default_factory=dict)
 
@@ -184,8 +185,9 @@ class Calibration:
         if adapter is None or self._plane is None:
             return adapter
         # The same disturbance, as it looks from a reference plane beyond the connector.
-        echo = self._plane[:, None, None] ** 2
-        return Adapter(adapter.outer / echo, adapter.inner * echo, adapter.transmission)
+        s11, s21 = self._plane[:, :, None, None]
+        d = s11 * s11 - s21 * s21
+        return Adapter(s11 / d, s11 / d, -s21 / d).then(adapter).then(Adapter(s11, s11, s21))
 
     def _corrected(self, terms: ErrorTerms, reading: Reading, turned: Reading | None) -> Number:
         index = terms._index(reading.ports)
@@ -211,13 +213,13 @@ def _measurement(raw: Any, **options: Any) -> Measurement:
     return replace(as_measurement(raw), **given) if given else as_measurement(raw)
 
 
-def unmeasured(points: int, reading: Reading, parameter: str, calibration: Calibration) -> Number:
+def unmeasured(points: int, reading: Reading, parameter: str) -> Number:
     """A parameter of which nothing is known, but that the device is passive."""
     return quantity(
         np.zeros(points),
         limit=1,
         distribution="disk",
-        label=f"not measured / {reading.name} / {parameter}",
-        group="not measured",
-        id=f"{reading.id} {calibration._chain.scope} unmeasured {parameter}",
+        label=f"{NOT_MEASURED} / {reading.name} / {parameter}",
+        group=NOT_MEASURED,
+        id=f"{reading.id} unmeasured {parameter}",
     )

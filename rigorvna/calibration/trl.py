@@ -19,7 +19,9 @@ from rigorvna.instrument.figures import Instrument
 from rigorvna.network.sweep import SPEED_OF_LIGHT
 from rigorvna.network.waves import Adapter, Waves, matrix, reflection, renormalised, transfer
 from rigorvna.standards.base import UniformLine, above_dc, checked, is_zero
+from rigorvna.standards.base import line as uniform_line
 from rigorvna.standards.estimates import OFFSET, Line, Reflect
+from rigorvna.standards.polynomial import Thru
 from rigorvna.uncertain.array import Number, Uncertain, as_uncertain, is_exact, value_of
 from rigorvna.uncertain.errors import CalibrationError, warn
 from rigorvna.uncertain.graph import Array
@@ -103,15 +105,26 @@ class _Solver:
         self.lines, self.reflects = _roles(bench, method)
         warn_without_switch_terms(bench, method)
         self.kinds: list[Any] = [line.standard for line in self.lines]
-        # The line that sets the reference impedance: the thru, unless that is flush.
-        self.reference = next(kind for kind in self.kinds if not kind._is_flush())
-        self.thru_length = self.kinds[0]._length()
-        self.lengths = np.stack([kind._length() - self.thru_length for kind in self.kinds])
+        # The line that sets the reference impedance: the thru, unless that has no length.
+        long = [kind for kind in self.kinds if value_of(kind._length())]
+        self.reference = long[0]
+        self.medium = next((kind for kind in long if not isinstance(kind, Thru)), long[0])
         for line in self.lines:
             drop_opaque(bench, line, line.raw, "recording")
-        self.estimate = value_of(self.reference._constants(bench.frequency)[0])
+        self.estimate = value_of(self.medium._constants(bench.frequency)[0])
+        lengths = [self._length(kind) for kind in self.kinds]
+        self.thru_length = lengths[0]
+        self.lengths = np.stack([length - self.thru_length for length in lengths])
         self._check_conditioning()
         self.frequency = bench.kept(bench.frequency)
+
+    def _length(self, kind: UniformLine) -> Number:
+        """A standard that is given by its delay has the velocity of the other lines."""
+        if kind._is_flush() or not isinstance(kind, Thru) or isinstance(self.medium, Thru):
+            return kind._length()
+        middle = len(self.estimate) // 2
+        omega = 2 * np.pi * above_dc(self.bench.frequency)[middle]
+        return kind.offset_delay * (omega / self.estimate.imag[middle])
 
     def _check_conditioning(self) -> None:
         """By the traces of M_i M_0⁻¹, which are 2 cosh(gamma l_i) whatever the error boxes."""
@@ -151,7 +164,6 @@ class _Solver:
             solution = self._refined(solution, lambda x: x)
         self._warn_of_what_is_exact(solution.gamma)
         gamma = as_uncertain(solution.gamma)
-        distance = value_of(shift + self.thru_length / 2)
         return Calibration._of(
             self.bench,
             self.method,
@@ -161,8 +173,16 @@ class _Solver:
             effective_permittivity=-(
                 (gamma * (SPEED_OF_LIGHT / (2 * np.pi) / above_dc(self.frequency))) ** 2
             ),
-            _plane=np.exp(-gamma.value * distance) if distance else None,
+            _plane=self._section(gamma.value, value_of(shift + self.thru_length / 2)),
         )
+
+    def _section(self, gamma: Array, length: float) -> Array | None:
+        """The estimates of S11 and S21 of a length of the reference line."""
+        if not length:
+            return None
+        z0, impedance = self.bench.z0, self.reference._impedance(self.frequency, gamma)
+        s = uniform_line(gamma * length, z0 if impedance is None else value_of(impedance), z0)
+        return np.array(s[:, :, 0].T)
 
     def _first_solution(self) -> tuple[_Solution, Array]:
         """On the estimates of the raw ratios. This makes every choice of order and sign."""
@@ -174,11 +194,7 @@ class _Solver:
             swap = lines.is_swapped(lines.error_boxes(t, gamma, lengths), doubtful)
             boxes = lines.error_boxes(t, gamma, lengths, swap)
             gamma = lines.propagation_constant(boxes, lengths, gamma)
-        if abs(np.median(ratio := gamma.imag / estimate.imag) - 1) > 0.25:
-            warn(
-                f"the lines' phase constant is {np.median(ratio):.2g} times its estimate: "
-                "check their lengths and permittivity, and that the thru comes first"
-            )
+        self._check_phase_constant(gamma.imag, estimate.imag)
         first, second = (kept(value_of(c.raw))[:, 0, 0] for c in self.reflects)
         with np.errstate(all="ignore"):
             r_g, g_over_r = lines.reflections(boxes, first, second)
@@ -195,6 +211,25 @@ class _Solver:
             errors, INCONSISTENT, cause
         )
 
+    def _check_phase_constant(self, beta: Array, estimate: Array) -> None:
+        ratio, lengths = np.median(beta / estimate), abs(value_of(self.lengths))
+        # The estimate decides how many turns the shortest line makes, so it must be near in phase.
+        miss = np.quantile(abs(beta - estimate), 0.75) * lengths[lengths > 0].min()
+        if abs(ratio - 1) > 0.25 or miss > np.pi / 2:
+            warn(
+                f"the lines' phase constant is {ratio:.2g} times its estimate, and the shortest is "
+                f"{np.degrees(miss):.0f} degrees or more off at a quarter of the points: check "
+                "their lengths and permittivity, and that the thru comes first"
+            )
+        for kind in self.kinds if not isinstance(self.medium, Thru) else ():
+            if isinstance(kind, Thru) and (delay := value_of(kind.offset_delay)):
+                found = beta * value_of(self._length(kind)) / (2 * np.pi * self.frequency)
+                if (error := np.quantile(abs(found / delay - 1), 0.75)) > 0.005:
+                    warn(
+                        f"'{kind.name}' is given by its delay, from which the estimated velocity "
+                        f"gives its length {error:.1%} wrong: define it as a line with a length"
+                    )
+
     def _expected_reflect(self, gamma: Array) -> Array:
         standard = self.reflects[0].standard
         if isinstance(standard, Reflect):
@@ -207,7 +242,7 @@ class _Solver:
     def _departure(self, kind: UniformLine, gamma: Array) -> _Departure:
         frequency, pair = self.frequency, (kind, self.reference)
         ends = kind._ends(frequency)
-        if kind is self.reference or kind._is_flush():
+        if kind is self.reference or not value_of(kind._length()):
             return _Departure(ends, None, 1.0)
         own, reference = (k._impedance(frequency, gamma) for k in pair)
         if own is None:
@@ -267,7 +302,14 @@ class _Solver:
         if not (isinstance(reflect, Reflect) and reflect.asymmetry):
             self.bench.exact[f"the symmetry of '{reflect.name}'"] = None
         impedance = self.reference._impedance(self.frequency, value_of(gamma))
-        if impedance is None:
+        stated = [k for k in self.kinds if value_of(k._length()) and k is not self.reference]
+        stated = [k for k in stated if k._impedance(self.frequency, value_of(gamma)) is not None]
+        if impedance is None and stated:
+            warn(
+                f"'{self.reference.name}' states no impedance, unlike '{stated[0].name}', and is "
+                f"taken as exactly {self.bench.z0:g} ohm: if the lines are alike, state it for both"
+            )
+        elif impedance is None:
             warn(
                 f"'{self.reference.name}' states no impedance: the results refer to the line's "
                 f"own, and are only labelled {self.bench.z0:g} ohm"
@@ -300,9 +342,13 @@ def _roles(bench: Bench, method: str) -> tuple[list[Connection], list[Connection
             raise CalibrationError(f"{line.name} must have its ports in the order {bench.ports}")
     if len({float(value_of(c.standard._length())) for c in found}) < 2:  # type: ignore[attr-defined]
         raise CalibrationError(f"{method} needs a line whose length differs from the thru's")
+    flush = [c for c in found if c.standard._is_flush()]
+    if flush and flush[0] is not found[0]:
+        warn(
+            f"{found[0].name} comes first, so it is the thru and the reference plane is at its "
+            f"centre; if {flush[0].name} is meant to be the thru, put that first"
+        )
     reflects = [bench.reflects(port) for port in bench.ports]
-    if [len(r) for r in reflects] != [1, 1] or reflects[0][0].standard is not reflects[1][
-        0
-    ].standard:
+    if [len(r) for r in reflects] != [1, 1] or len({r[0].standard for r in reflects}) > 1:
         raise CalibrationError(f"{method} needs one reflect, the same standard on both ports")
     return found, [reflects[0][0], reflects[1][0]]

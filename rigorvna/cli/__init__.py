@@ -47,4 +47,5 @@ app.add_typer(characterise.app, name="characterise")
 
 
 def main() -> None:
-    app(prog_name="rigorvna")
+    # The commands expand patterns themselves, so that one option can take many files.
+    app(prog_name="rigorvna", windows_expand_args=False)

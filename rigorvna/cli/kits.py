@@ -12,7 +12,7 @@ from rigorvna.cli import terminal
 def kits(
     name: Annotated[str | None, typer.Argument(help="A kit to copy out for editing.")] = None,
     out: Annotated[
-        Path, typer.Option(metavar="PATH", help="The copy, or the folder for it.")
+        Path, typer.Option(metavar="PATH", help="The copy (.toml), or a folder for it.")
     ] = Path(),
 ) -> None:
     """List the bundled kits, or copy one out for editing."""

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from rigorvna.cli import terminal
+from rigorvna.cli.characterise import Bands
 
 
 def ripple(
@@ -16,10 +17,7 @@ def ripple(
         str, typer.Argument(metavar="SHORT", help="Corrected: the same airline and a short.")
     ],
     out: Annotated[Path, typer.Option(metavar="FILE.toml", help="The [residual] table to write.")],
-    band: Annotated[
-        list[str] | None,
-        typer.Option(metavar="FREQUENCY", help="Where a band ends, as 8GHz. May be repeated."),
-    ] = None,
+    bands: Bands = None,
     airline_reflection: Annotated[
         float | None,
         typer.Option(
@@ -52,7 +50,7 @@ def ripple(
         found = [paths.find(pattern) for pattern in (load, short)]
         result = method.ripple(
             *(files.read(sweeps) for sweeps in found),
-            bands=sorted({units.in_si(text, "Hz") for text in band or []}),
+            bands=sorted({units.in_si(text, "Hz") for text in (bands or "").split(",") if text}),
             airline_reflection=airline_reflection,
             length=None if length is None else units.in_si(length, "m"),
             port=port,

@@ -61,8 +61,7 @@ def demo(
 def _run(job: Path, out: Path, **options: Any) -> None:
     from rigorvna import running
 
-    with terminal.progress() as progress:
-        done = running.run(job, out, progress=progress, **options)
+    done = running.run(job, out, progress=True, **options)
     _describe(done)
     failures = [outcome for outcome in done.outcomes if outcome.error]
     for outcome in failures:

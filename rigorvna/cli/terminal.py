@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import typer
@@ -54,31 +54,3 @@ def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
 
     cells = [[printable(cell).replace("\n", "\\n") for cell in row] for row in rows]
     say(text_table(list(header), cells))
-
-
-@contextmanager
-def progress() -> Iterator[Callable[[str, int, int], None]]:
-    """Yields a function of a task's name, how much of it is done, and its total."""
-    if not sys.stderr.isatty():
-        tenths: dict[str, int] = {}
-
-        def log(name: str, done: int, total: int) -> None:
-            if total >= 50 and tenths.get(name, 0) != (tenth := 10 * done // total):
-                tenths[name] = tenth
-                print(f"{printable(name)}: {done:,} of {total:,}", file=sys.stderr)
-
-        yield log
-        return
-    from rich.console import Console
-    from rich.markup import escape
-    from rich.progress import Progress, TaskID
-
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as display:
-        bars: dict[str, TaskID] = {}
-
-        def show(name: str, done: int, total: int) -> None:
-            if name not in bars:
-                bars[name] = display.add_task(escape(printable(name)), total=total)
-            display.update(bars[name], completed=done, visible=done < total)
-
-        yield show

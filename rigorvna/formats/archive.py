@@ -94,6 +94,8 @@ def write_archive(
 
     A result is S-parameters, absolute waves, or any uncertain array.
     """
+    if Path(path).suffix.casefold() != ".h5":
+        raise FileError(f"{path}: the name of an archive ends in .h5")
     results = {} if results is None else results
     if not isinstance(results, Mapping) or not isinstance(calibration, Calibration | None):
         raise RigorError("expected a mapping from names to results, and calibration=...")

@@ -34,6 +34,8 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     except OSError as error:
         missing = isinstance(error, FileNotFoundError) and not target.parent.exists()
         cause = "its folder does not exist" if missing else error.strerror or error
+        if isinstance(error, PermissionError) and os.path.isfile(target):  # noqa: PTH113
+            cause = f"{cause}; is it open in another program?"
         raise FileError(f"{target}: cannot be written: {cause}") from error
 
 

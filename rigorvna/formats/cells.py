@@ -109,7 +109,7 @@ def _unquoted(text: str) -> str:
 
 def _commas_separate(block: str) -> bool:
     """Commas separate unless white space already does, as in `1,5 0,25`."""
-    return not re.search(r"[^\s,][ \t]+[^\s,]", block)
+    return not re.search(r"[\d.][ \t]+[-+.]*\d", block)
 
 
 def _check_decimal_commas(block: str, path: FilePath, first_line: int) -> None:

@@ -35,6 +35,7 @@ def of_calibration(calibration: Calibration) -> dict[str, Any]:
         "terms": _matrices(calibration.terms),
         "condensed_terms": _matrices(calibration._condensed()),
         "switch_terms": chain.switch_terms,
+        "isolation": chain.isolation,
         "instrument": {
             "name": instrument.name,
             "serial": instrument.serial,
@@ -68,6 +69,7 @@ def calibration_of(data: dict[str, Any]) -> Calibration:
         ports,
         frozenset(data["flush"]),
         data["forward_only"],
+        data["isolation"],
     )
     calibration = _KINDS.get(data["method"], Calibration)(
         method=data["method"],

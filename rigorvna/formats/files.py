@@ -64,9 +64,14 @@ def _pattern(names: list[str]) -> str:
 
 
 def read_file(
-    path: Path, *, result: str | None = None, group: str | None = None, name: str | None = None
+    path: Path,
+    *,
+    result: str | None = None,
+    name: str | None = None,
+    group: str | None = None,
+    owner: str = "",
 ) -> SParameters:
-    """`group` is the budget's name for a covariance that the file holds."""
+    """A covariance that the file holds is in the budget's `group`, and belongs to the `owner`."""
     kind = format_of(path)
     if kind == "archive":
         from rigorvna.formats.archive import read_archive
@@ -85,7 +90,7 @@ def read_file(
     s: Any = table.s
     if table.covariance is not None and table.covariance.any():
         group = group or f"files / {path.name}"
-        identity = digest(table.s, table.covariance)
+        identity = digest(owner, table.s, table.covariance)
         label = f"{group} / covariance"
         s = quantity(s, covariance=table.covariance, label=label, group=group, id=identity)
     return SParameters(table.frequency, s, z0=table.z0, name=name or path.stem, labels=table.ports)

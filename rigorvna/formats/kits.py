@@ -57,8 +57,11 @@ def bundled_path(name: str) -> Path:
 
 
 def copy_bundled(name: str, target: Path) -> Path:
+    """A target that does not end in .toml is a folder."""
     source = bundled_path(name)
-    target = target / source.name if target.is_dir() else target
+    if target.is_dir() or target.suffix.casefold() != ".toml":
+        target.mkdir(parents=True, exist_ok=True)
+        target /= source.name
     if target.exists():
         raise FileError(f"{target}: this file exists already, and is left as it is")
     atomic.write_bytes(target, source.read_bytes())
@@ -116,7 +119,9 @@ def _standard(section: Section, name: str, z0: float, identity: str) -> Standard
     if kind is DataStandard:
         path, group = section.file("file"), f"standards / {name}"
         with section.blamed("file"):
-            data = files.read_file(path, result=section.text("result", None), group=group)
+            data = files.read_file(
+                path, result=section.text("result", None), group=group, owner=identity
+            )
         arguments["data"] = data
         identity = digest(identity, data.s.value)
     with section.blamed():

@@ -44,6 +44,8 @@ def _matches(folder: Path, part: str) -> list[Path]:
 
 def find(pattern: str | os.PathLike[str], base: Path = Path()) -> list[Path]:
     """The file, or the files that match, in natural order. A backslash separates folders."""
+    if not isinstance(pattern, str | os.PathLike):
+        raise FileError(f"expected the name of a file, not {pattern!r}")
     text = os.fspath(pattern)
     if os.path.isfile(base / text):  # noqa: PTH113 (this one never raises)
         return [base / text]

@@ -26,7 +26,7 @@ def encode_budget(frequency: Array, names: Sequence[str], budget: Mapping[str, A
     """`names` are those of the elements at one point, in the order in which they are listed."""
     u = np.array(list(budget.values()), complex).reshape(len(budget), len(frequency), len(names))
     numbers = np.stack([u.real, u.imag], -1).transpose(1, 2, 0, 3).reshape(len(frequency), -1, 2)
-    header = ["frequency_hz", "parameter", "group", "u_real", "u_imag"]
+    header = ["frequency_hz", "parameter", "group", "u_re", "u_im"]
     return long_table(header, frequency, [(n, g) for n in names for g in budget], numbers)
 
 
@@ -67,8 +67,8 @@ def encode_findings(calibration: Calibration) -> bytes:
     for name in ("propagation_constant", "effective_permittivity"):
         if (x := getattr(calibration, name)) is not None:
             u = x.u
-            columns |= {f"{name}_real": x.value.real, f"{name}_imag": x.value.imag}
-            columns |= {f"u_{name}_real": u.real, f"u_{name}_imag": u.imag}
+            columns |= {f"{name}_re": x.value.real, f"{name}_im": x.value.imag}
+            columns |= {f"u_{name}_re": u.real, f"u_{name}_im": u.imag}
     for name in ("chi_squared", "consistency"):
         if (figure := getattr(calibration, name)) is not None:
             columns[name] = figure

@@ -81,6 +81,8 @@ class Section:
             text = source.split("\n")[number - 1].strip()
             hint = "; use a decimal point" if re.search(r"= *-?\d+,\d", text) else ""
             hint = "; use straight quotes" if re.search("[\u2018-\u201e]", text) else hint
+            if re.match(r"\[+(dut|standard)\]", text) and "[[" + text.strip("[]") + "]]" in source:
+                hint = f"; write every one as [[{text.strip('[]')}]]"
             raise FileError(
                 f"{place(path, number)}: not valid TOML: {cause.lower()}, in {text[:60]!r}{hint}"
             ) from None

@@ -170,7 +170,7 @@ def _join_wrapped_rows(
         if last > first and (offset[last] + counts[last] > width or not by_count):
             last -= 1  # that line starts the next row
         cause = "the row is truncated or damaged"
-        if first == 0:
+        if first == 0 or (counts == counts[0]).all():
             cause += ", or the data contradict the number of ports"
         raise FileError(
             f"{place(path, numbers.lines[first])}: {offset[last] + counts[last]} numbers, "

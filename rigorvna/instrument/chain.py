@@ -20,6 +20,7 @@ from rigorvna.uncertain.array import Number, is_exact, value_of
 from rigorvna.uncertain.errors import RigorError
 from rigorvna.uncertain.graph import Array
 from rigorvna.uncertain.inputs import combination, influence
+from rigorvna.uncertain.sources import on_sweep
 
 NEPER = np.log(10) / 20  # in one dB
 CALENDAR = 1e8  # a larger number of seconds is a date; a smaller one is on the user's own clock
@@ -37,22 +38,41 @@ class Chain:
     ports: tuple[int, ...] = ()  # of the switch terms
     flush: frozenset[str] = field(default_factory=frozenset)  # the recordings of flush thrus
     forward_only: bool = False  # whether a recording's columns must not be mixed
+    isolation: Number = None  # as it was recorded, where there are switch terms too
 
     @cached_property
     def _sweep(self) -> str:
         return sweep_id(self.frequency)
 
-    def ratios(self, reading: Reading, *, crosstalk: bool = True) -> Number:
-        """The raw ratios as the error box alone would have given them."""
+    def id(self, effect: str, name: str) -> str:
+        """Of one of an effect's inputs."""
+        return on_sweep(name, None if self.instrument._shared(effect) else self._sweep)
+
+    def received(self, reading: Reading) -> Number:
+        """The raw ratios as perfect receivers would have given them."""
         raw = submatrix(self._without_noise(reading.recording.s, reading, "floor"), reading.index)
-        raw = self._without_nonlinearity(raw, reading.ports)
-        if len(reading.ports) > 1:
-            if crosstalk and self.instrument._has("crosstalk"):
-                raw = raw - self._crosstalk(reading.ports)
-            if self.switch_terms is not None:
-                index = [self.ports.index(port) for port in reading.ports]
-                incident = np.eye(len(index)) + submatrix(self.switch_terms, index) * raw
-                raw = divided(raw, incident)
+        return self._without_nonlinearity(raw, reading.ports)
+
+    def ratios(self, reading: Reading) -> Number:
+        """The raw ratios as the error box alone would have given them."""
+        raw = self.received(reading)
+        if len(reading.ports) == 1:
+            return self._without_drift(raw, reading)
+        if self.instrument._has("crosstalk"):
+            raw = raw - self._crosstalk(reading.ports)
+        index = [self.ports.index(port) for port in reading.ports]
+        if self.isolation is None:
+            return self._without_drift(self._without_switch(raw, index), reading)
+        # It bypasses the switch, and is put back because the error terms hold it.
+        leakage = submatrix(self.isolation, index)
+        return self._without_drift(self._without_switch(raw - leakage, index), reading) + leakage
+
+    def _without_switch(self, raw: Number, index: list[int]) -> Number:
+        if self.switch_terms is None:
+            return raw
+        return divided(raw, np.eye(len(index)) + submatrix(self.switch_terms, index) * raw)
+
+    def _without_drift(self, raw: Number, reading: Reading) -> Number:
         if (box := self.drift(reading.ports, reading.time, reading.name)) is None:
             return raw
         a, b = box.removed(Waves.of(raw))
@@ -93,15 +113,14 @@ class Chain:
         same = set(map(type, u)) <= {float, int} and u.count(u[0]) == len(u)
         if same and not u[0]:
             return estimate
-        shared = self.instrument._shared(effect)
         return influence(
             estimate,
             u[0] if same else _by_port(u),
             (len(self.frequency), len(ports), columns),
-            shared=shared,
+            shared=self.instrument._shared(effect),
             label=f"{effect} / {of} / {key}",
             group=effect,
-            id=f"{id} {effect} {key} {shared or self._sweep}",
+            id=self.id(effect, f"{id} {effect} {key}"),
         )
 
     def _without_noise(self, raw: Number, reading: Reading, floor: str) -> Number:
@@ -137,13 +156,13 @@ class Chain:
             for row, port in enumerate(ports):  # each port has its own receiver
                 if np.any(u := self.instrument._u("linearity", key, port, self.frequency)):
                     own = np.arange(len(ports))[:, None] == row
-                    scope = shared or self._sweep
+                    id = f"{self.instrument._id('linearity')} {port}{receiver} {key}"
                     error = error + combination(
                         weights * (unit * np.reshape(u, (-1, 1, 1)) * own),
                         shared=shared,
                         label=f"linearity / port {port}{receiver} / {key}",
                         group="linearity",
-                        id=f"{self.instrument._id('linearity')} {port}{receiver} {key} {scope}",
+                        id=self.id("linearity", id),
                     )
         return raw * np.exp(-error)
 
@@ -185,7 +204,7 @@ class Chain:
         scale = _by_port(figures).swapaxes(1, 2)
         shared = self.instrument._shared("drift")
         clock = "" if self.start and self.start > CALENDAR else self.scope
-        prefix = f"{self.instrument._id('drift')} {clock} {shared or self._sweep}"
+        prefix = f"{self.instrument._id('drift')} {clock}"
         steps = [
             weight
             * influence(
@@ -195,7 +214,7 @@ class Chain:
                 shared=shared,
                 label=f"drift / port {port}",
                 group="drift",
-                id=f"{prefix} {port} {interval}",
+                id=self.id("drift", f"{prefix} {port} {interval}"),
             )
             for interval, weight in weights.items()
         ]

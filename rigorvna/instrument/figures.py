@@ -1,6 +1,6 @@
 """The figures that describe an analyser, its cables and its connectors."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from math import sqrt
 from typing import Any
@@ -68,6 +68,18 @@ class Instrument:
     def _has(self, effect: str) -> bool:
         return effect in self._stated
 
+    def _omissions(self, expected: Sequence[str], ports: Sequence[int]) -> list[str]:
+        """What may have been forgotten. A figure that is stated as 0 was not."""
+        missing = []
+        for effect, keys in FIGURES.items():
+            table = self._effects.get(effect, {})
+            if not set(ports) & set(table.get("ports", ports)):
+                missing.append(f"{effect} on port {' or '.join(map(str, ports))}")
+            elif effect in expected:
+                absent = [f"{effect}.{k}" for k in keys if k not in table and k != "wave_floor"]
+                missing += absent if table.keys() & keys else [effect]
+        return missing
+
     def _shared(self, effect: str) -> bool:
         return bool(self._effects.get(effect, {}).get("correlated", effect in _SHARED_BY_DEFAULT))
 
@@ -90,7 +102,7 @@ class Instrument:
                     f"the instrument has no figure for port {port}: add one, or give one for all",
                 )
             figure = figure[port]
-        return by_band(figure, frequency, f"{effect}.{key}") * unit
+        return by_band(figure, frequency, f"the instrument's {effect}.{key}") * unit
 
     def __repr__(self) -> str:
         facts = {"name": self.name, "serial": self.serial, **self._effects}

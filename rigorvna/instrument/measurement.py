@@ -15,8 +15,11 @@ from rigorvna.network.sparameters import SParameters, as_sparameters
 from rigorvna.network.sweep import check_same_sweep, is_number, sweep_id
 from rigorvna.uncertain.array import Number, is_exact
 from rigorvna.uncertain.errors import FigureError, RigorError, warn
+from rigorvna.uncertain.graph import Array
 from rigorvna.uncertain.inputs import type_a
 from rigorvna.uncertain.sources import digest
+
+STRAY = 10  # times the usual distance from the median sweep
 
 
 def _numbers(raw: Any) -> Number:
@@ -68,6 +71,7 @@ def mean_of_sweeps(sweeps: Sequence[Any], name: str = "") -> Any:
     ids = sorted(distinct)  # so that the order in which they were listed does not matter
     name = name or commonprefix([sweep.name for sweep in series]) + "*"
     values = np.stack([_numbers(distinct[key]).value for key in ids])
+    _warn_of_a_stray(values, [distinct[key].name for key in ids])
     mean = type_a(values, label=f"noise / {name} / repeats", group="noise", id=digest(*ids))
     first = series[0]
     result: Any
@@ -78,6 +82,23 @@ def mean_of_sweeps(sweeps: Sequence[Any], name: str = "") -> Any:
         result._switch_free = first._switch_free
     object.__setattr__(result, "_sweeps", tuple(ids))
     return result
+
+
+def _warn_of_a_stray(values: Array, names: list[str]) -> None:
+    """A pattern easily catches the file of another device, which the mean would then hide."""
+    sample = values[:, :: -(-values.shape[1] // 128)].reshape(len(values), -1)
+    middle = np.median(sample.real, axis=0) + 1j * np.median(sample.imag, axis=0)
+    size, *distances = np.sqrt(np.mean(abs(np.vstack([middle, sample - middle])) ** 2, axis=1))
+    worst = int(np.argmax(distances))
+    if len(values) > 2:
+        is_stray = distances[worst] > max(STRAY * np.median(distances), 1e-3 * size)
+    else:
+        is_stray = distances[worst] > max(0.05 * size, 0.005)
+    if is_stray:
+        warn(
+            f"{names[worst] or 'a sweep'} lies far from the other sweep(s) with which it is "
+            "averaged: is it of the same device and connection?"
+        )
 
 
 def seconds(time: Any) -> float:

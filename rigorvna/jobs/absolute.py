@@ -20,17 +20,15 @@ from rigorvna.uncertain.sources import digest
 _RATIO = Range("", 0.1, 10, zero=False)
 _METER = {"calibration_factor": _RATIO, "instrumentation": _RATIO, "mismatch": _RATIO}
 _METER |= {"offset": Range("W", 0, 1, signed=True)}
-_COMB = ("reference", "phase_deg", "u_deg", "covariance_deg2", "reflection")
+POWER_KEYS = [*_METER, "readings_w", "readings_dbm", "serial"]
+PHASE_KEYS = ["reference", "phase_deg", "u_deg", "covariance_deg2", "reflection", "serial"]
 
 
 def made_absolute(job: Job, calibration: Calibration, used: list[Path]) -> Calibration:
     if "power" not in job.top and "phase" not in job.top:
         return calibration
     pairs: dict[str, Any] = {}
-    for name, keys, build in (
-        ("power", [*_METER, "readings_w", "readings_dbm", "serial"], _meter),
-        ("phase", [*_COMB, "serial"], _comb),
-    ):
+    for name, keys, build in (("power", POWER_KEYS, _meter), ("phase", PHASE_KEYS, _comb)):
         section = job.top.section(name)
         _, (recording,) = connections(section, ("waves",), keys)
         used += recording.files
@@ -65,7 +63,7 @@ def _meter(section: Section, identity: str, used: list[Path]) -> PowerMeter:
     else:
         readings = 1e-3 * 10 ** (np.minimum(_numbers(section, "readings_dbm"), 100) / 10)
     figures: dict[str, Number] = {}
-    for key in _METER.keys() & section.table.keys():
+    for key in (key for key in _METER if key in section):
         value = section.table[key]
         each = [  # a list has an independent figure for each frequency
             stated_quantity(

@@ -40,7 +40,7 @@ class Outcome:
     name: str
     error: str | None = None
     skipped: bool = False
-    fingerprint: str = ""
+    _fingerprint: str = ""
     outputs: dict[str, str] = field(default_factory=dict)
     inputs: list[str] = field(default_factory=list)
     summary: dict[str, Any] = field(default_factory=dict)
@@ -100,8 +100,8 @@ class Processor:
         try:
             with collected(outcome.warnings):
                 outcome.inputs = [sha256(path) for path in device.files]
-                outcome.fingerprint = self._fingerprint(device, outcome.inputs)
-                skipped = earlier is not None and self._is_complete(earlier, outcome.fingerprint)
+                outcome._fingerprint = self._fingerprint(device, outcome.inputs)
+                skipped = earlier is not None and self._is_complete(earlier, outcome._fingerprint)
                 entry = None
                 if not skipped or "archive" in settings.formats:
                     result = corrected(self.calibration, device)
@@ -133,7 +133,7 @@ class Processor:
 
     def _is_complete(self, earlier: Outcome, fingerprint: str) -> bool:
         try:
-            return earlier.fingerprint == fingerprint and all(
+            return earlier._fingerprint == fingerprint and all(
                 sha256(self.settings.out / name) == sum for name, sum in earlier.outputs.items()
             )
         except RigorError:

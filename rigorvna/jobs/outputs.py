@@ -7,12 +7,14 @@ from collections.abc import Collection, Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from rigorvna.uncertain.errors import FileError, RigorError, nearest
+from rigorvna.uncertain.errors import FileError, RigorError, nearest, warn
 from rigorvna.uncertain.sources import digest
 
 FORMATS = ("sdatcv", "touchstone", "budget", "archive", "report")
 EXTRA_FORMATS = ("sdatb",)
 ARCHIVE, REPORT, SUMMARY, FINDINGS = "results.h5", "report.html", "summary.csv", "calibration.csv"
+_OF_THE_JOB = (ARCHIVE, REPORT, SUMMARY, FINDINGS)
+_OF_A_DEVICE = re.compile(r"(.*?)\.(?:(?:mc\.)?sdatcv|sdatb|s\d+p|[a-z]+\.csv)", re.DOTALL)
 _DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *(\.|$)", re.IGNORECASE)
 
 
@@ -78,6 +80,18 @@ def make_folder(out: Path) -> None:
         out.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise FileError(f"{out}: the output folder cannot be made: {error.strerror}") from None
+
+
+def warn_of_stale_files(out: Path, written: Collection[str], devices: Iterable[str]) -> None:
+    """Files of an earlier run would pass for results of this one."""
+    stems, stale = set(map(stem, devices)), []
+    for path in sorted(out.iterdir()):
+        of_device = (match := _OF_A_DEVICE.fullmatch(path.name)) and match[1] in stems
+        if path.name not in written and (of_device or path.name in _OF_THE_JOB):
+            stale.append(path.name)
+    if stale:
+        more = f" and {len(stale) - 6} more" * (len(stale) > 6)
+        warn(f"{out} also holds files that are not from this run: {', '.join(stale[:6])}{more}")
 
 
 def remove_leftovers(out: Path) -> None:

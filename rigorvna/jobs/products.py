@@ -89,8 +89,8 @@ class Products:
                 settings.residual,
                 result,
                 self.calibration,
-                covariance,
                 ports=device.connections[0].ports,
+                _covariance=covariance,
             )
             made[".residual.csv"] = encode_side_by_side(side)
 

@@ -123,16 +123,30 @@ def run_job(
     with ExitStack() as stack:
         mapper = stack.enter_context(workers.on_cluster(scheduler)) if scheduler else None
         mapper = workers.in_processes(jobs) if jobs > 1 else mapper
-        _process_all(run, mapper, resume, progress or (lambda *_: None))
+        earlier = journal.read(folder)
+        try:
+            _process_all(run, mapper, earlier if resume else {}, progress or (lambda *_: None))
+            _write_summaries(run, report)
+        except FileError as error:
+            if earlier:
+                error.add_note(f"so {folder} may hold files of two runs: run the job again")
+            raise
     outputs.remove_leftovers(folder)
-    if job.is_batch:
+    outputs.warn_of_stale_files(
+        folder, {name for name, _ in _planned(run)}, {*earlier, *(d.name for d in job.devices)}
+    )
+    return run
+
+
+def _write_summaries(run: Run, report: Callable[[Run], bytes]) -> None:
+    folder, chosen = run._settings.out, run._settings.formats
+    if run._job.is_batch:
         atomic.write_bytes(folder / outputs.SUMMARY, _summary(run.outcomes))
-    with collected(messages):
+    with collected(run.warnings):
         if "budget" in chosen and results.has_findings(run.calibration):
             atomic.write_bytes(folder / outputs.FINDINGS, results.encode_findings(run.calibration))
         if "report" in chosen:
             atomic.write_bytes(folder / outputs.REPORT, report(run))
-    return run
 
 
 def _check_options(trials: Any, seed: Any, jobs: Any, scheduler: str | None) -> None:
@@ -164,14 +178,15 @@ def _planned(run: Run) -> Iterator[tuple[str, str]]:
             yield name, f"the DUT '{device.name}'"
 
 
-def _process_all(run: Run, mapper: Mapper | None, resume: bool, progress: Progress) -> None:
+def _process_all(
+    run: Run, mapper: Mapper | None, earlier: dict[str, Outcome], progress: Progress
+) -> None:
     settings, devices = run._settings, run._job.devices
     archived, out = "archive" in settings.formats, settings.out
     batch = len(devices) > 1 and not settings.trials
     tape, common = (
         archive.common_tape(run.calibration) if archived or batch else (Tape(b"", b""), {})
     )
-    earlier = journal.read(out) if resume else {}
     tasks = [(device, earlier.get(device.name)) for device in devices]
     if batch:  # also without workers, so that not even the rounding depends on them
         size = DEVICES_PER_TASK if mapper else 1

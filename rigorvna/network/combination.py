@@ -7,8 +7,16 @@ import numpy as np
 from rigorvna.network.sparameters import SParameters, as_sparameters
 from rigorvna.network.sweep import check_same_sweep
 from rigorvna.uncertain.errors import RigorError
-from rigorvna.uncertain.inputs import type_a
-from rigorvna.uncertain.sources import digest
+from rigorvna.uncertain.inputs import type_a, unified
+from rigorvna.uncertain.sources import Source, digest
+
+NOT_MEASURED = "not measured"
+
+
+def _property_of_the_device(source: Source) -> str | None:
+    """What a calibration leaves unknown of a device is the same in every connection."""
+    steps = source.label.split(" / ")
+    return steps[-1] if steps[0] == NOT_MEASURED else None
 
 
 def combine(results: Sequence[SParameters], *, name: str | None = None) -> SParameters:
@@ -18,9 +26,9 @@ def combine(results: Sequence[SParameters], *, name: str | None = None) -> SPara
     model thus predicts how much the results scatter. Only the scatter beyond that prediction is
     added, as a Type A input named "reproducibility", so that nothing is counted twice.
     """
-    results = [as_sparameters(result) for result in results]
+    results = [] if hasattr(results, "s") else [as_sparameters(result) for result in results]
     if len(results) < 2:
-        raise RigorError("combining needs at least two results")
+        raise RigorError("combining needs a list of at least two results")
     first, count = results[0], len(results)
     name = first.name if name is None else name
     ids = [digest(result.s.value) for result in results]
@@ -31,8 +39,9 @@ def combine(results: Sequence[SParameters], *, name: str | None = None) -> SPara
             raise RigorError(f"{label} differs from result 1 in its ports or reference impedance")
         if (twin := ids.index(ids[number - 1]) + 1) < number:
             raise RigorError(f"{label} is the same as result {twin}, so it is no repetition")
-    mean = sum((result.s for result in results[1:]), first.s) / count
-    departures = [result.s - mean for result in results]
+    each = unified([result.s for result in results], _property_of_the_device)
+    mean = sum(each[1:], each[0]) / count
+    departures = [s - mean for s in each]
     predicted = np.sum([abs(departure.u) ** 2 for departure in departures], axis=0)
     values = np.array([departures[k].value for k in np.argsort(ids)])
     observed = np.sum(abs(values) ** 2, axis=0)

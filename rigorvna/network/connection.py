@@ -135,6 +135,8 @@ def terminate(data: Any, port: int, load: Any = 0.0) -> SParameters:
         load = renormalise(_partner(load, known, 1, "the load"), known.z0[k]).s[:, 0, 0]
     if (reflection := as_number(load)).shape not in ((), (len(known),)):
         raise RigorError("the load must be a one-port, one reflection, or one for each point")
+    if np.min(abs(value_of(reflection))) > 2:
+        raise RigorError("the load is a reflection coefficient, and not an impedance: 0 is a match")
     s = _reflected(known.s, k, reflection, known, "the load resonates without loss")
     return _with_ports(known, s, [n for n in range(known.ports) if n != k])
 

@@ -6,6 +6,7 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
+from rigorvna.network.sweep import is_number
 from rigorvna.uncertain import coverage
 from rigorvna.uncertain.array import Number, Uncertain, as_uncertain
 from rigorvna.uncertain.errors import RigorError, RigorWarning, nearest, warn
@@ -63,7 +64,9 @@ def derive(
     """
     if kind not in get_args(Kind):
         raise RigorError(f"unknown quantity '{kind}'{nearest(str(kind), get_args(Kind))}")
-    z = as_uncertain(parameter) + 0j
+    if k is not None and not (is_number(k) and k > 0):
+        raise RigorError(f"the coverage factor k must be a positive number, not {k!r}")
+    z = as_uncertain(getattr(parameter, "s", parameter)) + 0j
     with warnings.catch_warnings(), np.errstate(divide="ignore", invalid="ignore"):
         warnings.simplefilter("ignore", RigorWarning)  # an exact zero is flagged below
         result = _derived(z, kind, probability, k, z0)

@@ -11,7 +11,8 @@ from rigorvna.uncertain.array import Number, Uncertain, value_of
 from rigorvna.uncertain.errors import RigorError, warn
 from rigorvna.uncertain.graph import Array
 from rigorvna.uncertain.inputs import quantity, semi_definite
-from rigorvna.uncertain.sources import digest
+from rigorvna.uncertain.sources import digest, on_sweep
+from rigorvna.uncertain.tape import fingerprint
 
 
 def interpolate(data: Any, frequency: Any) -> SParameters:
@@ -59,7 +60,7 @@ def interpolated(s: Number, known: Array, frequency: Array, name: str, label: st
     shortfall = (upper - lower).covariance() * (share * (1 - share))
     if not shortfall.any():
         return result
-    identity = digest(*sorted(item.id for item in s.inputs()), s.value, frequency.astype("f4"))
+    identity = on_sweep(fingerprint(s), digest(frequency.astype("f4")))
     return result + _with_covariance(shortfall, result.shape, label, identity)
 
 

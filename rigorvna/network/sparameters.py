@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from rigorvna.network.sweep import checked_sweep, hertz, nearest_points, span_text
+from rigorvna.network.sweep import check_plain, checked_sweep, hertz, nearest_points, span_text
 from rigorvna.uncertain.array import Number, Uncertain, as_uncertain
 from rigorvna.uncertain.budget import Budget
 from rigorvna.uncertain.compression import compressed
@@ -128,6 +128,7 @@ class SParameters:
         return other
 
     def _point(self, frequency: float) -> int:
+        check_plain("Hz", frequency=frequency)
         index, same = nearest_points(np.array([frequency], float), self._frequency)
         if not (same[0] or self._frequency[0] <= frequency <= self._frequency[-1]):
             raise RigorError(f"{hertz(frequency)} is outside the {span_text(self._frequency)}")
@@ -135,6 +136,7 @@ class SParameters:
 
     def select(self, low: float = 0.0, high: float = np.inf) -> "SParameters":
         """The points from `low` to `high`, in Hz, both included."""
+        check_plain("Hz", low=low, high=high)
         inside = (self._frequency >= low * (1 - 1e-9)) & (self._frequency <= high * (1 + 1e-9))
         if not inside.any():
             raise RigorError(f"none of the {span_text(self._frequency)} is in that band")

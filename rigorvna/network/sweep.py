@@ -107,6 +107,13 @@ def is_number(x: Any) -> bool:
     return isinstance(x, kinds) and type(x) is not bool and bool(abs(x) < 1e300)
 
 
+def check_plain(unit: str, **numbers: Any) -> None:
+    """Files take a text such as "5 GHz", so users try one in Python too."""
+    for name, x in numbers.items():
+        if np.ndim(x) or np.asarray(x).dtype.kind not in "iuf":
+            raise RigorError(f"{name}: expected one number, in {unit}, not {x!r}")
+
+
 def checked_figure(figure: Any, key: str, most: float = np.inf, hint: str = "") -> Banded:
     """A figure that is not negative, as a float or as a tuple of bands."""
     figure = figure.tolist() if isinstance(figure, np.ndarray) else figure

@@ -6,7 +6,7 @@ import numpy as np
 
 from rigorvna.network.across import chosen
 from rigorvna.network.sparameters import SParameters, as_sparameters
-from rigorvna.network.sweep import hertz, tolerance
+from rigorvna.network.sweep import check_plain, hertz, tolerance
 from rigorvna.uncertain.along_axis import along
 from rigorvna.uncertain.array import Number, Uncertain, as_number, as_uncertain, value_of
 from rigorvna.uncertain.errors import RigorError, nearest, warn
@@ -139,6 +139,7 @@ def gate(
     does not cover what the gate cuts off or lets through, which matters most at the band's edges.
     """
     known = as_sparameters(data)
+    check_plain("s", start=start, stop=stop)
     step, count, span = _step(known), len(known), stop - start
     if not (0 <= taper <= 1 and 0 < span * (1 + taper) <= 1 / step):
         raise RigorError(

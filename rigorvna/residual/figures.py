@@ -126,7 +126,7 @@ def evaluated(figure: Any, key: str, frequency: Array, port: int | None) -> Arra
         if port not in figure:
             raise FigureError(key, f"there is no figure for port {port}")
         figure = figure[port]
-    return np.broadcast_to(by_band(figure, frequency, key), frequency.shape)
+    return np.broadcast_to(by_band(figure, frequency, f"[residual] {key}"), frequency.shape)
 
 
 def _by_port(figure: Any, key: str, most: float, hint: str) -> Banded | dict[int, Banded]:

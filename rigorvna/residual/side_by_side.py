@@ -110,15 +110,14 @@ def side_by_side(
     figures: ResidualFigures,
     result: SParameters,
     calibration: Calibration | None = None,
-    covariance: Array | None = None,
     *,
     ports: Sequence[int] | None = None,
+    _covariance: Array | None = None,  # of the result, if it is at hand
 ) -> SideBySide:
     """Both uncertainties of each parameter's magnitude.
 
     The `calibration` that gave the result tells which term causes a difference; `ports` says
-    where the device was connected, if not on all its ports in order. `covariance` saves working
-    out `result.s.covariance()` again.
+    where the device was connected, if not on all its ports in order.
     """
     if not isinstance(figures, ResidualFigures):
         raise RigorError(f"expected ResidualFigures, not {type(figures).__name__}")
@@ -146,7 +145,7 @@ def side_by_side(
     reflection = np.eye(count, dtype=bool)
     defined = reflection | (s != 0)
     scale = np.where(reflection, 1, DB_PER_NEPER / np.maximum(abs(s), SMALLEST)) * defined
-    radial, widest = _variances(result, covariance)
+    radial, widest = _variances(result, _covariance)
     flagged = abs(s) < NEAR * np.sqrt(widest)
     rigorous: dict[str, Array] = {}
     attributed = np.zeros((count, count), bool)

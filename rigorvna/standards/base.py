@@ -48,7 +48,8 @@ def checked(key: str, x: Number, allowed: Range) -> Number:
     size = abs(value) if allowed.signed else value
     if not (allowed.low <= size <= allowed.high or (value == 0 and allowed.zero)):
         cause = f"{value:g} {allowed.unit}".rstrip() + " is physically absurd"
-        if allowed.usual and allowed.low <= size * allowed.scale <= allowed.high:
+        typed_plainly = size >= 1e-8  # and not with a wrong power of ten
+        if allowed.usual and typed_plainly and allowed.low <= size * allowed.scale <= allowed.high:
             cause += f"; if it is in {allowed.usual}, write {value * allowed.scale:.10g}"
         else:
             cause += f": the range is {allowed.low:g} to {allowed.high:g} {allowed.unit}".rstrip()

@@ -7,13 +7,14 @@ import numpy as np
 
 from rigorvna.network.interpolation import interpolated
 from rigorvna.network.sparameters import SParameters, as_sparameters, is_network
-from rigorvna.network.sweep import Banded, by_band, checked_figure, sweep_id
+from rigorvna.network.sweep import Banded, by_band, checked_figure, nearest_points, sweep_id
 from rigorvna.network.waves import renormalised
 from rigorvna.standards.base import FunctionStandard, Standard
 from rigorvna.uncertain.array import Number, as_number, is_exact
 from rigorvna.uncertain.errors import CalibrationError, FigureError, RigorError
 from rigorvna.uncertain.graph import Array
 from rigorvna.uncertain.inputs import influence
+from rigorvna.uncertain.sources import on_sweep
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -49,26 +50,46 @@ class DataStandard(Standard):
             s = renormalised(s, data.z0[:, None], self.z0)
         name = f"the definition of '{self.name}'" + f" ({data.name})" * (data.name != self.name)
         s = interpolated(s, data.frequency, frequency, name, self._label("interpolation"))
-        return s + added_uncertainty(self, "u", self.u, self.correlated, frequency, s.shape)
+        added = added_uncertainty(
+            self, "u", self.u, self.correlated, frequency, s.shape, table=data.frequency
+        )
+        return s + added
 
 
 def added_uncertainty(
-    standard: Standard, key: str, u: Banded, shared: bool, frequency: Array, shape: tuple[int, ...]
+    standard: Standard,
+    key: str,
+    u: Banded,
+    shared: bool,
+    frequency: Array,
+    shape: tuple[int, ...],
+    *,
+    table: Array | None = None,
 ) -> Number:
-    """An error of estimate 0 in each part of each parameter."""
+    """An error of estimate 0 in each part of each parameter.
+
+    On a part of the frequencies of the standard's `table` it has the table's variables, so that
+    results on different parts stay correlated.
+    """
     if not u:
         return 0.0
     label = standard._label(key)
-    scale = by_band(u, frequency, label)
-    return influence(
+    scale, points = by_band(u, frequency, label), None
+    if table is not None and not shared and len(table) > len(frequency):
+        index, same = nearest_points(frequency, table)
+        if same.all() and (np.diff(index) > 0).all():
+            scale = np.bincount(index, np.broadcast_to(scale, index.shape), len(table))
+            frequency, points = table, index
+    error = influence(
         0j,
         np.reshape(scale, (-1, *[1] * (len(shape) - 1))),
-        shape,
+        (len(frequency), *shape[1:]),
         shared=shared,
         label=label,
         group=f"standards / {standard.name}",
-        id=f"{standard.id} {key} {'' if shared else sweep_id(frequency)}",
+        id=on_sweep(f"{standard.id} {key}", None if shared else sweep_id(frequency)),
     )
+    return error if points is None else error[points]
 
 
 def as_standard(x: Any, number: int, z0: float | None) -> Standard:
@@ -79,6 +100,8 @@ def as_standard(x: Any, number: int, z0: float | None) -> Standard:
         data = as_sparameters(x)
         z0 = z0 or float(data.z0[0].real)
         return DataStandard(data, name=data.name or f"standard {number}", z0=z0)
+    if isinstance(x, type):
+        raise CalibrationError(f"standard {number} is a class: write {x.__name__}()")
     name = getattr(x, "__name__", "<") if callable(x) else "<"
     name = f"standard {number}" if name.startswith("<") else name
     if callable(x):

@@ -109,6 +109,9 @@ class _Coaxial(_Physical):
         inner, outer = value_of(self.inner_diameter), value_of(self.outer_diameter)
         if inner + 2 * abs(value_of(self.eccentricity)) >= outer:
             raise FigureError("inner_diameter", "the inner conductor does not fit in the outer one")
+        impedance = 59.96 * np.log(outer / inner * np.array([0.5, 2])) / value_of(self.eps_r) ** 0.5
+        if (abs(impedance / self.z0 - 1) < 0.01).any():
+            warn(f"'{self.name}' is far from {self.z0:g} ohm: is one of its diameters a radius?")
         if self.pin_diameter is None and not all(map(is_zero, _each_end(self.pin_gap))):
             raise FigureError("pin_gap", "a pin gap needs the pin_diameter too")
         if self.pin_diameter is not None and value_of(self.pin_diameter) >= inner:

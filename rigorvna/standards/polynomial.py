@@ -19,6 +19,7 @@ from rigorvna.uncertain.array import Number, Uncertain
 from rigorvna.uncertain.errors import FigureError
 from rigorvna.uncertain.graph import Array
 from rigorvna.uncertain.inputs import quantity
+from rigorvna.uncertain.sources import on_sweep
 
 DELAY = Range("s", 0, 1e-6, "ps", 1e-12, signed=True)
 
@@ -59,7 +60,7 @@ class _Termination(_Offset):
             distribution=kind,
             shared=self.correlated,
             label=self._label(key),
-            id=f"{self.id} {key} {'' if self.correlated else sweep_id(frequency)}",
+            id=on_sweep(f"{self.id} {key}", None if self.correlated else sweep_id(frequency)),
         )
 
 

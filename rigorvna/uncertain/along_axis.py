@@ -87,6 +87,8 @@ def _cumsum(a: Uncertain, axis: int | None = None) -> Uncertain:
 
 @implements(np.diff)
 def _diff(a: Uncertain, n: int = 1, axis: int = -1) -> Uncertain:
+    if n < 0:
+        raise RigorError("the order of a difference cannot be negative")
     for _ in range(n):
         a = _cut(a, axis, slice(1, None)) - _cut(a, axis, slice(-1))
     return a
@@ -113,7 +115,10 @@ def _gradient(f: Uncertain, spacing: Any = 1.0, *, axis: Any = None, edge_order:
 
 @implements(np.trapezoid)
 def _trapezoid(y: Number, x: Any = None, dx: float = 1.0, axis: int = -1) -> Any:
-    steps = dx if x is None else np.diff(_plain(x, "the abscissae"))
+    steps: Any = dx
+    if x is not None:
+        x = _plain(x, "the abscissae")
+        steps = np.diff(x if x.ndim == 1 else np.moveaxis(x, axis, -1))
     last = np.moveaxis(y, axis, -1)
     return np.sum((last[..., 1:] + last[..., :-1]) * steps / 2, -1)
 
@@ -139,6 +144,8 @@ def _interp(x: Any, xp: Any, fp: Uncertain) -> Any:
 
 
 def _resized(a: Number, n: int, axis: int) -> Number:
+    if n < 1:
+        raise RigorError("a Fourier transform needs at least one point")
     if n <= a.shape[axis]:
         return _cut(a, axis, slice(n))
     shape = list(a.shape)
@@ -150,8 +157,9 @@ def _fourier(a: Uncertain, n: int | None, axis: int, norm: str | None, inverse: 
     n = a.shape[axis] if n is None else n
     if norm not in (None, "backward", "ortho", "forward"):
         raise RigorError(f"unknown norm {norm!r}")
+    a = _resized(a if is_complex(a) else a + 0j, n, axis)
     scale = n**-0.5 if norm == "ortho" else 1 / n if inverse != (norm == "forward") else 1
-    return along(_resized(a if is_complex(a) else a + 0j, n, axis), Fourier(inverse), axis) * scale
+    return along(a, Fourier(inverse), axis) * scale
 
 
 @implements(np.fft.fft)

@@ -276,12 +276,20 @@ def operand(x: Number) -> Operand:
         return ufloats.imported(x)
     if isinstance(x, list | tuple) and _holds_uncertain(x):
         return operand(FUNCTIONS[np.stack]([as_uncertain(item) for item in x]))
-    array = np.asarray(x)
+    array = unmasked(x)
     if array.dtype.kind == "O" and array.size and _holds_uncertain(array.ravel().tolist()):
         return operand(array.tolist())
     if array.dtype.kind not in "biufc":
         raise UnsupportedError(f"a {type(x).__name__} cannot be used as a number")
     return array.astype(complex if array.dtype.kind == "c" else float, copy=False)
+
+
+def unmasked(x: Any) -> Array:
+    """As `numpy.asarray`, which would silently bring back what a mask hides."""
+    for item in x if isinstance(x, list | tuple) else [x]:
+        if isinstance(item, np.ndarray) and np.any(getattr(item, "mask", False)):
+            raise UnsupportedError("an array has masked values: leave them out by indexing")
+    return np.asarray(x)
 
 
 def _holds_uncertain(items: Any) -> bool:

@@ -133,8 +133,11 @@ def _pull_eig(_: int, g: Array, y: Array, *__: Any) -> Array:
     g_values, g_vectors = g[..., :1, :, :, :], g[..., 1:, :, :, :]
     g_vectors = g_vectors - vectors.conj() * (vectors * g_vectors).sum(-4, keepdims=True)
     coupling = _matmul(_transposed(vectors), g_vectors)
-    coupling = np.where(coupling == 0, 0, coupling / (values - _transposed(values)))
+    gaps = values - _transposed(values)
+    coupling = np.where(coupling == 0, 0, coupling / gaps)
     inner = np.where(np.eye(y.shape[-3], dtype=bool)[..., None, None], g_values, coupling)
+    repeated = ((gaps == 0).sum(-4, keepdims=True) > 1) & (g_values != 0)
+    inner = np.where(repeated | _transposed(repeated), np.nan, inner)  # it has no derivative
     return _matmul(_matmul(_transposed(_inv(vectors)), inner), _transposed(vectors))
 
 

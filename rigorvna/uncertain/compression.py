@@ -8,6 +8,7 @@ from rigorvna.uncertain.catalogue import grouped_covariances
 from rigorvna.uncertain.errors import RigorError
 from rigorvna.uncertain.inputs import combination, quantity
 from rigorvna.uncertain.sources import digest
+from rigorvna.uncertain.tape import fingerprint
 
 
 def compressed(x: Uncertain, tolerance: float, name: str) -> tuple[Uncertain, float]:
@@ -39,7 +40,7 @@ def compressed(x: Uncertain, tolerance: float, name: str) -> tuple[Uncertain, fl
 
     dropped = (vectors[:, count:] * u).reshape(points, parts, -1)
     own = local.get(0, 0) + dropped @ dropped.swapaxes(1, 2)
-    identity, group = digest(catalogue.ids.tobytes(), x.value, count), f"compressed / {name}"
+    identity, group = digest(fingerprint(x), count), f"compressed / {name}"
     label = f"{group} / at each point"
     result = quantity(x.value, covariance=own, label=label, group=group, id=f"{identity} own")
     if count:

@@ -12,7 +12,7 @@ from rigorvna.uncertain.layout import Traced
 
 
 class Ellipse(NamedTuple):
-    """A coverage region in the complex plane; `angle` is from the real axis to the major one."""
+    """A coverage region in the complex plane; `angle`, in radians, is that of the major axis."""
 
     centre: Any
     semi_major: Any

@@ -6,6 +6,8 @@ from collections.abc import Iterable
 from pathlib import Path
 
 _PACKAGE = str(Path(__file__).parent.parent)
+_SYNONYMS = {"uniform": "rectangular", "gaussian": "normal", "arcsine": "u-shaped"}
+_SYNONYMS |= {"tosm": "solt", "uosm": "solr", "sol": "osm", "lrl": "trl"}
 
 
 class RigorError(ValueError):
@@ -52,6 +54,8 @@ def nearest(word: str, known: Iterable[str]) -> str:
     from difflib import get_close_matches
 
     choices = {name.casefold(): name for name in known}
+    if (usual := _SYNONYMS.get(word.casefold(), "")) and usual in choices:
+        return f"; did you mean '{choices[usual]}'?"
     if close := get_close_matches(word.casefold(), choices, n=1):
         return f"; did you mean '{choices[close[0]]}'?"
     names = list(choices.values())

@@ -1,6 +1,8 @@
 """Making inputs: from a stated uncertainty (Type B), or from repeated observations (Type A)."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from copy import copy
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from math import inf, prod, sqrt
 from typing import Any, NamedTuple
@@ -9,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rigorvna.uncertain import layout, ufloats
-from rigorvna.uncertain.array import Uncertain, as_uncertain
+from rigorvna.uncertain.array import Uncertain, as_uncertain, unmasked
 from rigorvna.uncertain.catalogue import Catalogue
 from rigorvna.uncertain.errors import RigorError, nearest
 from rigorvna.uncertain.graph import INPUT, LISTED, Array, Node, ancestors
@@ -42,6 +44,22 @@ def inputs_of(x: Uncertain) -> list[Input]:
             facts = source.label, source.group, source.distribution, source.dof
             found[source.key] = Input(source.key.hex(), *facts, source.points is None, leaf)
     return list(found.values())
+
+
+def unified(arrays: Sequence[Uncertain], role: Callable[[Source], str | None]) -> list[Uncertain]:
+    """The same arrays, in which all inputs of one role and size have become the first of them."""
+    first: dict[Any, Source] = {}
+    new: dict[Node, Node] = {}
+    for node in ancestors([x._traced.node for x in arrays]):
+        if node.op == INPUT and (name := role(own := node.params[0].source)):
+            source = first.setdefault((name, own.count, own.points), own)
+            new[node] = copy(node)
+            new[node].params = (replace(node.params[0], source=source),)
+        elif any(parent in new for parent in node.parents):
+            new[node] = copy(node)
+            new[node].parents = tuple(new.get(parent, parent) for parent in node.parents)
+    held = [x._traced for x in arrays]
+    return [Uncertain(replace(x, node=new.get(x.node, x.node))) for x in held]
 
 
 def quantity(
@@ -132,7 +150,7 @@ class _Facts(NamedTuple):
 def _numbers(x: Any, label: str, what: str) -> Array:
     if isinstance(x, Uncertain) or ufloats.holds_ufloats(x):
         raise RigorError(f"{label}: {what} is already uncertain; add an input of value 0 to it")
-    array = np.asarray(x)
+    array = unmasked(x)
     if array.dtype.kind not in "iufc" or not array.size:
         raise RigorError(f"{label}: {what} must be one or more numbers")
     if not np.isfinite(array).all():
@@ -213,11 +231,12 @@ def semi_definite(covariance: Array) -> Array:
     """Valid matrices from computed ones, in which what cancels leaves rounding of either sign."""
     values, vectors = np.linalg.eigh(covariance)
     root = vectors * np.sqrt(np.maximum(values, 0))[..., None, :]
+    root[(root**2).sum(-1) < 1e-15 * values[..., -1:]] = 0  # its correlations would be arbitrary
     valid: Array = root @ root.swapaxes(-1, -2)
     return valid
 
 
-def square_root(covariance: Array, label: str) -> Array:
+def square_root(covariance: Array, label: str, *, one_unit: bool) -> Array:
     """The symmetric root of each correlation matrix, times the uncertainties.
 
     Unlike a Cholesky factor it exists for a singular matrix, and unlike a set of eigenvectors it
@@ -227,18 +246,28 @@ def square_root(covariance: Array, label: str) -> Array:
     if (variances < 0).any():
         raise RigorError(f"{label}: the covariance has a negative variance")
     u = np.sqrt(variances)
-    least = 1e-6 * u.max(axis=-1, keepdims=True) + 1e-150  # a smaller one is rounding error
-    scale = np.maximum(u, least)
-    correlation = covariance / scale[..., :, None] / scale[..., None, :]
-    if (abs(correlation - correlation.swapaxes(-1, -2)) > INDEFINITE).any():
+    floored = np.maximum(u, 1e-6 * u.max(axis=-1, keepdims=True) + 1e-150)
+    root, asymmetric, indefinite = _correlation_root(covariance, np.where(u < 1e-150, floored, u))
+    if one_unit and (invalid := asymmetric | indefinite).any():
+        # Among like quantities, a far smaller uncertainty may be nothing but rounding error.
+        lenient, asymmetric, indefinite = _correlation_root(covariance, floored)
+        root = np.where(invalid[..., None, None], lenient, root)
+    if asymmetric.any():
         raise RigorError(f"{label}: the covariance is not symmetric")
-    np.einsum("...kk->...k", correlation)[...] = 1
-    lowest, root = _symmetric_root(correlation)
-    if (invalid := lowest < -INDEFINITE * u.shape[-1]).any():
-        where = f" at point {np.flatnonzero(invalid)[0]}" if invalid.ndim else ""
+    if indefinite.any():
+        where = f" at point {np.flatnonzero(indefinite)[0]}" if indefinite.ndim else ""
         raise RigorError(f"{label}: the covariance is not positive semi-definite{where}")
     factor: Array = u[..., :, None] * root
     return factor
+
+
+def _correlation_root(covariance: Array, scale: Array) -> tuple[Array, Any, Any]:
+    """And which matrices are asymmetric, and which indefinite."""
+    correlation = covariance / scale[..., :, None] / scale[..., None, :]
+    asymmetric = (abs(correlation - correlation.swapaxes(-1, -2)) > INDEFINITE).any(axis=(-1, -2))
+    np.einsum("...kk->...k", correlation)[...] = 1
+    lowest, root = _symmetric_root(correlation)
+    return root, asymmetric, lowest < -INDEFINITE * scale.shape[-1]
 
 
 def _symmetric_root(correlation: Array) -> tuple[Array, Array]:
@@ -262,7 +291,7 @@ def _correlated(estimate: Array, covariance: Array, shared: bool, facts: _Facts)
             f"{facts.label}: the covariance must be real and of shape {at_each[1]} or "
             f"{between_all}, not {covariance.shape}"
         )
-    root = square_root(covariance, facts.label)
+    root = square_root(covariance, facts.label, one_unit=width == 2)
     shared = shared or covariance.shape not in at_each
     count = root.shape[-1]
     by_variable = np.ascontiguousarray(np.moveaxis(root, -1, 0)).view(estimate.dtype)

@@ -15,6 +15,7 @@ from rigorvna.uncertain.array import Uncertain, as_uncertain
 from rigorvna.uncertain.errors import RigorError, RigorWarning, warn
 from rigorvna.uncertain.graph import Array
 from rigorvna.uncertain.layout import Traced
+from rigorvna.uncertain.progress import bars
 from rigorvna.uncertain.pruning import pruned
 from rigorvna.uncertain.sampling import Model
 from rigorvna.uncertain.threads import in_threads
@@ -113,13 +114,23 @@ class _Tally:
             getattr(self, name)[...] += getattr(other, name)
 
     def quantile(self, probability: Any) -> Array:
+        from scipy.special import ndtri
+
         counts = self.histogram.reshape(*self.centre.shape, self.bins)
         below = counts.cumsum(axis=2, dtype=np.int32)
         wanted = (self.count * probability)[:, None, None]
         index = np.minimum((below < wanted).sum(axis=2, keepdims=True), self.bins - 1)
         inside, upto = np.take_along_axis(counts, index, 2), np.take_along_axis(below, index, 2)
-        place = (index + 1 - (upto - wanted) / np.maximum(inside, 1))[:, :, 0]
-        value: Array = self.centre + self.scale * np.sinh((place * 2 / self.bins - 1) * REACH)
+        places = np.array([index[:, :, 0], index[:, :, 0] + 1]) * 2 / self.bins - 1
+        edges, total = self.scale * np.sinh(places * REACH), self.count[:, None, None]
+        share = 1 - (upto - wanted) / np.maximum(inside, 1)
+        # Between normal scores, which is exact for a normal distribution however wide the bins.
+        with np.errstate(invalid="ignore", divide="ignore"):
+            low, high, score = (ndtri(number / total) for number in (upto - inside, upto, wanted))
+            share = np.where(
+                np.isfinite(high - low) & (inside > 0), (score - low) / (high - low), share
+            )
+        value: Array = self.centre + edges[0] + (edges[1] - edges[0]) * share[:, :, 0]
         return value
 
 
@@ -186,12 +197,8 @@ def monte_carlo(
     options: dict[str, Any] = {"probability": probability, "digits": digits, "full": full}
     if not progress:
         return simulate([x], trials, seed=seed, **options)[0]
-    from rich.progress import Progress as Display
-
-    with Display(transient=True) as display:
-        bar = display.add_task("Monte Carlo", total=trials)
-        options["progress"] = lambda done, _: display.update(bar, completed=done)
-        return simulate([x], trials, seed=seed, **options)[0]
+    with bars() as show:
+        return simulate([x], trials, seed=seed, progress=partial(show, "Trials"), **options)[0]
 
 
 def simulate(
@@ -256,6 +263,11 @@ def _summary(
     if (fewest := int(tally.count.min())) < trials:
         if fewest < trials / 2:
             raise RigorError("the model has no value for most draws of its inputs")
+        if tally.full:
+            raise RigorError(
+                f"the model has no value for up to {trials - fewest} of {trials} draws of its "
+                "inputs, so there is no covariance between points: leave out `full`"
+            )
         warn(
             f"the model has no value for up to {trials - fewest} of {trials} draws of its inputs "
             "(the root of a negative number, say); these are left out"

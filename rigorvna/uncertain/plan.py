@@ -1,6 +1,6 @@
 """Cutting the record into stages, and chaining the stages through the maps that join them."""
 
-from collections.abc import Callable, Collection, Hashable, Iterator
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator
 from functools import cached_property
 from itertools import chain
 from typing import Any, NamedTuple
@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rigorvna.uncertain.catalogue import Register
-from rigorvna.uncertain.errors import RigorError
+from rigorvna.uncertain.errors import RigorError, warn
 from rigorvna.uncertain.graph import LISTED, MAP, Array, Node
 from rigorvna.uncertain.maps import DenseMap
 from rigorvna.uncertain.rows import Rows, SparseRows, add_rows
-from rigorvna.uncertain.sources import Source
+from rigorvna.uncertain.sources import NAME_BYTES, Source
 from rigorvna.uncertain.sweep import Linearisation, Stage
 
 BLOCKS_PER_CHUNK = 8  # which threads share
@@ -65,6 +65,7 @@ class Plan:
                 homes = self.homes.setdefault(source.key, [])
                 if stage not in homes:
                     homes.append(stage)
+        warn_of_mixed_sweeps(self.sources.values())
 
         borders = [node for stage in self.stages for node in stage.borders]
         self.catalogues = list(dict.fromkeys(n.params[0] for n in borders if n.op == LISTED))
@@ -148,8 +149,24 @@ class Plan:
 
 def check_same(source: Source, other: Source) -> None:
     """Refuse two inputs that have one id and cannot be the same input."""
-    if source is not other and (source.count, source.points) != (other.count, other.points):
+    if source is not other and _nature(source) != _nature(other):
         raise RigorError(
             f"the inputs '{source.label}' and '{other.label}' have the same id, but differ in "
-            "size or in being shared; give each input an id of its own"
+            "size, distribution, degrees of freedom or in being shared; give each its own id"
         )
+
+
+def warn_of_mixed_sweeps(sources: Iterable[Source]) -> None:
+    keys: dict[bytes, bytes] = {}
+    for source in sources:
+        if keys.setdefault(source.key[:NAME_BYTES], source.key) != source.key:
+            warn(
+                f"'{source.label}' enters on two different sweeps, and counts as independent "
+                "between them even at the frequencies that they share; to keep that "
+                "correlation, calibrate on one sweep and select points from the results"
+            )
+            return
+
+
+def _nature(source: Source) -> tuple[Any, ...]:
+    return source.count, source.points, source.distribution, source.dof

@@ -113,12 +113,12 @@ class DenseRows:
 
     def times(self, points: Array, jacobian: Array) -> "DenseRows":
         sources, count, parts, inner = self.blocks.shape
-        product = self.blocks.reshape(sources, -1, inner) @ jacobian
+        product = _product(self.blocks.reshape(sources, -1, inner), jacobian)
         return DenseRows(product.reshape(sources, count, parts, -1))
 
     def total(self, points: Array, jacobian: Array) -> Array:
         rows = self._rows
-        product = rows.reshape(-1, rows.shape[2]) @ jacobian.reshape(rows.shape[2], -1)
+        product = _product(rows.reshape(-1, rows.shape[2]), jacobian.reshape(rows.shape[2], -1))
         return product.reshape(*rows.shape[:2], -1)
 
     def covariance(self, points: Array | None = None, covariance: Array | None = None) -> Array:

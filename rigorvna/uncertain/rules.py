@@ -114,3 +114,8 @@ RULES: dict[str, Rule] = {
     "where": Rule(np.where, _pull_where),
     CHECKPOINT: Rule(lambda x, _: x, lambda _, g, *__: g),
 }
+
+# These have a value, but no derivative, at some points.
+SINGULAR = frozenset(
+    "power sqrt cbrt arcsin arccos arcsinh arccosh hypot arctan2 fabs absolute angle".split()
+)

@@ -20,6 +20,8 @@ DIVISORS = {
 }
 DISTRIBUTIONS = ("normal", *DIVISORS)
 KEY_BYTES = 12  # four more count the variables, which makes the 16 bytes of a GUID
+NAME_BYTES = 8
+_SEPARATOR = "\x1f"
 
 # Two factors, whose product is the adjoints of some variables: shape `(count, lanes, points)`.
 Columns: TypeAlias = tuple[Array, Array]
@@ -39,11 +41,20 @@ def digest(*parts: str | bytes | float | complex | Array | None) -> str:
     return state.hexdigest()[: 2 * KEY_BYTES]
 
 
+def on_sweep(name: str, sweep: str | None) -> str:
+    """The name of an input that has variables at each point of a sweep, or is shared (None)."""
+    return name if sweep is None else f"{name}{_SEPARATOR}{sweep}"
+
+
 def new_key(name: str | None) -> bytes:
-    """The key of a named input, or a fresh one."""
+    """The key of a named input, or a fresh one. Its first bytes are alike on every sweep."""
     if name is None:
         return os.urandom(KEY_BYTES)
-    return hashlib.sha256(name.encode(errors="surrogatepass")).digest()[:KEY_BYTES]
+    own, *sweep = (
+        hashlib.sha256(part.encode(errors="surrogatepass")).digest()
+        for part in name.split(_SEPARATOR, 1)
+    )
+    return b"".join([own[:NAME_BYTES], *sweep, own[NAME_BYTES:]])[:KEY_BYTES]
 
 
 @dataclass(eq=False, slots=True)  # not frozen, which would make it slow to create

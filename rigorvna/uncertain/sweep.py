@@ -12,6 +12,7 @@ from rigorvna.uncertain import gram
 from rigorvna.uncertain.adjoints import Adjoints, plain_slope
 from rigorvna.uncertain.array_rules import RULES
 from rigorvna.uncertain.graph import INPUT, Array, Node, ancestors, at_points
+from rigorvna.uncertain.rules import SINGULAR
 from rigorvna.uncertain.sources import Columns
 from rigorvna.uncertain.threads import in_threads
 
@@ -145,7 +146,7 @@ class Stage:
         seed: Array = np.eye(self.root.size)
         if self.lanes != self.root.size:
             seed = np.kron(seed, [1, -1j])
-        adjoints = Adjoints()
+        adjoints, undefined = Adjoints(), False
         adjoints[self.root] = 1, seed.reshape(*self.root.shape, self.lanes, 1)
         for node in self.steps:
             factor, adjoint = adjoints.pop(node, (0, seed))
@@ -164,9 +165,14 @@ class Stage:
                     term = rule.pull(index, adjoint, values[node], arguments, node.params)
                     if careful and rule.elementwise:
                         term = np.where(adjoint == 0, 0, term)
+                    if node.op in SINGULAR and not np.isfinite(term.sum()):
+                        undefined = True
                     adjoints.add(parent, factor, term, shape)
                 elif factor * slope:
                     adjoints.add(parent, factor * slope, adjoint, shape)
+                elif undefined and not any(other.exact for other in node.parents):
+                    # A slope that only happens to be 0 does not make up for an infinite one.
+                    adjoints.add(parent, 1, adjoint * 0, shape)
         for node in [*chain(*self.leaves.values()), *self.borders]:
             if node not in adjoints:
                 adjoints[node] = 1, np.zeros((*node.shape, self.lanes, 1))

@@ -26,7 +26,7 @@ from rigorvna.uncertain.graph import (
     Node,
     ancestors,
 )
-from rigorvna.uncertain.sources import DISTRIBUTIONS, KEY_BYTES, Leaf, Source
+from rigorvna.uncertain.sources import DISTRIBUTIONS, KEY_BYTES, Leaf, Source, digest
 
 _MAPS: dict[str, Any] = {
     "stencil": maps.Stencil,
@@ -38,9 +38,6 @@ _MAPS: dict[str, Any] = {
 }
 _TYPES = {"f": "<f8", "c": "<c16", "i": "<i8", "u": "<i8", "b": "|b1", "S": "|S16"}
 MOST_NUMBERS = 2**28  # in the value of one operation
-
-# A stored `ufloat` is known by its address, which must then never be given to another.
-_PINNED: dict[int, Any] = {}
 
 
 class Tape(NamedTuple):
@@ -93,18 +90,19 @@ class Writer:
         for node in ancestors([root], self._known):
             if not self._known(node):
                 parents = [self._base.get(p, self.numbers.get(p)) for p in node.parents]
-                stored = not node.parents or (node.op in RULES and RULES[node.op].follow)
-                details = self._pack([_params(node), node.value if stored else None])
+                details = self._pack(self._details(node))
                 self._nodes.append([node.op, parents, node.points, *details])
                 self.numbers[node] = len(self._base) + len(self.numbers)
         return self._base[root] if root in self._base else self.numbers[root]
+
+    def _details(self, node: Node) -> Any:
+        stored = not node.parents or (node.op in RULES and RULES[node.op].follow)
+        return [_params(node), node.value if stored else None]
 
 
 def _params(node: Node) -> Any:
     if node.op == INPUT:
         leaf, source = node.params[0], node.params[0].source
-        if source.origin is not None:
-            _PINNED[id(source.origin)] = source.origin
         facts = [source.label, source.group, source.count, source.points, source.distribution]
         return [source.key.hex(), *facts, source.dof, leaf.scale, leaf.factor]
     if node.op == LISTED:
@@ -115,6 +113,19 @@ def _params(node: Node) -> Any:
         name = next(name for name, kind in _MAPS.items() if type(linear) is kind)
         return [name, *vars(linear).values()]
     return [] if node.op == CHECKPOINT else node.params
+
+
+class _Unlabelled(Writer):
+    def _details(self, node: Node) -> Any:
+        params = _params(node)
+        if node.op in (INPUT, LISTED):
+            params = [params[0], *params[3:]]
+        return [params, None if node.parents else node.value]
+
+
+def fingerprint(x: Uncertain) -> str:
+    """Equal only for the same operations on the same inputs, whatever their labels."""
+    return digest(*_Unlabelled().tape(x))
 
 
 class Reader:
@@ -216,8 +227,10 @@ class Reader:
 
 def _on_branch(computed: Array, stored: Array, follow: Any) -> Array:
     """Another machine may round to the other side of a branch cut: the stored value decides."""
+    # Either may have one point only, where a factor of 0 makes all points alike.
+    _require(computed.shape[:-1] == stored.shape[:-1], "a value has the wrong shape")
     agree = np.allclose(follow(computed, stored), stored, rtol=1e-6, atol=1e-9, equal_nan=True)
-    _require(computed.shape == stored.shape and (agree or computed.ndim > 3), "a value is wrong")
+    _require(agree or computed.ndim > 3, "a value is wrong")
     return stored
 
 

@@ -1,6 +1,5 @@
 """Exchange with the `uncertainties` package, keeping correlations in both directions."""
 
-import os
 import sys
 from functools import cache
 from typing import Any
@@ -14,7 +13,8 @@ from rigorvna.uncertain.graph import INPUT, LISTED, Array, Node
 from rigorvna.uncertain.layout import Traced
 from rigorvna.uncertain.sources import Leaf, Source, new_key
 
-_PROCESS = os.urandom(8).hex()  # a variable's address identifies it only within one process
+# By address. A variable takes no weak reference, so it is kept: another could get its address.
+_KEYS: dict[int, tuple[Any, bytes]] = {}
 
 
 def holds_ufloats(x: Any) -> bool:
@@ -44,7 +44,14 @@ def _variable_type() -> Any:
         def __eq__(self, other: object) -> bool:
             return isinstance(other, Exported) and self.id == other.id
 
+        def __reduce_ex__(self, protocol: Any) -> Any:
+            return _variable, (self.id, self.kind)
+
     return Exported
+
+
+def _variable(id: bytes, kind: Kind) -> Any:
+    return _variable_type()(id, kind)
 
 
 def exported(x: Traced) -> Any:
@@ -57,7 +64,7 @@ def exported(x: Traced) -> Any:
     flat = layout.with_axis(layout.rearranged(x, np.ravel), 0)
     catalogue, sources = propagation.components(flat.node)
     variables = [
-        _variable_type()(id, catalogue.kinds[k]) if sources[k].origin is None else sources[k].origin
+        _variable(id, catalogue.kinds[k]) if sources[k].origin is None else sources[k].origin
         for id, k in zip(catalogue.ids.tolist(), catalogue.kind.tolist(), strict=True)
     ]
     terms: list[dict[Any, float]] = [{} for _ in range(flat.shape[0])]
@@ -93,9 +100,10 @@ def _returned(values: Array, entries: list[tuple[int, Any, float]]) -> Traced:
 
 
 def _foreign(variable: Any) -> Traced:
-    """A variable of the other package as an input. It is kept alive, so its address is its own."""
+    """A variable of the other package as an input."""
     label = "ufloat" if variable.tag is None else str(variable.tag)
-    source = Source(new_key(f"{_PROCESS} {id(variable)}"), label, label, 1, None, origin=variable)
+    _, key = _KEYS.setdefault(id(variable), (variable, new_key(None)))
+    source = Source(key, label, label, 1, None, origin=variable)
     data = np.full((1, 1), variable.nominal_value)
     leaf = Leaf(source, np.full((1, 1), variable.std_dev))
     return layout.traced(Node(INPUT, (), (leaf,), data, None), None, data)

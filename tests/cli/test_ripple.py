@@ -29,7 +29,7 @@ def folder(tmp_path, monkeypatch):
 
 
 def test_writes_figures_that_a_job_can_use_and_a_plot():
-    options = "--band", "8GHz", "--airline-reflection", "0.003", "--length", "150 mm"
+    options = "--bands", "8GHz", "--airline-reflection", "0.003", "--length", "150 mm"
     result = run("load.s1p", "short.s1p", *options)
     assert (result.exit_code, result.stderr) == (0, "")
     assert Path("r.png").read_bytes().startswith(b"\x89PNG")
@@ -53,7 +53,7 @@ def test_a_flag_follows_the_figures_into_the_budget():
     [
         (["short.s1p", "load.s1p"], "is it the load"),
         (["load.s1p", "none.s1p"], "no such file"),
-        (["load.s1p", "short.s1p", "--band", "8 mm"], "wrong unit"),
+        (["load.s1p", "short.s1p", "--bands", "8 mm"], "wrong unit"),
         (["load.s1p", "short.s1p", "--out", "load.s1p"], "written as .toml"),
         (["load.s1p", "short.s1p", "--plot", "short.s1p"], "written as .png"),
     ],

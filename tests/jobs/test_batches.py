@@ -4,6 +4,7 @@ import subprocess
 import sys
 import time
 
+import h5py
 import pytest
 
 import rigorvna as rv
@@ -13,7 +14,15 @@ FORMATS = "sdatcv,touchstone,budget,archive"
 
 
 def contents(folder):
-    return {path.name: path.read_bytes() for path in folder.iterdir()}
+    return {p.name: datasets(p) if p.suffix == ".h5" else p.read_bytes() for p in folder.iterdir()}
+
+
+def datasets(path):
+    """Not the file's bytes, which in older versions of h5py tell the time."""
+    with h5py.File(path) as file:
+        names = []
+        file.visit(names.append)
+        return {n: file[n][()].tobytes() for n in names if isinstance(file[n], h5py.Dataset)}
 
 
 def test_a_bad_file_is_named_and_the_rest_go_on(batch):

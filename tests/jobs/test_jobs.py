@@ -41,7 +41,7 @@ def test_the_demo(tmp_path):
     )
     np.testing.assert_array_equal(rv.read(results / "attenuator.s2p").s.value, stored.s.value)
     budget = [r for r in rows(results / "attenuator.budget.csv")[-100:] if r["parameter"] == "S21"]
-    last = [float(r["u_real"]) for r in budget if float(r["frequency_hz"]) == 9e9]
+    last = [float(r["u_re"]) for r in budget if float(r["frequency_hz"]) == 9e9]
     assert np.linalg.norm(last) == pytest.approx(stored["S21"].u[-1].real)
     assert (results / "report.html").stat().st_size > 1000
     edit(tmp_path / "job.toml", "Demo", "Mine")

@@ -46,7 +46,7 @@ def one_port(gamma, u_load=0.0, u_reflects=0.0):
 @pytest.mark.parametrize("name", ["osm", "solt", "solr", "trl", "one-path", "3-port solt"])
 def test_both_columns_and_their_terms(name):
     calibration, dut = METHODS[name].run(nominal, uncertain, model=INSTRUMENT)
-    side = pickle.loads(pickle.dumps(side_by_side(FIGURES, dut, calibration, dut.s.covariance())))
+    side = pickle.loads(pickle.dumps(side_by_side(FIGURES, dut, calibration)))
     for k, parameter in enumerate(side.parameters):
         at = (slice(None), *divmod(k, dut.ports))
         derived = rv.derive(dut[parameter], "magnitude" if at[1] == at[2] else "db")
