@@ -17,6 +17,7 @@ import numpy as np
 from rigorvna.calibration.result import Calibration
 from rigorvna.instrument.measurement import as_measurement
 from rigorvna.network.absolute import harmonics
+from rigorvna.network.connection import renormalise
 from rigorvna.network.sparameters import SParameters, as_sparameters
 from rigorvna.network.sweep import bands_text, nearest_points
 from rigorvna.uncertain.array import Number, as_number, as_uncertain, is_exact, value_of
@@ -78,7 +79,17 @@ class PhaseReference:
     phase_deg: Number = None
     reflection: Any = 0.0
 
-    def _phase(self, frequency: Array) -> Number:
+    def _reflection(self, frequency: Array, z0: float) -> Number:
+        own = self.reflection
+        return _at(
+            renormalise(own, z0) if hasattr(own, "frequency") else own, frequency, "reflection"
+        )
+
+    def _phase(self, frequency: Array, z0: float) -> Number:
+        if hasattr(self.wave, "frequency") and (as_sparameters(self.wave).z0 != z0).any():
+            raise CalibrationError(
+                f"phase reference: the wave must be that into the calibration's {z0:g} ohm"
+            )
         if (self.wave is None) == (self.phase_deg is None):
             raise CalibrationError("phase reference: give one of wave and phase_deg")
         if self.wave is None:
@@ -133,12 +144,12 @@ def absolute(
         where = bands_text(frequency, idle)
         raise CalibrationError(f"the power meter's port does not drive it at {where}")
     a, b = waves(on_comb, "phase reference")
-    generated = b - _at(comb.reflection, frequency, "reflection") * a
+    generated = b - comb._reflection(frequency, calibration.z0) * a
     if (silent := abs(value_of(generated)) <= 3 * abs(as_uncertain(generated).u)).any():
         raise CalibrationError(
             f"the phase reference sends nothing at {bands_text(frequency, silent)}"
         )
-    watts, radians = meter._power(frequency), comb._phase(frequency)
+    watts, radians = meter._power(frequency), comb._phase(frequency, calibration.z0)
     for name, figure in (("power meter", watts), ("phase reference", radians)):
         if is_exact(figure):
             warn(f"no uncertainty is stated for the {name}, taken here as exact")

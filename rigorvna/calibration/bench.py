@@ -84,8 +84,8 @@ class Bench:
                     f"'{pairs[0][0].name}' is defined for z0 = {self.z0:g} ohm and "
                     f"'{standard.name}' for {standard.z0:g} ohm: give all standards one z0"
                 )
+        self.ports = tuple(sorted({p for _, measured in pairs for p in _ports(measured[0])}))
         self.connections = [c for pair in pairs for c in self._connections(*pair)]
-        self.ports = tuple(sorted({port for c in self.connections for port in c.ports}))
         self.usable = np.ones(len(self.frequency), bool)
         self.exact: dict[str, None] = {}  # the names of the standards that have no uncertainty
         self._definitions: dict[Standard, Number] = {}
@@ -117,7 +117,7 @@ class Bench:
                 f"'{standard.name}' was recorded on {first.raw.ports} ports: say on which two it "
                 "was, with ports"
             )
-        ports = tuple(first.ports or range(1, first.raw.ports + 1))
+        ports = _ports(first)
         if count == 2 and len(ports) != 2:
             raise CalibrationError(
                 f"'{standard.name}' is a two-port standard, and {first.raw.name or 'its recording'}"
@@ -128,7 +128,7 @@ class Bench:
             name = standard.name + (f" on port {ports[0]}" if len(ports) == 1 else "")
             if count == 2 and ports != (1, 2):
                 name += f" on ports {ports[0]} and {ports[1]}"
-            readings = tuple(Reading.of(m, own, name) for m in measured)
+            readings = tuple(Reading.of(m, own, name, self.ports) for m in measured)
             positions = readings if isinstance(standard, SlidingLoad) else ()
             connections.append(Connection(standard, readings[0], self, positions))
         return connections
@@ -285,6 +285,10 @@ def check_overlap(reading: Reading, known: dict[str, tuple[str, ...]]) -> None:
             f"{reading.recording.name or reading.name} has some sweeps in common with another "
             "measurement, but not all; the two are wrongly taken as independent"
         )
+
+
+def _ports(measurement: Measurement) -> tuple[int, ...]:
+    return tuple(measurement.ports or range(1, measurement.raw.ports + 1))
 
 
 def _check_ports_differ(connections: list[Connection]) -> None:

@@ -64,15 +64,21 @@ def error_boxes(lines: Number, gamma: Array, lengths: Array, swap: Array | None 
     return Boxes(a, thru[:, :, None] * np.linalg.inv(b_inverse), inner / thru[:, None, None, :])
 
 
-def is_swapped(boxes: Boxes, doubtful: Array) -> Array:
+def match_product(a: Array, b: Array) -> Array:
+    """|e11 e22|, which is below 1 for passive ports."""
+    product: Array = abs(a[:, 1, 0] * b[:, 0, 1]) / np.maximum(abs(a[:, 1, 1] * b[:, 1, 1]), 1e-300)
+    return product
+
+
+def is_swapped(boxes: Boxes, lengths: Array, doubtful: Array) -> Array:
     """Where the eigenvectors are in the wrong order, which turns both ports' matches inside out.
 
-    Passive ports have |e11 e22| < 1. That overrules the estimate of gamma where it is clear, or
-    where the estimate is too near 0 or 180 degrees to tell.
+    Active ports overrule the estimate of gamma where that is clear, where the lines have gain
+    too, or where the estimate is too near 0 or 180 degrees to tell.
     """
-    a, b = value_of(boxes.a), value_of(boxes.b)
-    product, scale = abs(a[:, 1, 0] * b[:, 0, 1]), abs(a[:, 1, 1] * b[:, 1, 1])
-    swapped: Array = product > np.where(doubtful, 1, 4) * scale
+    diagonal = abs(value_of(boxes.diagonal))
+    gain = np.log(diagonal[:, :, 0, 0] / diagonal[:, :, 1, 1]) @ lengths > 1e-9 * abs(lengths).max()
+    swapped: Array = match_product(boxes.a, boxes.b) > np.where(doubtful | gain, 1, 4)
     return swapped
 
 

@@ -160,7 +160,7 @@ class Calibration:
                 )
             ports = self.ports
         self.terms._index(ports)
-        reading = Reading.of(measurement, ports, name)
+        reading = Reading.of(measurement, ports, name, self.ports)
         check_overlap(reading, self._sweeps)
         return reading
 

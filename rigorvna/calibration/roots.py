@@ -8,13 +8,18 @@ from rigorvna.uncertain.graph import Array
 
 SMOOTHING = 4  # neighbours on each side, which outvote a noisy point
 SAFE = np.radians(30)
+WEAK = 0.03  # of the largest root: in a stop band the phase may be noise
 
 
 def signs(root: Array, estimate: Array, frequency: Array, name: str) -> Array:
     """+1 or -1 at each point, so that the root is continuous and starts near its estimate."""
     ratio = root * estimate.conj()
-    phase = _continuous_phase(ratio, frequency, name)
-    phase += np.pi * np.round(-_start(phase, frequency) / np.pi)
+    strong = abs(root) >= WEAK * abs(root).max()
+    phase, first = _continuous_phase(ratio, frequency, strong, name), int(strong.argmax())
+    start = _start(phase[first:], frequency[first:])
+    phase += np.pi * np.round(-start / np.pi)
+    if abs(np.sin(start)) > np.cos(SAFE) or _leads_to_other_sign(phase[first:], frequency[first:]):
+        warn(f"the sign of {name} may be wrong over the whole sweep: it needs a closer estimate")
     chosen = np.where((ratio * np.exp(-1j * phase)).real < 0, -1.0, 1.0)
     if (apart := (ratio * chosen).real < 0).any():
         warn(
@@ -24,12 +29,27 @@ def signs(root: Array, estimate: Array, frequency: Array, name: str) -> Array:
     return chosen
 
 
-def _continuous_phase(ratio: Array, frequency: Array, name: str) -> Array:
+def _leads_to_other_sign(phase: Array, frequency: Array) -> bool:
+    """Whether the departure from the estimate is that of a wrong delay, plus 180 degrees."""
+    if (
+        len(frequency) < 3
+        or frequency[-1] < 1.02 * frequency[0]
+        or frequency[-1] >= 2 * frequency[0]
+    ):
+        return False
+    intercept = np.polyfit(frequency / frequency[-1], phase, 1)[1]
+    return bool(np.cos(intercept) < -np.cos(SAFE))
+
+
+def _continuous_phase(ratio: Array, frequency: Array, strong: Array, name: str) -> Array:
     """The phase of the ratio, to within one multiple of 180 degrees, from its square."""
     square = np.exp(2j * np.angle(ratio))
     if len(square) < 3:
         return np.asarray(np.unwrap(np.angle(square)) / 2)
-    trend = frequency * _slope(np.angle(square[1:] * square[:-1].conj()), np.diff(frequency))
+    telling = strong[1:] & strong[:-1]
+    telling |= not telling.any()
+    turns = np.angle(square[1:] * square[:-1].conj())
+    trend = frequency * _slope(turns[telling], np.diff(frequency)[telling])
     rest = square * np.exp(-1j * trend)
     smooth = np.convolve(rest, np.ones(2 * SMOOTHING + 1))[SMOOTHING:-SMOOTHING]
     # Where the phase itself moves fast the neighbours cancel, and the point is the better guide.

@@ -16,7 +16,7 @@ from rigorvna.calibration.result import Calibration
 from rigorvna.calibration.terms import ErrorTerms
 from rigorvna.calibration.thrus import drop_opaque, reviewed, warn_without_switch_terms
 from rigorvna.instrument.figures import Instrument
-from rigorvna.network.sweep import SPEED_OF_LIGHT
+from rigorvna.network.sweep import SPEED_OF_LIGHT, bands_text
 from rigorvna.network.waves import Adapter, Waves, matrix, reflection, renormalised, transfer
 from rigorvna.standards.base import UniformLine, above_dc, checked, is_zero
 from rigorvna.standards.base import line as uniform_line
@@ -191,10 +191,15 @@ class _Solver:
         gamma = estimate = kept(self.estimate)
         for _ in range(2):
             doubtful = lines.separation(gamma, lengths) < ILL_CONDITIONED
-            swap = lines.is_swapped(lines.error_boxes(t, gamma, lengths), doubtful)
+            swap = lines.is_swapped(lines.error_boxes(t, gamma, lengths), lengths, doubtful)
             boxes = lines.error_boxes(t, gamma, lengths, swap)
             gamma = lines.propagation_constant(boxes, lengths, gamma)
         self._check_phase_constant(gamma.imag, estimate.imag)
+        if (active := lines.match_product(boxes.a, boxes.b) > 1).any():
+            warn(
+                f"the ports' matches come out active at {bands_text(self.frequency, active)}, so "
+                "the wrong root may be chosen there: check the lines' lengths and permittivity"
+            )
         first, second = (kept(value_of(c.raw))[:, 0, 0] for c in self.reflects)
         with np.errstate(all="ignore"):
             r_g, g_over_r = lines.reflections(boxes, first, second)

@@ -1,6 +1,8 @@
 """`rigorvna characterise`."""
 
+import re
 from collections.abc import Sequence
+from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -137,7 +139,7 @@ def drift(
     """Drift after one hour, from a timed series of raw sweeps."""
     from rigorvna.formats.series import read_times
     from rigorvna.instrument.characterisation.drift import characterise_drift
-    from rigorvna.uncertain.errors import RigorError
+    from rigorvna.uncertain.errors import RigorError, warn
 
     with terminal.reporting():
         run = _Run("drift", out, plot, port, bands, envelope)
@@ -148,6 +150,12 @@ def drift(
             clock = read_times(run.input(times), list(sweeps))
         elif (step := _number("--interval", str(interval), "s")) > 0:
             clock = [step * k for k in range(len(sweeps))]
+            kinds = [kind for kind, _ in groupby(re.sub(r"\d+", "", path.stem) for path in sweeps)]
+            if 1 < len(kinds) == len(set(kinds)) < len(sweeps):
+                warn(
+                    f"--interval takes the files in order, so all of '{kinds[0]}' before any of "
+                    f"'{kinds[1]}'; if they were recorded in turn, give --times"
+                )
         else:
             raise RigorError("--interval: expected a positive number of seconds")
         run.finish(characterise_drift(list(sweeps.values()), times=clock, **run.options))

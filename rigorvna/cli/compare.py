@@ -41,6 +41,10 @@ def compare(
         list[str] | None,
         typer.Option(metavar="NAME", help="Leave a participant out of the key comparison's mean."),
     ] = None,
+    link_through: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="A link. Default: all who are in both means."),
+    ] = None,
     link_correlation: Annotated[
         float, typer.Option(metavar="R", help="Between a linking participant's two results.")
     ] = 0.0,
@@ -52,17 +56,21 @@ def compare(
 
     with terminal.reporting():
         comparisons.checked_suffix(out, ".csv")
-        if not link and (link_weighted or link_exclude or link_correlation):
+        if not link and (link_weighted or link_exclude or link_through or link_correlation):
             raise RigorError("the --link-... options need --link")
         if at and not plot:
             raise RigorError("--at needs --plot")
         own, key = _found(results), _found(link or [])
+        if len(key) == 1:
+            raise RigorError("--link names one file only: repeat it, or put its pattern in quotes")
         comparison = key_comparison.compare(_read(own), weighted=weighted, exclude=exclude or ())
         table: key_comparison.Equivalence = comparison
         if link:
             options: dict[str, Any] = {"weighted": link_weighted, "exclude": link_exclude or ()}
             other = key_comparison.compare(_read(key), **options)
-            table = comparison.link(other, correlation=link_correlation)
+            table = comparison.link(
+                other, through=link_through or None, correlation=link_correlation
+            )
         outputs = [(out, comparisons.encode_comparison(table))]
         if plot:
             from rigorvna.report.comparison_plots import comparison_figure, encode_figure

@@ -56,7 +56,7 @@ def ripple(
             port=port,
         )
         outputs = [
-            (out, residuals.encode_ripple(result)),
+            (out, residuals.encode_ripple(result, out, port)),
             (plot, encode_figure(ripple_figure(result), plot)),
         ]
         comparisons.write_together(outputs, found[0] + found[1])

@@ -120,7 +120,9 @@ def _rows(summary: dict[str, Any]) -> list[list[str]]:
 def _remarks(summary: dict[str, Any]) -> str:
     remarks = []
     if "largest_en" in summary:
-        verdict = f"{n} value(s) disagree" if (n := summary["en_above_1"]) else "all below 1"
+        verdict = "all below 1"
+        if count := summary["en_above_1"]:
+            verdict = f"{count} value(s) disagree, by this or by the En of the magnitude"
         remarks.append(
             f"En at {summary['compared']} points: at most {summary['largest_en']:.3g}, {verdict}"
         )

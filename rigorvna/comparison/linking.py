@@ -12,9 +12,9 @@ from collections.abc import Collection
 
 import numpy as np
 
-from rigorvna.comparison.equivalence import shared_points
+from rigorvna.comparison.equivalence import reduced, shared_points
 from rigorvna.comparison.key_comparison import Comparison, Equivalence, checked_names
-from rigorvna.uncertain.errors import RigorError
+from rigorvna.uncertain.errors import RigorError, warn
 from rigorvna.uncertain.graph import Array
 
 
@@ -39,6 +39,7 @@ def linked(
     )
 
     count = len(links)
+    _warn_if_links_disagree(links, d[here] - key_d, stated[here] + key_stated, own.k)
     shared = (weights @ key_stated).mean(axis=0)
     of_key = (
         key.reference_covariance[theirs] + key_stated.mean(axis=0) / count - shared - shared.mT
@@ -60,6 +61,18 @@ def linked(
     return result
 
 
+def _warn_if_links_disagree(links: list[str], offsets: Array, stated: Array, k: float) -> None:
+    """Each link measures the same offset between the two comparisons."""
+    count = len(links)
+    covariance = stated * (1 - 2 / count) + stated.mean(axis=0) / count
+    failed = reduced(offsets - offsets.mean(axis=0), covariance, k).en > 1
+    if count > 1 and (share := failed.reshape(count, -1).mean(axis=1).max()) > 0.3:
+        warn(
+            f"the links {', '.join(links)} disagree with each other at {share:.0%} of the points, "
+            "by more than the linked uncertainties allow for: link through fewer of them"
+        )
+
+
 def _power(covariance: Array, exponent: float) -> Array:
     """Negative eigenvalues count as zero: they arise where results scatter less than stated."""
     values, vectors = np.linalg.eigh(covariance)
@@ -73,7 +86,10 @@ def _links(own: Comparison, key: Comparison, through: Collection[str] | None) ->
     if own.parameters != key.parameters or not np.allclose(own.z0, key.z0, rtol=1e-12, atol=0):
         raise RigorError("the two comparisons differ in their ports or their reference impedance")
     both = [name for name in own.participants if name in key.participants]
-    links = both if through is None else checked_names(through, both, "in both comparisons")
+    trusted = [n for n in both if all(x.in_reference[x.participants.index(n)] for x in (own, key))]
+    links = trusted or both
+    if through is not None:
+        links = checked_names(through, both, "in both comparisons")
     if not links:
         raise RigorError(
             f"a link needs a participant of both comparisons: one has "

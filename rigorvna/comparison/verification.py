@@ -15,6 +15,7 @@ from rigorvna.uncertain.errors import warn
 from rigorvna.uncertain.graph import Array
 
 K_SCALAR = 2.0
+FEW_DOF = 20  # with which k = 2.45 covers 92 %
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -115,6 +116,14 @@ def verify(
         k=k,
     )
     _warn_of(verification, other)
+    if (
+        not verification.consistent.all()
+        and (dof := np.median(difference.dof[~verification.consistent])) < FEW_DOF
+    ):
+        warn(
+            f"{name}: where En is above 1, the difference has only {dof:.2g} degrees of freedom "
+            f"(median), for which k = {k:g} covers well under 95 %: record more sweeps"
+        )
     return verification
 
 

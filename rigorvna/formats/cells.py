@@ -11,6 +11,11 @@ from rigorvna.uncertain.errors import FileError
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 _NOT_FINITE = re.compile(r"[+-]?(?:nan|inf|infinity|1\.#[a-z]+0*)", re.IGNORECASE)
 _QUOTED = re.compile(r'"([^"\n]*)"')
+# Not a spreadsheet's error value, such as #N/A, which would take its row with it.
+_COMMENT_LINE = re.compile(r'\n[ \t"]*(?:[%!]|#(?![A-Z#])).*')
+_COLUMNS = r'"?freq.{0,400}(?:a1_re|s ?\[1)'
+_HEADER = re.compile(rf"\n[ \t]*{_COLUMNS}", re.IGNORECASE)
+_HEADER_BY_NUMPY = re.compile(rf"\n# (?={_COLUMNS})", re.IGNORECASE)
 _PADDING = ' \t\f\v;,"'
 # A comma that is known not to separate cells. Decoded text never holds a control character.
 _INNER_COMMA = "\x01"
@@ -34,6 +39,13 @@ def without_comments(text: str, mark: str) -> str:
     if mark in text:
         text = re.sub(re.escape(mark) + "[^\n]*", " ", text)
     return without_lookalikes(text)
+
+
+def without_comment_lines(text: str) -> str:
+    """For CSV, where only whole lines are comments: a cell such as 5% must not be read as 5."""
+    text = "\n" + without_lookalikes(text)
+    text = _HEADER_BY_NUMPY.sub("\n", text, 1) if not _HEADER.search(text) else text
+    return _COMMENT_LINE.sub("\n", text)[1:]
 
 
 def without_lookalikes(text: str) -> str:

@@ -94,6 +94,7 @@ def read(path: FilePath) -> Table:
         _impedances(gather("PORTZ", 1), len(ports), path),
         None if expanded is None else _covariance(expanded, len(ports), package, path),
         checked_labels([str(port) for port in ports], path),
+        z0_assumed=gather("PORTZ", 1) is None,
     )
     return cleaned(table, path, lines)
 

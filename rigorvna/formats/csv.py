@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,18 +13,15 @@ from rigorvna.formats.text import FilePath, format_rows, read_text
 from rigorvna.uncertain.errors import FileError, warn
 
 _S_COLUMN = re.compile(r's ?\[[\w\s;,"]{3,40}\] *(?:re|im)', re.IGNORECASE)
-# Not a spreadsheet's error value, such as #N/A, which would take its row with it.
-_COMMENT = re.compile(r'\n[ \t"]*(?:[%!]|#(?![A-Z#])).*')
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def read(path: FilePath) -> Table:
     """Read a certificate. The file states no reference impedance, so 50 ohms is assumed."""
-    # Only whole lines are comments: a cell such as 5% must not be read as 5.
-    text = _COMMENT.sub("\n", "\n" + cells.without_lookalikes(read_text(path)))[1:]
+    text = cells.without_comment_lines(read_text(path))
     for line in cells.lines(text):
         if _S_COLUMN.search(line.text):
-            return columns.read(text, line, path)
+            return replace(columns.read(text, line, path), z0_assumed=True)
         first, *rest = cells.words(line.text) or [""]
         if first.lower() == "sdatcv":
             # Skipping its header as a title would lose the reference impedance.

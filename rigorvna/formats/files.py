@@ -16,7 +16,7 @@ from rigorvna.formats.table import Table, numbered
 from rigorvna.instrument.measurement import mean_of_sweeps
 from rigorvna.network.sparameters import SParameters, as_sparameters
 from rigorvna.uncertain.array import is_exact
-from rigorvna.uncertain.errors import FileError, RigorError
+from rigorvna.uncertain.errors import FileError, RigorError, warn
 from rigorvna.uncertain.graph import Array
 from rigorvna.uncertain.inputs import quantity, semi_definite
 from rigorvna.uncertain.sources import digest
@@ -70,8 +70,12 @@ def read_file(
     name: str | None = None,
     group: str | None = None,
     owner: str = "",
+    z0: float = 50.0,
 ) -> SParameters:
-    """A covariance that the file holds is in the budget's `group`, and belongs to the `owner`."""
+    """A covariance that the file holds is in the budget's `group`, and belongs to the `owner`.
+
+    `z0` is for a file that states no impedance.
+    """
     kind = format_of(path)
     if kind == "archive":
         from rigorvna.formats.archive import read_archive
@@ -87,6 +91,9 @@ def read_file(
         first, *others = (replace(state, name=str(path)) for state in waves.read_states(path))
         return first.ratios(*others)._renamed(name or path.stem)
     table = _READERS[kind].read(path)
+    if table.z0_assumed and z0 != 50:
+        warn(f"{path} states no reference impedance, and is taken to be for {z0:g} ohm")
+        table = replace(table, z0=np.full(len(table.z0), z0, complex))
     s: Any = table.s
     if table.covariance is not None and table.covariance.any():
         group = group or f"files / {path.name}"

@@ -119,9 +119,8 @@ def _standard(section: Section, name: str, z0: float, identity: str) -> Standard
     if kind is DataStandard:
         path, group = section.file("file"), f"standards / {name}"
         with section.blamed("file"):
-            data = files.read_file(
-                path, result=section.text("result", None), group=group, owner=identity
-            )
+            result = section.text("result", None)
+            data = files.read_file(path, result=result, group=group, owner=identity, z0=z0)
         arguments["data"] = data
         identity = digest(identity, data.s.value)
     with section.blamed():

@@ -1,6 +1,7 @@
 """Residual-error budgets: their figures in TOML, and their tables as CSV and HTML."""
 
 from html import escape
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,9 @@ from rigorvna.residual.budget import K, ResidualBudget
 from rigorvna.residual.figures import FIGURES, METHODS, ROW_KEYS, ResidualFigures, user_row
 from rigorvna.residual.ripple import Ripple
 from rigorvna.residual.side_by_side import SideBySide
+from rigorvna.uncertain.errors import FileError
 
+_RIPPLE = ("directivity", "source_match")
 _STYLE = (
     "body{font-family:sans-serif}table{border-collapse:collapse}caption{padding:.5em}"
     "td,th{border-bottom:1px solid #bbb;padding:.2em .8em;text-align:right}"
@@ -34,6 +37,13 @@ def read_residual(section: Section) -> ResidualFigures:
         if key not in options:
             section.fail("", f"the key '{key}' is missing")
     return ResidualFigures(**options)
+
+
+def included_files(section: Section) -> list[Path]:
+    if not isinstance(section.table.get("file"), dict):
+        return [section.file("file")] if "file" in section else []
+    files = section.section("file")
+    return [files.file(port) for port in files.table]
 
 
 def _merged(first: dict[str, Any], second: dict[str, Any]) -> dict[str, Any]:
@@ -60,9 +70,12 @@ def _included(section: Section) -> dict[str, Any]:
             [*band[:2], f"port {port}: {band[2]}"] for band in options["doubtful"]
         ]
         for key in options.keys() & FIGURES.keys():
-            if isinstance(options[key], dict):
-                files.fail(port, f"the file of one port cannot give {key} by port")
-            merged.setdefault(key, {})[port] = options[key]
+            figure = options[key]
+            if isinstance(figure, dict):
+                figure = {str(number): x for number, x in figure.items()}.get(port)
+                if figure is None:
+                    files.fail(port, f"this file gives {key} for other ports only")
+            merged.setdefault(key, {})[port] = figure
     return merged
 
 
@@ -156,14 +169,36 @@ def write_budget(budget: ResidualBudget, path: FilePath) -> None:
     atomic.write_bytes(path, page.encode(errors="backslashreplace"))
 
 
-def encode_ripple(ripple: Ripple) -> bytes:
-    keys = {key: rows for key, rows in ripple._keys().items() if rows}
-    for key in ("directivity", "source_match"):
-        keys[key] = [[top, float(f"{figure:.4g}")] for top, figure in keys[key]]
-    comment = f"{ripple!r}\n\nBoth figures include the airline's own reflection."
-    return instruments.encode({"residual": keys}, comment)
+def encode_ripple(ripple: Ripple, path: Path, port: int | None = None) -> bytes:
+    """The new content of `path`. The figures of one `port` leave those of other ports in it."""
+    keys, earlier = ripple._keys(), _earlier_ripple(path)
+    for key in _RIPPLE:
+        rows = [[top, float(f"{figure:.4g}")] for top, figure in keys[key]]
+        others = earlier[key] if isinstance(earlier.get(key), dict) else {}
+        keys[key] = rows if port is None else others | {port: rows}
+    mark = "" if port is None else f"port {port}: "
+    kept = [band for band in earlier.get("doubtful", []) if mark and band[2].startswith("port ")]
+    keys["doubtful"] = [band for band in kept if not band[2].startswith(mark)] + [
+        [low, high, mark + reason] for low, high, reason in keys["doubtful"]
+    ]
+    comment = f"{mark}{ripple!r}\n\nBoth figures include the airline's own reflection."
+    return instruments.encode({"residual": {key: x for key, x in keys.items() if x}}, comment)
+
+
+def _earlier_ripple(path: Path) -> dict[str, Any]:
+    if not path.is_file():
+        return {}
+    top = Section.read(path)
+    table = top.section("residual").table if "residual" in top else {}
+    if top.table.keys() - {"residual"} or table.keys() - {*_RIPPLE, "doubtful"}:
+        raise FileError(
+            f"{path}: it holds more than ripple figures, and is left as it is; write them to a "
+            "file of their own, and name that as [residual] file"
+        )
+    figures = load_residual(path).figures() if table else {}
+    return figures | {"doubtful": table.get("doubtful", [])}
 
 
 def write_ripple(ripple: Ripple, path: FilePath) -> None:
     checked_suffix(path, ".toml")
-    atomic.write_bytes(path, encode_ripple(ripple))
+    atomic.write_bytes(path, encode_ripple(ripple, Path(path)))

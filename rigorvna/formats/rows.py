@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from rigorvna.formats import cells
 from rigorvna.formats.text import FilePath, excerpt, place
-from rigorvna.uncertain.errors import FileError
+from rigorvna.uncertain.errors import FileError, warn
 
 _PLAIN_BYTES = b"0123456789+-.eE \t\n"
 # Pieces of this size stay in the processor's cache, and bound the Python floats alive at once.
@@ -47,6 +47,8 @@ def parse(block: str, path: FilePath, first_line: int, *, one_column: bool = Fal
         numbers = _parse_carefully(block, separator, path, first_line)
     if numbers.lines.size:
         _check_last_number(block, path, int(numbers.lines[-1]))
+        if block[-1] in "0123456789.":
+            _warn_of_a_lost_exponent(numbers, path)
     return numbers
 
 
@@ -128,6 +130,16 @@ def _one_separator_between_cells(
     inner = np.ones(ends.size + 1, dtype=bool)
     inner[0] = inner[totals] = False
     return np.array_equal(np.searchsorted(ends, positions, "right"), np.flatnonzero(inner))
+
+
+def _warn_of_a_lost_exponent(numbers: Numbers, path: FilePath) -> None:
+    ends = np.cumsum(numbers.counts)[numbers.counts == numbers.counts[-1]] - 1
+    *others, last = abs(numbers.values[ends[-50:]])
+    if others and 0 < 1000 * max(others) < last:
+        warn(
+            f"{place(path, numbers.lines[-1])}: the last number is far larger than those above "
+            "it, and has no line end: is the file cut off?"
+        )
 
 
 def _check_last_number(block: str, path: FilePath, line: int) -> None:

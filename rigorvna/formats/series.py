@@ -6,7 +6,7 @@ import textwrap
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -30,9 +30,15 @@ class _Row:
     line: int
     cells: dict[str, str]
     files: tuple[Path, ...]
+    commas_may_group: bool = False
 
     def number(self, column: str) -> float:
         text = self.cells[column]
+        if self.commas_may_group and "," in text:
+            raise FileError(
+                f"{place(self.table, self.line)}: the comma in {excerpt(text)} may be a decimal "
+                "mark or a thousands separator; use a decimal point and no thousands separator"
+            )
         text = text.replace(",", ".") if re.fullmatch(r"[^.,]*,[^.,]*", text) else text
         return cells.number(text, self.table, self.line)
 
@@ -81,7 +87,9 @@ def _rows(table: Path, files: Sequence[Path], needed: str, optional: Sequence[st
     covered = {path for row in rows for path in row.files}
     if missing := [path for path in files if path not in covered]:
         raise FileError(f"{missing[0]}: {table} gives no {needed} for this file")
-    return rows
+    commas = [cell for row in rows for cell in row.cells.values() if "," in cell]
+    doubt = all(re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", cell) for cell in commas)
+    return [replace(row, commas_may_group=doubt) for row in rows]
 
 
 def read_times(table: Path, files: Sequence[Path]) -> list[float]:
@@ -96,6 +104,11 @@ def read_times(table: Path, files: Sequence[Path]) -> list[float]:
         for path in row.files:
             if times.setdefault(path, time) != time:
                 raise FileError(f"{where}: {path} has another time already")
+    if times and 30_000 < min(times.values()) < 80_000 and np.ptp([*times.values()]) < 30:
+        raise FileError(
+            f"{table}: the times look like a spreadsheet's day numbers; save them as dates, "
+            "like 2026-03-01T09:30:00, or as seconds from the start"
+        )
     return [times[path] for path in files]
 
 

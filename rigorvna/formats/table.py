@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,6 +29,7 @@ class Table:
         z0: (N,), the reference impedance of each port in ohms.
         covariance: (P, 2N², 2N²) in the order S11re, S11im, S12re, S12im, S21re, ..., or None.
         ports: Labels such as "1", "2" or "1d". Empty means 1 to N.
+        z0_assumed: Whether the file states no impedance.
     """
 
     frequency: NDArray[np.float64]
@@ -36,6 +37,7 @@ class Table:
     z0: NDArray[np.complex128]
     covariance: NDArray[np.float64] | None = None
     ports: tuple[str, ...] = ()
+    z0_assumed: bool = False
 
 
 def numbered(count: int) -> tuple[str, ...]:
@@ -72,11 +74,11 @@ def cleaned(table: Table, path: FilePath, lines: NDArray[np.int64]) -> Table:
     s = np.ascontiguousarray(table.s)
     if covariance is not None:
         covariance = _symmetric(covariance)
-    if _ascends(frequency).all():
-        return Table(frequency, s, table.z0, covariance, table.ports)
+    if ascends(frequency).all():
+        return replace(table, frequency=frequency, s=s, covariance=covariance)
 
     order = np.argsort(frequency, kind="stable")
-    new = _ascends(frequency[order])
+    new = ascends(frequency[order])
     first, second = order[:-1][~new], order[1:][~new]
     differs = (s[first] != s[second]).any(axis=(1, 2))
     if covariance is not None:
@@ -89,7 +91,7 @@ def cleaned(table: Table, path: FilePath, lines: NDArray[np.int64]) -> Table:
         )
     keep = order[np.append(True, new)]
     covariance = None if covariance is None else covariance[keep]
-    return Table(frequency[keep], s[keep], table.z0, covariance, table.ports)
+    return replace(table, frequency=frequency[keep], s=s[keep], covariance=covariance)
 
 
 def check_writable(table: Table) -> None:
@@ -110,11 +112,11 @@ def check_writable(table: Table) -> None:
     check_impedances(table.z0, where)
     if fault := _first_fault(table):
         raise FileError(f"{where} at {table.frequency[fault[0]]:.12g} Hz: {fault[1]}")
-    if not _ascends(table.frequency).all():
+    if not ascends(table.frequency).all():
         raise FileError(f"{where}: the frequencies must be distinct and ascending")
 
 
-def _ascends(frequency: NDArray[np.float64]) -> NDArray[np.bool_]:
+def ascends(frequency: NDArray[np.float64]) -> NDArray[np.bool_]:
     return np.diff(frequency) > _SAME_FREQUENCY * frequency[1:]
 
 

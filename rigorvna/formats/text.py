@@ -63,7 +63,9 @@ def decode(data: bytes, path: FilePath) -> str:
             raise FileError(
                 f"{path}: damaged {encoding.upper()} text at byte {error.start}, or not a text file"
             ) from error
-    data = data.removeprefix(codecs.BOM_UTF8).removesuffix(_END_OF_FILE_MARK)
+    data = data.removeprefix(codecs.BOM_UTF8)
+    if _END_OF_FILE_MARK in data[-4:]:
+        data = re.sub(_END_OF_FILE_MARK + rb"\s*\Z", b"", data)
     if b"\r" in data:
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if found := [data.find(byte) for byte in _CONTROL_BYTES if byte in data]:

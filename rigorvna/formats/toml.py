@@ -15,6 +15,12 @@ from rigorvna.uncertain.errors import FigureError, FileError, RigorError, neares
 
 Address = tuple[str | int, ...]
 _REQUIRED: Any = object()
+_QUOTED = r"""'[^'\n]*'|#.*|"(?:[^"\\\n]|\\.)*\""""  # a string, or a comment
+
+
+def _with_plain_spaces(text: str) -> str:
+    """What is pasted from a web page has no-break spaces. Those inside a string stay."""
+    return re.sub(rf"({_QUOTED})|[\xa0\u202f\u3000]", lambda match: match[1] or " ", text)
 
 
 def _with_windows_paths(text: str) -> str:
@@ -23,10 +29,10 @@ def _with_windows_paths(text: str) -> str:
     def mended(match: re.Match[str]) -> str:
         string = match[0]
         stray = "\\" in re.sub(r'\\(\\|"|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8})', "", string)
-        is_path = re.search(r'(\.\w{1,7}|\*)"$', string) and string[0] == '"'
+        is_path = re.search(r'(\.[\w?*]{1,7}|\*)"$', string) and string[0] == '"'
         return string.replace("\\", "\\\\") if stray and is_path else string
 
-    return re.sub(r"""'[^'\n]*'|#.*|"(?:[^"\\\n]|\\.)*\"""", mended, text)
+    return re.sub(_QUOTED, mended, text)
 
 
 def _keys(fragment: str) -> Address:
@@ -69,9 +75,12 @@ class Section:
 
     @classmethod
     def read(cls, path: Path) -> "Section":
-        source = read_text(path)
+        return cls.parse(path, read_text(path))
+
+    @classmethod
+    def parse(cls, path: Path, source: str) -> "Section":
         try:
-            return cls(path, source, tomllib.loads(_with_windows_paths(source)))
+            return cls(path, source, tomllib.loads(_with_windows_paths(_with_plain_spaces(source))))
         except RecursionError:
             raise FileError(f"{path}: not valid TOML: it is nested too deeply") from None
         except ValueError as error:

@@ -16,7 +16,10 @@ from rigorvna.uncertain.errors import FileError, warn
 _NOISE_COLUMNS = 5
 _PAIRS_PER_LINE = 4
 # HFSS and scikit-rf state the impedances in a comment after each row, which may wrap.
-_PORT_IMPEDANCE = re.compile(r"! Port Impedance([-+.0-9eE \t]+(?:\n![-+.0-9eE \t]+)*)$", re.M)
+_NUMBERS = r'[-+.,;"0-9eE \t]+'
+_PORT_IMPEDANCE = re.compile(
+    rf'![ \t;,"]*port[ \t;,"]+impedance({_NUMBERS}(?:\n"?!{_NUMBERS})*)$', re.M | re.I
+)
 
 
 def read(path: FilePath) -> Table:
@@ -74,8 +77,9 @@ def _comment_lines(comments: Sequence[str]) -> list[str]:
     for comment in comments:
         for line in comment.splitlines() or [""]:
             text = re.sub("[^ -~]", lambda character: ascii(character[0])[1:-1], line)
-            # Readers take such comments as data; an extra space keeps them comments.
+            # Readers take such comments as data; an extra space or a dash keeps them comments.
             text = re.sub("(?i)(^|! )(?=port|gamma)", r"\1 ", text)
+            text = re.sub(r'(?i)(port)[ ;,"]+(?=impedance)', r"\1-", text)
             lines.append(f"! {text}".rstrip())
     return lines
 
@@ -235,7 +239,8 @@ def _scattering(
 
 def _impedances(original: str, header: Header, path: FilePath) -> NDArray[np.complex128]:
     """The reference impedances: the header's, unless comments give other, constant ones."""
-    stated = {tuple(found.replace("!", " ").split()) for found in _PORT_IMPEDANCE.findall(original)}
+    comments = set(_PORT_IMPEDANCE.findall(original))
+    stated = {tuple(cells.words(" ".join(found.replace("!", " ").split()))) for found in comments}
     values = {tuple(map(float, row)) for row in stated if row and all(map(cells.is_number, row))}
     if not values:
         return header.z0

@@ -57,6 +57,7 @@ class _Found:
 
     options: Options | None = None
     option_line: int = 0
+    bare: bool = False  # whether the option line is a # alone
     keywords: dict[str, tuple[int, list[str]]] = field(default_factory=dict)
 
     def word(self, name: str, default: str = "") -> str:
@@ -75,7 +76,8 @@ def parse_options(line: Line, path: FilePath) -> Options:
     """Read an option line, whose words may come in any order and any case."""
     where = place(path, line.number)
     given: dict[str, Any] = {}
-    words = cells.words(_as_written(line).replace("#", " ", 1).lower())[::-1]
+    text = _as_written(line).replace("#", " ", 1).lower()
+    words = cells.words(re.sub(r"\br(?=\d)", "r ", re.sub(r"(?<=\d) ?ohms?\b", "", text)))[::-1]
     while words:
         word = words.pop()
         name = "resistance" if word == "r" else _OPTION_WORDS.get(word)
@@ -102,7 +104,7 @@ def parse(text: str, path: FilePath) -> Header:
         if information or name == "begin information":
             information = name != "end information"
         elif line.text.startswith("#"):
-            if found.options or not _is_remark(line):
+            if not _is_remark(line):
                 _note_options(found, line, path)
         elif name in ("noise data", "end"):
             break
@@ -132,7 +134,9 @@ def _is_title(line: Line, found: _Found) -> bool:
 def _is_remark(line: Line) -> bool:
     """A line that starts with # but has nothing else in common with an option line."""
     words = cells.words(line.text[1:].lower())
-    return bool(words) and not any(word == "r" or word in _OPTION_WORDS for word in words)
+    return bool(words) and not any(
+        re.fullmatch(r"r[\d.]*", word) or word in _OPTION_WORDS for word in words
+    )
 
 
 def _impedance(word: str, where: str) -> complex:
@@ -147,9 +151,10 @@ def _impedance(word: str, where: str) -> complex:
 
 def _note_options(found: _Found, line: Line, path: FilePath) -> None:
     options = parse_options(line, path)
-    if found.options is None:
-        found.options, found.option_line = options, line.number
-    elif options != found.options:
+    bare = not cells.words(line.text[1:])  # it may be an empty line among remarks
+    if found.options is None or found.bare:
+        found.options, found.option_line, found.bare = options, line.number, bare
+    elif options != found.options and not bare:
         warn(
             f"{place(path, line.number)}: this option line differs from the one on line "
             f"{found.option_line}, and is ignored"

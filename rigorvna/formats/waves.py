@@ -10,6 +10,7 @@ import numpy as np
 
 from rigorvna.formats import cells, limits, paths, rows
 from rigorvna.formats.results import long_table
+from rigorvna.formats.table import ascends
 from rigorvna.formats.text import place, read_text
 from rigorvna.network.absolute import AbsoluteWaves
 from rigorvna.uncertain.errors import FileError
@@ -19,7 +20,7 @@ _FIRST_WAVE = re.compile(r"\ba1_re\b", re.IGNORECASE)
 
 
 def holds_waves(path: Path) -> bool:
-    return bool(_FIRST_WAVE.search(read_text(path)[:4096]))
+    return bool(_FIRST_WAVE.search(cells.without_comment_lines(read_text(path))))
 
 
 def read_states(path: Path) -> list[AbsoluteWaves]:
@@ -27,11 +28,11 @@ def read_states(path: Path) -> list[AbsoluteWaves]:
 
     With `source`, the file holds one state for each port that drives.
     """
-    text = re.sub(r"(?m)^[ \t\"]*[%!#](?![A-Z]).*", "", cells.without_lookalikes(read_text(path)))
+    text = cells.without_comment_lines(read_text(path))
     header = next((line for line in cells.lines(text) if _FIRST_WAVE.search(line.text)), None)
     if header is None:
         raise FileError(f"{path}: no header row names the columns frequency_hz, a1_re, a1_im, ...")
-    names = [word.lower() for word in cells.words(header.text)]
+    names = [word.lower() for word in cells.words(header.text.replace('"', ""))]
     keys = ["frequency_hz", *["source"] * ("source" in names)]
     ports = (len(names) - len(keys)) // 4
     limits.check_ports(max(ports, 1), path)
@@ -57,7 +58,10 @@ def read_states(path: Path) -> list[AbsoluteWaves]:
 
 def _state(table: Array, lines: Array, start: int, path: Path) -> AbsoluteWaves:
     table, first = np.unique(table, axis=0, return_index=True)  # sorted, and no row twice
-    if (bad := (np.diff(table[:, 0], prepend=-1.0) == 0) | (table[:, 0] < 0)).any():
+    new = np.append(True, ascends(table[:, 0]))
+    kept = new | np.append(True, (table[1:, 1:] != table[:-1, 1:]).any(axis=1))
+    table, first = table[kept], first[kept]
+    if (bad := ~new[kept] | (table[:, 0] < 0)).any():
         raise FileError(
             f"{place(path, lines[first][bad][0])}: the frequency is negative, or is on another "
             "line too with different values"

@@ -45,6 +45,13 @@ def series_of(sweeps: Sequence[Any]) -> list[SParameters]:
             raise RigorError(f"{name} and {first} are not both ratios, or both waves")
         if sweep.ports != series[0].ports:
             raise RigorError(f"{name} has {sweep.ports} port(s), and {first} has {series[0].ports}")
+        if getattr(sweep, "labels", ()) != getattr(series[0], "labels", ()):
+            raise RigorError(f"{name} and {first} label their ports differently")
+        if np.any(sweep.z0 != series[0].z0):
+            warn(
+                f"{name} states another reference impedance than {first}; the numbers are used "
+                "as they stand, which is wrong if either was renormalised"
+            )
     return series
 
 
@@ -170,14 +177,33 @@ class Reading:
     cable_position: str | int | None = None
 
     @classmethod
-    def of(cls, measurement: Measurement, ports: Sequence[int], name: str) -> "Reading":
+    def of(
+        cls,
+        measurement: Measurement,
+        ports: Sequence[int],
+        name: str,
+        calibrated: tuple[int, ...] = (),
+    ) -> "Reading":
         raw, ports = measurement.raw, tuple(ports)
         recorded = tuple(measurement.ports or ports)
         if raw.ports != len(recorded):
             recorded = tuple(range(1, raw.ports + 1))
+            if raw.ports == len(calibrated) and not set(ports) <= set(recorded):
+                recorded = calibrated
+            elif raw.ports == len(calibrated) and any(calibrated[p - 1] != p for p in ports):
+                raise RigorError(
+                    f"{raw.name or name} may hold the analyser's ports {recorded} or the "
+                    f"calibrated ones, {calibrated}: give a recording of the device's ports alone"
+                )
         if not set(ports) <= set(recorded):
             wanted = " and ".join(map(str, ports))
             raise RigorError(f"{raw.name or name} has {raw.ports} port(s), so not port {wanted}")
+        labels = getattr(raw, "labels", ())
+        if labels and labels not in (_texts(recorded), _texts(range(1, raw.ports + 1))):
+            warn(
+                f"{raw.name or name} labels its ports {', '.join(labels)}, but they are taken as "
+                f"{', '.join(_texts(recorded))}: say which they are, with ports"
+            )
         return cls(raw, recorded, ports, name, measurement.time, measurement.cable_position)
 
     @cached_property
@@ -192,6 +218,10 @@ class Reading:
     @property
     def index(self) -> list[int]:
         return [self.recorded.index(port) for port in self.ports]
+
+
+def _texts(ports: Sequence[int]) -> tuple[str, ...]:
+    return tuple(map(str, ports))
 
 
 def as_measurement(x: Any) -> Measurement:

@@ -9,6 +9,7 @@ import numpy as np
 from rigorvna.calibration.result import Calibration
 from rigorvna.comparison.verification import verify
 from rigorvna.formats import files, results, waves
+from rigorvna.formats.archive import read_archive
 from rigorvna.formats.comparisons import encode_verification
 from rigorvna.formats.residuals import encode_side_by_side
 from rigorvna.jobs.highlights import highlights
@@ -48,6 +49,16 @@ def endings(device: Device, settings: Settings, ports: int) -> list[str]:
     return chosen + [".mc.sdatcv"] * bool(settings.trials)
 
 
+def read_certificate(device: Device, calibration: Calibration) -> SParameters:
+    """From an archive of several results, the one that has the DUT's name."""
+    path = device.certificate
+    assert path is not None
+    if files.format_of(path) == "archive":
+        archive = read_archive(path)
+        return archive._only(device.name if len(archive) > 1 else None)
+    return files.read_file(path, name=str(path), z0=calibration.z0)
+
+
 @dataclass
 class Products:
     """All files are made before any is written, so that a DUT has all of them or none."""
@@ -78,8 +89,7 @@ class Products:
             mean = result._replace(s=run.mean)
             made[".mc.sdatcv"] = files.encode(mean, Path("result.sdatcv"), run.covariance())
         if device.certificate:
-            reference = files.read_file(device.certificate, name=str(device.certificate))
-            verification = verify(result, reference)
+            verification = verify(result, read_certificate(device, self.calibration))
             made[".verification.csv"] = encode_verification(verification)
             self.summary["largest_en"] = float(verification.en.max())
             self.summary["en_above_1"] = int(np.count_nonzero(~verification.consistent))

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 from rigorvna import __version__
 from rigorvna.calibration.result import Calibration
 from rigorvna.formats import archive, atomic, csv, kits, results
-from rigorvna.formats.residuals import read_residual
+from rigorvna.formats.residuals import included_files, read_residual
 from rigorvna.jobs import journal, outputs, workers
 from rigorvna.jobs.calibrate import Setup, calibrate
 from rigorvna.jobs.device import (
@@ -24,6 +24,8 @@ from rigorvna.jobs.device import (
 )
 from rigorvna.jobs.job import Job, read_job
 from rigorvna.jobs.products import Settings
+from rigorvna.network.sweep import by_band
+from rigorvna.residual.figures import ResidualFigures
 from rigorvna.uncertain.errors import FileError, RigorError, nearest, warn
 from rigorvna.uncertain.montecarlo import LEAST_TRIALS, Mapper
 from rigorvna.uncertain.sources import digest
@@ -105,13 +107,15 @@ def run_job(
         for message in messages:
             warn(message)
     inputs = [job.path, *setup.files]
-    if residual is not None and "file" in (section := job.top.section("residual")):
-        inputs.append(section.file("file"))
+    if residual is not None:
+        _check_residual(job, residual, setup.calibration)
+        inputs += included_files(job.top.section("residual"))
     sums = [sha256(file) for file in inputs]
     tables = [job.top.table.get(key) for key in job.top.table if key not in ("dut", "title")]
     condensed, in_detail = len(job.devices) > 1, len(job.devices) <= MOST_IN_DETAIL
     facts = [sorted(chosen - {"archive", "report"}), monte_carlo and (monte_carlo, seed), condensed]
-    fingerprint = digest(__version__, str(tables), str(facts), *sums[1:])
+    times = [recording.time for _, recording in setup.standards]  # they may be the files' own
+    fingerprint = digest(__version__, str(tables), str(facts), str(times), *sums[1:])
     settings = Settings(folder, chosen, fingerprint, in_detail, residual, monte_carlo, seed)
     run = Run(setup.calibration, [], messages, job, setup, settings)
     run._files.update(zip(map(run._shown, inputs), sums, strict=True))
@@ -161,6 +165,18 @@ def _check_options(trials: Any, seed: Any, jobs: Any, scheduler: str | None) -> 
             raise RigorError(f"{name}: expected a whole number, at least {least}, not {value!r}")
     if scheduler and jobs > 1:
         raise RigorError("choose local processes or a scheduler, not both")
+
+
+def _check_residual(job: Job, figures: ResidualFigures, calibration: Calibration) -> None:
+    """What would fail for every DUT is refused before anything is written."""
+    section = job.top.section("residual")
+    places = [d.connections[0].ports or calibration.ports for d in job.devices]
+    if "load_match" not in figures and any(len(ports) > 1 for ports in places):
+        section.fail("", "the key 'load_match' is missing, which a two-port DUT needs")
+    for key, figure in figures.figures().items():
+        for each in figure.values() if isinstance(figure, dict) else [figure]:
+            with section.blamed():
+                by_band(each, calibration.frequency, key)
 
 
 def _planned(run: Run) -> Iterator[tuple[str, str]]:
@@ -231,6 +247,8 @@ def _process_all(
             writer = writer or opened()
             writer.provenance |= {"job": run._job.top.source, "files": run._files}
             writer.provenance["warnings"] = run.warnings
+            if kit := run._setup.kit:
+                writer.provenance["kit"] = {"name": kit.name, "serial": kit.serial}
             if run._setup.origin:
                 writer.provenance["calibration"] = run._setup.origin
     journal.rewrite(out, run.outcomes)
@@ -247,7 +265,7 @@ def _check_arrival(outcome: Outcome, names: list[str], out: Path) -> None:
 
 
 def _summary(outcomes: list[Outcome]) -> bytes:
-    keys = ("largest_u", "largest_en", "not_linear")
+    keys = ("largest_u", "largest_en", "en_above_1", "not_linear")
     rows = (
         [
             o.name,

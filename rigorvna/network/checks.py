@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rigorvna.network.connection import renormalise
 from rigorvna.network.sparameters import as_sparameters
 from rigorvna.uncertain import coverage
 from rigorvna.uncertain.array import Number, Uncertain, as_uncertain
@@ -28,6 +29,7 @@ def passivity(data: Any, *, probability: float = 0.95) -> Check:
     So all that lie within their uncertainty of the largest are allowed to contribute.
     """
     known = as_sparameters(data)
+    known = renormalise(known, abs(known.z0))  # pseudo-waves tell power only if z0 is real
     left, sizes, right = np.linalg.svd(known.s.value)
     turned: Number = left.conj().swapaxes(1, 2) @ known.s @ right.conj().swapaxes(1, 2)
     hermitian = (turned + turned.mT.conj()) / 2  # its eigenvalues move as the singular values do

@@ -66,7 +66,9 @@ def derive(
         raise RigorError(f"unknown quantity '{kind}'{nearest(str(kind), get_args(Kind))}")
     if k is not None and not (is_number(k) and k > 0):
         raise RigorError(f"the coverage factor k must be a positive number, not {k!r}")
-    z = as_uncertain(getattr(parameter, "s", parameter)) + 0j
+    if hasattr(parameter, "frequency"):
+        raise RigorError('expected one parameter, such as result["S11"]')
+    z = as_uncertain(parameter) + 0j
     with warnings.catch_warnings(), np.errstate(divide="ignore", invalid="ignore"):
         warnings.simplefilter("ignore", RigorWarning)  # an exact zero is flagged below
         result = _derived(z, kind, probability, k, z0)

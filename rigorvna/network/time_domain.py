@@ -6,7 +6,7 @@ import numpy as np
 
 from rigorvna.network.across import chosen
 from rigorvna.network.sparameters import SParameters, as_sparameters
-from rigorvna.network.sweep import check_plain, hertz, tolerance
+from rigorvna.network.sweep import bands_text, check_plain, hertz, tolerance
 from rigorvna.uncertain.along_axis import along
 from rigorvna.uncertain.array import Number, Uncertain, as_number, as_uncertain, value_of
 from rigorvna.uncertain.errors import RigorError, nearest, warn
@@ -113,6 +113,9 @@ def _from_dc(data: SParameters, x: Number, step: float, dc: Number) -> Number:
         one, two, three = (x[k].real for k in range(3))
         dc = (4 * one - two) / 3
         error = abs(value_of((15 * one - 6 * two + three) / 10 - dc))
+        first, second = x.value[:2]
+        coarse = abs(np.angle(second * first.conj())) > np.pi / 4  # no parabola follows that
+        error = np.maximum(error, coarse * abs(second - first))
         identity = digest(x.value)
         dc = dc + quantity(np.zeros(error.shape), error, label=f"DC / {name}", id=identity)
         warn(f"{name} has no point at DC: it is extrapolated, with an uncertainty of its own")
@@ -154,6 +157,11 @@ def gate(
     shape = np.sinc(offset * span) * (np.sinc(edge + 0.5) + np.sinc(edge - 0.5))
     weights = _window(window, count)
     scale = Convolution(shape).apply(weights).real
+    if (faint := scale < 0.005 * scale.max()).any():
+        warn(
+            f"the window leaves next to nothing at {bands_text(known.frequency, faint)}, so the "
+            "gated values there mean little: leave them out, or use a wider window"
+        )
     kernel = shape * np.exp(-1j * np.pi * offset * (start + stop))
     gated = along(known.s * weights[:, None, None], Convolution(kernel), 0) / scale[:, None, None]
     return known._replace(s=known.s - gated if remove else gated)

@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from rigorvna.comparison.verification import verify
-from rigorvna.formats import files, text
+from rigorvna.formats import text
 from rigorvna.jobs.job import Device
+from rigorvna.jobs.products import read_certificate
 from rigorvna.jobs.run import Run
 from rigorvna.network.sparameters import SParameters
 from rigorvna.network.sweep import bands_text, span_text
@@ -19,8 +20,8 @@ from rigorvna.uncertain.graph import Array
 VERDICTS = ("linear", "undecided", "not linear")
 
 
-def verification_blocks(run: Run, certificate: Path, result: SParameters) -> Iterator[Block]:
-    found = verify(result, files.read_file(certificate, name=str(certificate)))
+def verification_blocks(run: Run, device: Device, result: SParameters) -> Iterator[Block]:
+    found = verify(result, read_certificate(device, run.calibration))
     failed, count = np.array(~found.consistent.all(axis=(1, 2))), len(found.frequency)
     yield Heading("Verification", 3)
     verdict = f"En is at most 1 at all {count} common point(s)."
@@ -32,12 +33,13 @@ def verification_blocks(run: Run, certificate: Path, result: SParameters) -> Ite
             f" The certificate is less certain than the result at {weak.sum()} point(s), where "
             "agreement does not confirm the result's uncertainty."
         )
-    yield Text(f"Against {run._shown(certificate)}. {verdict}", alert=bool(failed.any()))
+    yield Text(f"Against {run._shown(device.files[-1])}. {verdict}", alert=bool(failed.any()))
     header, rows, _ = found._table()
     note = (
         f"En sets the complex difference against its coverage ellipse (k = {found.k:g}), and the "
         "scalar En the difference of the magnitudes against its expanded uncertainty (k = 2). "
-        "Each exceeds 1 by chance at about one point in twenty."
+        "Each exceeds 1 by chance at about one point in twenty, and more often where a few "
+        "repeated sweeps dominate the uncertainty."
     )
     yield Table(header, rows, f"Verification: {span_text(found.frequency)}", note)
     (ax,) = panels(2.0, right=1.4)

@@ -1,14 +1,16 @@
 """The part of the report that says what was measured with what, and what the calibration found."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import fields
 from os.path import commonprefix
-from pathlib import PurePath
+from pathlib import Path, PurePath
 from typing import Any
 
 import numpy as np
 
 from rigorvna.calibration.result import Calibration
+from rigorvna.formats.toml import Section
 from rigorvna.instrument.figures import FIGURES, Instrument
 from rigorvna.jobs.job import Recording
 from rigorvna.jobs.run import Run
@@ -16,12 +18,14 @@ from rigorvna.network.sparameters import SParameters
 from rigorvna.network.sweep import bands_text, hertz, span_text
 from rigorvna.report import curves, drawing
 from rigorvna.report.blocks import Block, Facts, Heading, Table, Text, panels, picture
+from rigorvna.report.provenance import original
 from rigorvna.report.rounding import two_digits
 from rigorvna.report.traces import Coverage
-from rigorvna.standards.base import Standard
+from rigorvna.standards.base import Standard, UniformLine
 from rigorvna.standards.estimates import Line
 from rigorvna.standards.physical import WaveguideLine, WaveguideShort
-from rigorvna.uncertain.array import Uncertain
+from rigorvna.uncertain.array import Uncertain, value_of
+from rigorvna.uncertain.errors import RigorError
 from rigorvna.uncertain.graph import Array
 
 WAVEGUIDES = (WaveguideLine, WaveguideShort)
@@ -78,6 +82,11 @@ def _facts(run: Run) -> Iterator[tuple[str, str]]:
     yield "Method", METHODS.get(calibration.method, calibration.method)
     if kit is None:
         yield "Stored calibration", run._shown(run._setup.files[0])
+        origin = original(run)
+        table = _stored_table(origin)
+        if isinstance(stored := origin.get("kit"), dict):
+            yield "Kit", str(stored.get("name"))
+            yield "Kit's serial", str(stored.get("serial") or "not stated")
     else:
         yield "Kit", kit.name + f" ({kit.description})" * bool(kit.description)
         yield "Kit's serial", kit.serial or "not stated"
@@ -92,23 +101,17 @@ def _facts(run: Run) -> Iterator[tuple[str, str]]:
     plane = "Where the definitions of the standards apply"
     if "trl" in calibration.method:
         lines = [kit[name] for name, _ in run._setup.standards] if kit else []
-        lines = [line for line in lines if line.ports == 2 and not line._is_flush()]
+        lines = [x for x in lines if isinstance(x, UniformLine) and value_of(x._length())]
         if not lines:
-            impedance += " if the kit stated the lines' impedance, and otherwise that of the lines"
-            plane = "As chosen for the stored calibration"
-        else:
-            if isinstance(line := lines[0], Line) and line.impedance is line.capacitance is None:
-                impedance = (
-                    "The characteristic impedance of the lines, which the kit does not state; "
-                    f"the files call it {nominal}"
-                )
-            ends = table.get("reference_plane") == "ends"
-            plane = f"The {'ends' if ends else 'centre'} of the thru"
-            if "reference_plane_shift" in table:
-                shift = table["reference_plane_shift"]
-                shift = shift.get("value", 0) if isinstance(shift, dict) else shift
-                unit = "" if isinstance(shift, str) else " m"
-                plane += f", moved by {shift}{unit} towards the device"
+            impedance += ", unless a warning says that it is the lines' own"
+        elif all(isinstance(x, Line) and x.impedance is x.capacitance is None for x in lines):
+            impedance = (
+                "The characteristic impedance of the lines, which the kit does not state; "
+                f"the files call it {nominal}"
+            )
+        elif isinstance(x := lines[0], Line) and x.impedance is x.capacitance is None:
+            impedance += f", which '{x.name}' is taken to have"
+        plane = _plane(table) if table else "As chosen for the stored calibration"
     if kit and any(isinstance(kit[name], WAVEGUIDES) for name, _ in run._setup.standards):
         impedance = f"That of a perfect guide of the test port's size; the files call it {nominal}"
     yield "Reference impedance", impedance
@@ -121,6 +124,21 @@ def _facts(run: Run) -> Iterator[tuple[str, str]]:
         yield "Isolation", "measured, and subtracted"
     if calibration._scale is not None:
         yield "Absolute waves", "By a power meter and a phase reference"
+
+
+def _stored_table(origin: dict[str, Any]) -> Any:
+    """The [calibration] of the job that made a stored calibration, if a job did."""
+    with suppress(RigorError):
+        return Section.parse(Path(), str(origin.get("job", ""))).section("calibration").table
+    return {}
+
+
+def _plane(table: dict[str, Any]) -> str:
+    plane = f"The {'ends' if table.get('reference_plane') == 'ends' else 'centre'} of the thru"
+    if (shift := table.get("reference_plane_shift")) is not None:
+        shift = shift.get("value", 0) if isinstance(shift, dict) else shift
+        plane += f", moved by {shift}{'' if isinstance(shift, str) else ' m'} towards the device"
+    return plane
 
 
 def _figure(x: Any) -> str:

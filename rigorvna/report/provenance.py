@@ -4,6 +4,7 @@ import hashlib
 import os
 import re
 from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 from rigorvna import __version__
 from rigorvna.jobs import outputs
@@ -38,6 +39,17 @@ def provenance_blocks(run: Run, date: str, shown: Sequence[Device]) -> Iterator[
     if not run._settings.in_detail and (rest := len(text) - LONGEST_JOB) > 0:
         text[LONGEST_JOB:] = [f"… and {rest} more lines.{archived}"]
     yield Listing("\n".join(text))
+    if source := original(run).get("job"):
+        yield Heading("The job of the stored calibration", 3)
+        yield Listing("\n".join(str(source).splitlines()[:LONGEST_JOB]))
+
+
+def original(run: Run) -> dict[str, Any]:
+    """The provenance of the run that made a stored calibration, through any later archives."""
+    origin = run._setup.origin or {}
+    while isinstance(origin.get("calibration"), dict):
+        origin = origin["calibration"]
+    return origin
 
 
 def without_folders(run: Run) -> Callable[[str], str]:

@@ -72,7 +72,7 @@ def device_blocks(run: Run, device: Device, outcome: Outcome) -> Iterator[Block]
 
     if isinstance(result, SParameters):
         if device.certificate:
-            yield from checks.verification_blocks(run, device.certificate, result)
+            yield from checks.verification_blocks(run, device, result)
         if run._settings.residual is not None:
             yield from checks.residual_blocks(run, device, result, [t.name for t in budgeted])
     if verdicts:

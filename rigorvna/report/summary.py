@@ -25,7 +25,12 @@ def ranked(run: Run) -> list[Outcome]:
     def badness(outcome: Outcome) -> Any:
         figures = outcome.summary
         en = max(figures.get("largest_en", 0), 1)
-        return en, figures.get("not_linear", 0) > 0, figures["largest_u"]
+        return (
+            figures.get("en_above_1", 0) > 0,
+            en,
+            figures.get("not_linear", 0) > 0,
+            figures["largest_u"],
+        )
 
     done = [outcome for outcome in run.outcomes if not outcome.error]
     return done if run._settings.in_detail else sorted(done, key=badness, reverse=True)
@@ -77,7 +82,9 @@ def _table(run: Run, done: list[Outcome]) -> Table:
         for outcome in done[:MOST_LISTED]
     ]
     note = "u is the standard uncertainty (k = 1) of any real or imaginary part, at any frequency. "
-    note += "En is that of the complex difference from the certificate. " * ("largest_en" in keys)
+    note += "Largest En is of the complex difference; the count includes the scalar En. " * (
+        "largest_en" in keys
+    )
     note += "Monte Carlo's verdicts count values. " * ("not_linear" in keys)
     caption = "" if run._settings.in_detail else f"The worst DUTs: {ORDER}"
     header = ["DUT", *(columns[key][0] for key in keys), "Warnings"]

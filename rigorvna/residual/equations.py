@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from rigorvna.network.combination import NOT_MEASURED
 from rigorvna.network.sparameters import SParameters, as_sparameters, parameter_names
 from rigorvna.network.sweep import bands_text
 from rigorvna.residual.budget import OTHER, ResidualBudget, Row
@@ -65,6 +66,12 @@ def _row(name: str, estimate: Any, size: Any, distribution: str, term: str, **mo
     return Row(name, estimate, size, distribution, DIVISORS[distribution], term, **more)
 
 
+def _unmeasured(result: SParameters) -> Array:
+    """The parameters that a partial calibration gives as 0 because it knows nothing of them."""
+    zero: Array = ~np.asarray(result.s.value.any(axis=0))
+    return zero & (zero.any() and any(x.group == NOT_MEASURED for x in result.s.inputs()))
+
+
 @dataclass
 class Evaluation:
     """The budgets of one device. It notes what was left out or assumed, to warn of each once."""
@@ -78,6 +85,9 @@ class Evaluation:
     def __post_init__(self) -> None:
         self.s: Array = abs(self.result.s.value)
         self.method = self.figures.method
+        self.unmeasured = _unmeasured(self.result)
+        # In the rows of the others, such a transmission is reciprocal and a reflection is full.
+        self.s = np.where(self.unmeasured, np.maximum(self.s.mT, np.eye(self.result.ports)), self.s)
 
     def budget(self, i: int, j: int) -> ResidualBudget:
         rows = self._reflection(i) if i == j else self._transmission(i, j)
@@ -92,6 +102,11 @@ class Evaluation:
         )
 
     def warn_of_omissions(self) -> None:
+        if self.unmeasured.any():
+            warn(
+                "for what is not measured, the residual budget assumes a reciprocal device and a "
+                "full reflection"
+            )
         if self.absent:
             warn(
                 f"the residual budget has no figure for {', '.join(self.absent)}, and leaves "

@@ -143,7 +143,7 @@ def side_by_side(
         return np.where(defined, columns.reshape(s.shape), 0)
 
     reflection = np.eye(count, dtype=bool)
-    defined = reflection | (s != 0)
+    defined = (reflection | (s != 0)) & ~evaluation.unmeasured
     scale = np.where(reflection, 1, DB_PER_NEPER / np.maximum(abs(s), SMALLEST)) * defined
     radial, widest = _variances(result, _covariance)
     flagged = abs(s) < NEAR * np.sqrt(widest)

@@ -3,6 +3,7 @@
 import hashlib
 import os
 from dataclasses import dataclass
+from functools import lru_cache
 from math import inf, sqrt
 from typing import Any, TypeAlias
 
@@ -50,11 +51,15 @@ def new_key(name: str | None) -> bytes:
     """The key of a named input, or a fresh one. Its first bytes are alike on every sweep."""
     if name is None:
         return os.urandom(KEY_BYTES)
-    own, *sweep = (
-        hashlib.sha256(part.encode(errors="surrogatepass")).digest()
-        for part in name.split(_SEPARATOR, 1)
-    )
-    return b"".join([own[:NAME_BYTES], *sweep, own[NAME_BYTES:]])[:KEY_BYTES]
+    own, _, sweep = name.partition(_SEPARATOR)
+    if not sweep:
+        return _hashed(own)
+    return _hashed(own)[:NAME_BYTES] + _hashed(sweep)[: KEY_BYTES - NAME_BYTES]
+
+
+@lru_cache(maxsize=4)  # a sweep's name comes again and again
+def _hashed(text: str) -> bytes:
+    return hashlib.sha256(text.encode(errors="surrogatepass")).digest()[:KEY_BYTES]
 
 
 @dataclass(eq=False, slots=True)  # not frozen, which would make it slow to create

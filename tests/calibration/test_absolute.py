@@ -17,7 +17,7 @@ INSTRUMENT = rv.Instrument(
 )
 
 
-def calibrated(method=rv.solt, instrument=None):
+def calibrated(method=rv.solt, instrument=None, reflection=nvna.COMB_REFLECTION):
     raw, others, readings = nvna.recordings()
     kit = rv.load_kit("keysight-85033e")
     standards = [
@@ -30,7 +30,7 @@ def calibrated(method=rv.solt, instrument=None):
         offset=rv.quantity(0.0, 1e-7, label="power meter"),
     )
     phases = rv.quantity(nvna.COMB_DEG, covariance=nvna.COMB_COVARIANCE, label="phase reference")
-    comb = rv.PhaseReference(phase_deg=phases, reflection=nvna.COMB_REFLECTION)
+    comb = rv.PhaseReference(phase_deg=phases, reflection=reflection)
     calibration = rv.absolute(
         method(standards, instrument=instrument),
         power=(meter, rv.Measurement(others["meter"], port=1)),
@@ -157,3 +157,10 @@ def test_the_wafer_probe_agrees_with_scikit_rf(shared):
     np.testing.assert_allclose(np.diagonal(probe, 0, 1, 2), np.diagonal(peer, 0, 1, 2), atol=1e-9)
     np.testing.assert_allclose(probe[:, 1, 0] ** 2, peer[:, 1, 0] * peer[:, 0, 1], atol=1e-9)
     assert abs(np.angle(probe[1:, 1, 0] / probe[:-1, 1, 0])).max() < np.pi / 2
+
+
+def test_the_reflection_of_the_comb_may_be_given_for_another_impedance():
+    reflection = rv.renormalise(rv.SParameters(nvna.F, nvna.COMB_REFLECTION), 75)
+    calibration, raw = calibrated(reflection=reflection)
+    waves = calibration.correct_waves(raw["dut"])
+    np.testing.assert_allclose([waves.a.value, waves.b.value], nvna.true_waves(), atol=1e-12)

@@ -8,7 +8,7 @@ import pytest
 import rigorvna as rv
 from tests import benches, numerical
 from tests.benches import COAX, INSTRUMENT, device, uncertain
-from tests.calibration.test_behaviour import IDEAL, C, matched, measured, reflects
+from tests.calibration.test_behaviour import IDEAL, C, error, matched, measured, reflects
 
 F = np.linspace(3e9, 8e9, 6)
 GAMMA = 2j * np.pi * F * 1.3**0.5 / C + 1
@@ -184,3 +184,72 @@ def test_two_standards_with_files_of_equal_numbers_are_independent(tmp_path):
     (tmp_path / "kit.toml").write_text(text)
     male, female = (x.definition(F).s for x in rv.load_kit(tmp_path / "kit.toml").values())
     assert not male.correlation(female).any()
+
+
+def test_a_recording_whose_ports_could_be_numbered_in_two_ways_is_refused():
+    vna = rv.SimulatedVNA(COAX, 3)
+    cal = rv.solt([*reflects(vna, ports=(2, 3)), measured(vna, rv.Thru(), [2, 3])])
+    raw = vna.measure(np.diag([0.1, 0.5]), [2, 3])
+    np.testing.assert_allclose(cal.correct(raw, port=3).s.value, 0.5)
+    with pytest.raises(rv.RigorError, match="or the calibrated ones"):
+        cal.correct(raw, port=2)
+
+
+def test_poorly_matched_ports_overrule_a_poor_estimate_of_the_lines():
+    f, lengths = np.linspace(1e9, 110e9, 219), [0, 2e-3, 7e-3, 20e-3]
+    vna, gamma = rv.SimulatedVNA(f), 8 * np.sqrt(f / 1e10) + 2j * np.pi * f * 5.2**0.5 / C
+    vna.match = 0.6 * vna.match / abs(vna.match)
+    pairs = [
+        measured(vna, rv.Line(length=n, eps_eff=6.3), None, matched(np.exp(-gamma * n)))
+        for n in lengths
+    ]
+    pairs.append(measured(vna, rv.Reflect(), None, -np.eye(2)))
+    assert error(rv.multiline_trl(pairs, switch_terms=vna.switch_terms()), vna) < 1e-9
+
+
+@pytest.mark.parametrize("delay", [510e-12, 517e-12])
+def test_a_doubtful_sign_of_an_unknown_thru_is_named(delay):
+    vna = rv.SimulatedVNA(np.linspace(26.5e9, 40e9, 201))
+    truth = matched(np.exp(-2j * np.pi * vna.frequency * 500e-12))
+    pairs = [*reflects(vna), measured(vna, rv.UnknownThru(delay=delay), None, truth)]
+    with pytest.warns(rv.RigorWarning, match="may be wrong over the whole sweep"):
+        rv.solr(pairs, switch_terms=vna.switch_terms())
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_stop_band_does_not_decide_the_sign_of_an_unknown_thru(seed):
+    f = np.linspace(1e9, 12e9, 201)
+    vna = rv.SimulatedVNA(f, instrument=rv.Instrument(noise={"floor": 1e-3}), seed=seed)
+    s21 = 0.9 / np.polyval([1, 2.613, 3.414, 2.613, 1], 3j * (f / 6e9 - 6e9 / f))
+    pairs = [*reflects(vna), measured(vna, rv.DataStandard(rv.SParameters(f, matched(s21))))]
+    cal = rv.solr(pairs, switch_terms=vna.switch_terms())
+    assert abs(cal.correct(vna.measure(1 - np.eye(2)))["S21"].value - 1)[abs(s21) > 0.3].max() < 0.1
+
+
+def test_a_table_without_an_impedance_has_that_of_its_kit(tmp_path):
+    rv.SParameters(F, np.zeros(6)).write(tmp_path / "load.csv")
+    kit = tmp_path / "kit.toml"
+    kit.write_text('name = "kit"\nz0 = 75\n[standards.load]\ntype = "data"\nfile = "load.csv"')
+    with pytest.warns(rv.RigorWarning, match="taken to be for 75 ohm"):
+        assert not rv.load_kit(kit)["load"].definition(F).s.value.any()
+
+
+def test_sweeps_and_recordings_that_state_other_ports_or_impedances_are_named():
+    with pytest.warns(rv.RigorWarning, match="another reference impedance"):
+        rv.Measurement(
+            [rv.SParameters(F, np.full(6, x), z0=z) for x, z in ((0.2, 50), (0.201, 75))]
+        )
+    vna = rv.SimulatedVNA(COAX)
+    cal = rv.solt([*reflects(vna), measured(vna, rv.Thru())])
+    with pytest.warns(rv.RigorWarning, match="labels its ports 2, 1"):
+        cal.correct(rv.SParameters(COAX, device(COAX, 2), labels=["2", "1"]))
+
+
+def test_the_residual_budget_takes_no_placeholder_for_a_measurement():
+    vna = rv.SimulatedVNA(COAX)
+    cal = rv.one_path([*reflects(vna, ports=[1]), measured(vna, rv.Thru())])
+    dut = cal.correct(vna.measure(0.9 * (1 - np.eye(2))))
+    side = rv.side_by_side(rv.ResidualFigures(directivity=0, source_match=0, load_match=0.08), dut)
+    expected = 2 * 0.08 * abs(dut["S21"].value) ** 2 / np.sqrt(2)
+    np.testing.assert_allclose(side.U_residual[:, 0, 0], expected)
+    assert (side.verdict[:, :, 1] == "no value").all()

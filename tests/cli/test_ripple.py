@@ -64,3 +64,21 @@ def test_bad_input_writes_nothing(folder, arguments, message):
     assert result.exit_code == 2
     assert message in result.stderr
     assert {path: path.read_bytes() for path in folder.iterdir()} == before
+
+
+def test_a_file_with_other_figures_is_left_as_it_is():
+    Path("r.toml").write_text("[noise]\nfloor = 2e-5\n")
+    result = run("load.s1p", "short.s1p")
+    assert (result.exit_code, Path("r.toml").read_text()) == (2, "[noise]\nfloor = 2e-5\n")
+
+
+def test_each_port_keeps_its_own_figures():
+    for name, end in (("load", 0.15), ("short", -0.99)):
+        g = end * np.exp(-2j * np.pi * F * 1e-9)[:, None, None]
+        rv.SParameters(F, np.eye(2) * (np.array([0.004, 0.012]) + g)).write(f"{name}.s2p")
+    for port in "212":
+        assert run("load.s2p", "short.s2p", "--port", port).exit_code == 0
+    Path("job.toml").write_text('[residual]\nfile = { 1 = "r.toml", 2 = "r.toml" }')
+    for name in ("r.toml", "job.toml"):
+        found = ResidualFigures.read(name).figures()["directivity"]
+        assert [found[port][0][1] for port in (1, 2)] == pytest.approx([0.004, 0.012], rel=1e-3)

@@ -198,3 +198,20 @@ def test_plots_show_names_as_text():
     assert [t.get_text().strip() for t in ax.get_legend().get_texts()][:2] == ["_first", r"\$a^\$"]
     ax = c.plot(at=1.001e9, ax=Figure().subplots())
     assert ax.lines[0].get_ydata().tolist() == pytest.approx([1e-3, 0, 1e-3])
+
+
+def test_an_outlier_is_no_link_unless_it_is_named():
+    def labs(**values):
+        return {name: lab(x, 1e-6 * np.eye(2)) for name, x in values.items()}
+
+    key = compare(labs(P=0.1, Q=0.101, S=0.1005), weighted=True)
+    own = compare(labs(P=0.2, Q=0.201, S=0.7, T=0.2005), exclude=["S"], weighted=True)
+    assert own.link(key).y.max() < 1e-12
+    with pytest.warns(rv.RigorWarning, match="disagree with each other"):
+        assert own.link(key, through=["P", "S"]).y.min() > 0.2
+
+
+def test_a_failed_verification_on_few_sweeps_says_so():
+    ours = rv.SParameters([1e9], rv.type_a([[0.1], [0.101 + 0.001j], [0.102 - 0.001j]]))
+    with pytest.warns(rv.RigorWarning, match="only 2 degrees of freedom"):
+        assert not rv.verify(ours, rv.SParameters([1e9], [0.11])).consistent.any()

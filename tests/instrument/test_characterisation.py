@@ -341,3 +341,16 @@ def test_the_plot_shows_the_figures_on_the_given_axes():
     assert len(result.plot(ax=Figure().subplots()).lines) == 6
     with pytest.raises(rv.RigorError, match="one for each panel"):
         result.plot(ax=Figure().subplots(2))
+
+
+def test_the_envelope_covers_a_cable_whose_length_changes():
+    f, rng = np.linspace(1e8, 18e9, 201), np.random.default_rng(5)
+    lengths, phase = rng.normal(size=10), 0.3 * f / 18e9
+    sweeps = [
+        rv.SParameters(f, end + 1e-4 * rng.normal(size=402).view(complex))
+        for length in (lengths - lengths.mean()) / lengths.std(ddof=1)
+        for end in (0.01, -np.exp(2j * length * np.radians(phase)))
+    ]
+    figure = rv.characterise_cable(sweeps).figures["transmission_phase_deg"]
+    tops, values = np.array(figure).T
+    assert (values[np.searchsorted(tops, f * (1 - 1e-9))] > 0.9 * phase).all()

@@ -81,3 +81,57 @@ def test_the_simulator_takes_a_standard_or_s_parameters():
     vna = rv.SimulatedVNA(DATA.frequency, perfect=True)
     np.testing.assert_allclose(vna.measure(rv.Short()).s.value, -1)
     np.testing.assert_allclose(vna.measure(DATA).s.value, 0.1)
+
+
+def with_residual(demo, table):
+    job = demo / "job.toml"
+    job.write_text(job.read_text("utf-8").split("[residual]")[0] + f"[residual]\n{table}", "utf-8")
+    return job
+
+
+def test_a_job_takes_a_file_of_residual_figures_for_each_port(demo):
+    for port in (1, 2):
+        figures = f"directivity = 0.0{port}\nsource_match = 0\nload_match = 0"
+        (demo / f"{port}.toml").write_text(f"[residual]\n{figures}")
+    job = with_residual(demo, 'file = { 1 = "1.toml", 2 = "2.toml" }')
+    rv.run(job, demo / "out", formats="archive")
+    assert {"1.toml", "2.toml"} <= rv.read_archive(demo / "out/results.h5").provenance[
+        "files"
+    ].keys()
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ("directivity = 0.01\nsource_match = 0.01", "'load_match' is missing"),
+        ("directivity = [[3e9, 0.01]]\nsource_match = 0\nload_match = 0", "last band ends"),
+    ],
+)
+def test_residual_figures_that_do_not_suit_the_job_are_refused_first(demo, table, message):
+    with pytest.raises(rv.FileError, match=f"job.toml, line .*{message}"):
+        rv.run(with_residual(demo, table), demo / "out")
+    assert not (demo / "out").exists()
+
+
+def test_resume_notices_a_new_time_of_a_standard(demo):
+    job = demo / "job.toml"
+    job.write_text(
+        job.read_text("utf-8").replace("[[standard]]", '[[standard]]\ntime = "modified"')
+    )
+    for skipped, time in ((False, 1e9), (True, 1e9), (False, 1.1e9)):
+        os.utime(demo / "raw/thru.s2p", (time, time))
+        done = rv.run(job, demo / "out", formats="sdatcv", resume=True)
+        assert done.outcomes[0].skipped == skipped
+
+
+def test_a_stored_calibration_is_traced_and_its_results_serve_as_certificates(demo):
+    rv.run(demo / "job.toml", demo / "first", formats="archive")
+    (demo / "next.toml").write_text(
+        '[calibration]\narchive = "first/results.h5"\n[[dut]]\nname = "mismatch"\nport = 1\n'
+        'raw = "raw/mismatch.s1p"\ncertificate = "first/results.h5"'
+    )
+    (outcome,) = rv.run(demo / "next.toml", demo / "out", formats="report").outcomes
+    assert outcome.summary["largest_en"] < 1e-2
+    report = (demo / "out/report.html").read_text("utf-8")
+    assert rv.load_kit(demo / "kit.toml").name in report
+    assert "raw/thru.s2p" in report

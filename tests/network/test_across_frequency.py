@@ -133,3 +133,17 @@ def test_a_missing_dc_point_is_extrapolated_with_an_uncertainty():
 def test_refusals(call, cause):
     with pytest.raises(rv.RigorError, match=cause):
         call()
+
+
+@pytest.mark.parametrize("delay", [1e-9, 2e-9, 3e-9, 4e-9])
+def test_the_extrapolated_dc_value_covers_a_late_reflection(delay):
+    f = np.arange(1, 201) * 1e8
+    step = rv.time_response(rv.SParameters(f, 0.5 * np.exp(-2j * np.pi * f * delay)), "step")
+    end = step.response[-1, 0, 0]
+    assert abs(end.value - 0.5) < 2.5 * end.u
+
+
+def test_a_window_that_leaves_nothing_at_the_edges_is_named():
+    f = np.arange(1, 201) * 1e8
+    with pytest.warns(rv.RigorWarning, match="next to nothing at 100 MHz"):
+        rv.gate(rv.SParameters(f, np.exp(-2j * np.pi * f * 1e-9)), 0, 2e-9, window="hann")

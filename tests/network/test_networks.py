@@ -179,3 +179,9 @@ def test_compression_keeps_its_bound():
     assert 0 < error <= bound <= 1e-3
     assert numerical.covariance_error(small.s.covariance(), data.s.covariance()) < 1e-12
     assert len(small.s.inputs()) == 2
+
+
+@pytest.mark.parametrize(("impedance", "passive"), [(-5 - 50j, False), (1 + 50j, True)])
+def test_passivity_does_not_depend_on_the_reference_impedance(impedance, passive):
+    load = rv.SParameters([1e9], rv.quantity([(impedance - 50) / (impedance + 50)], 1e-3))
+    assert rv.passivity(rv.renormalise(load, 50 - 10j)).passed == [passive]

@@ -87,11 +87,12 @@ def _peak(band: Variance, mean: float) -> float:
     """The highest mean of 1, 2, 4, ... adjacent points that chance does not explain."""
     points, highest = len(band.value), 0.0
     values, squares = (np.concatenate([[0], np.cumsum(x)]) for x in (band.value, band.offset**2))
+    dof = band.dof / max(1 - band.correlation, 1e-3)  # an error of all points makes no peak
     for power in range((points - 1).bit_length()):
         width = 2**power
         running = (values[width:] - values[:-width]) / width
         offset = np.maximum(np.sqrt((squares[width:] - squares[:-width]) / width), band.mean_offset)
-        ratio = by_chance(width * band.dof, FALSE_ALARM / (points * points.bit_length()))
+        ratio = by_chance(width * dof, FALSE_ALARM / (points * points.bit_length()))
         real = running + offset > (mean + offset) * ratio
         highest = max(highest, running[real].max(initial=0.0))
     return float(highest)
