@@ -351,6 +351,6 @@ def test_the_envelope_covers_a_cable_whose_length_changes():
         for length in (lengths - lengths.mean()) / lengths.std(ddof=1)
         for end in (0.01, -np.exp(2j * length * np.radians(phase)))
     ]
-    figure = rv.characterise_cable(sweeps).figures["transmission_phase_deg"]
+    figure = rv.characterise_cable(sweeps).figures["cable"]["transmission_phase_deg"]
     tops, values = np.array(figure).T
     assert (values[np.searchsorted(tops, f * (1 - 1e-9))] > 0.9 * phase).all()
