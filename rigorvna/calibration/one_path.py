@@ -66,6 +66,6 @@ class OnePath(Calibration):
             "without the reversed sweep S12 and S22 are not measured: they are given as 0, with "
             "the uncertainty of any passive value"
         )
-        s12, s22 = (unmeasured(len(self.frequency), reading, name) for name in ("S12", "S22"))
+        s12, s22 = (unmeasured(self._usable, reading, name) for name in ("S12", "S22"))
         a1, a2, b1, b2 = a[:, 0, 0], a[:, 1, 0], b[:, 0, 0], b[:, 1, 0]
         return matrix((b1 - s12 * a2) / a1, s12, (b2 - s22 * a2) / a1, s22)

@@ -161,7 +161,7 @@ class Response(Calibration):
                 s[i][i] = s[i][i] - load_match * estimate[:, 0, 1] * estimate[:, 1, 0]
         missing = {f"S{i + 1}{j + 1}": (i, j) for i, j in np.argwhere(~np.array(measured)).tolist()}
         for name, (i, j) in missing.items():
-            s[i][j] = unmeasured(len(zero), reading, name)
+            s[i][j] = unmeasured(self._usable, reading, name)
         if missing:
             warn(
                 f"this calibration does not cover {', '.join(missing)}: given as 0, with the "

@@ -213,13 +213,14 @@ def _measurement(raw: Any, **options: Any) -> Measurement:
     return replace(as_measurement(raw), **given) if given else as_measurement(raw)
 
 
-def unmeasured(points: int, reading: Reading, parameter: str) -> Number:
+def unmeasured(usable: Array, reading: Reading, parameter: str) -> Number:
     """A parameter of which nothing is known, but that the device is passive."""
-    return quantity(
-        np.zeros(points),
+    anything = quantity(
+        np.zeros(len(usable)),
         limit=1,
         distribution="disk",
         label=f"{NOT_MEASURED} / {reading.name} / {parameter}",
         group=NOT_MEASURED,
         id=f"{reading.id} unmeasured {parameter}",
     )
+    return at_usable(anything, usable)

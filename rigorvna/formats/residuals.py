@@ -14,7 +14,7 @@ from rigorvna.residual.budget import K, ResidualBudget
 from rigorvna.residual.figures import FIGURES, METHODS, ROW_KEYS, ResidualFigures, user_row
 from rigorvna.residual.ripple import Ripple
 from rigorvna.residual.side_by_side import SideBySide
-from rigorvna.uncertain.errors import FileError
+from rigorvna.uncertain.errors import FileError, warn
 
 _RIPPLE = ("directivity", "source_match")
 _STYLE = (
@@ -172,6 +172,8 @@ def write_budget(budget: ResidualBudget, path: FilePath) -> None:
 def encode_ripple(ripple: Ripple, path: Path, port: int | None = None) -> bytes:
     """The new content of `path`. The figures of one `port` leave those of other ports in it."""
     keys, earlier = ripple._keys(), _earlier_ripple(path)
+    if _RIPPLE[0] in earlier and isinstance(earlier[_RIPPLE[0]], dict) == (port is None):
+        warn(f"{path}: its figures for {'all ports' if port else 'single ports'} are replaced")
     for key in _RIPPLE:
         rows = [[top, float(f"{figure:.4g}")] for top, figure in keys[key]]
         others = earlier[key] if isinstance(earlier.get(key), dict) else {}

@@ -97,11 +97,9 @@ def _warn_of_a_stray(values: Array, names: list[str]) -> None:
     middle = np.median(sample.real, axis=0) + 1j * np.median(sample.imag, axis=0)
     size, *distances = np.sqrt(np.mean(abs(np.vstack([middle, sample - middle])) ** 2, axis=1))
     worst = int(np.argmax(distances))
-    if len(values) > 2:
-        is_stray = distances[worst] > max(STRAY * np.median(distances), 1e-3 * size)
-    else:
-        is_stray = distances[worst] > max(0.05 * size, 0.005)
-    if is_stray:
+    usual = np.median(distances) if len(values) > 2 and sample.shape[1] >= 8 else np.inf
+    far = min(max(STRAY * usual, 1e-3 * size), max(0.05 * size, 0.01))
+    if distances[worst] > far:
         warn(
             f"{names[worst] or 'a sweep'} lies far from the other sweep(s) with which it is "
             "averaged: is it of the same device and connection?"
@@ -186,7 +184,11 @@ class Reading:
     ) -> "Reading":
         raw, ports = measurement.raw, tuple(ports)
         recorded = tuple(measurement.ports or ports)
-        if raw.ports != len(recorded):
+        labels, plain = getattr(raw, "labels", ()), _texts(range(1, raw.ports + 1))
+        labelled = labels not in ((), plain) and all(map(str.isdecimal, labels))
+        if raw.ports != len(recorded) and labelled:
+            recorded = tuple(map(int, labels))
+        elif raw.ports != len(recorded):
             recorded = tuple(range(1, raw.ports + 1))
             if raw.ports == len(calibrated) and not set(ports) <= set(recorded):
                 recorded = calibrated
@@ -198,8 +200,7 @@ class Reading:
         if not set(ports) <= set(recorded):
             wanted = " and ".join(map(str, ports))
             raise RigorError(f"{raw.name or name} has {raw.ports} port(s), so not port {wanted}")
-        labels = getattr(raw, "labels", ())
-        if labels and labels not in (_texts(recorded), _texts(range(1, raw.ports + 1))):
+        if labels not in ((), plain, _texts(recorded)):
             warn(
                 f"{raw.name or name} labels its ports {', '.join(labels)}, but they are taken as "
                 f"{', '.join(_texts(recorded))}: say which they are, with ports"

@@ -1,5 +1,6 @@
 """The [power] and [phase] tables of a job, which make its calibration absolute."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +29,10 @@ def made_absolute(job: Job, calibration: Calibration, used: list[Path]) -> Calib
     if "power" not in job.top and "phase" not in job.top:
         return calibration
     pairs: dict[str, Any] = {}
-    for name, keys, build in (("power", POWER_KEYS, _meter), ("phase", PHASE_KEYS, _comb)):
+    for name, keys, build in (
+        ("power", POWER_KEYS, _meter),
+        ("phase", PHASE_KEYS, partial(_comb, z0=calibration.z0)),
+    ):
         section = job.top.section(name)
         _, (recording,) = connections(section, ("waves",), keys)
         used += recording.files
@@ -76,13 +80,13 @@ def _meter(section: Section, identity: str, used: list[Path]) -> PowerMeter:
     return PowerMeter(readings=readings, **figures)
 
 
-def _comb(section: Section, identity: str, used: list[Path]) -> PhaseReference:
+def _comb(section: Section, identity: str, used: list[Path], z0: float) -> PhaseReference:
     group = "phase reference"
     given: dict[str, Any] = {}
     for key, field in (("reference", "wave"), ("reflection", "reflection")):
         if key in section:
             used.append(section.file(key))
-            given[field] = files.read_file(used[-1], group=group)
+            given[field] = files.read_file(used[-1], group=group, z0=z0)
     if "reference" in section and files.format_of(section.file("reference")) not in (
         "sdatb",
         "archive",

@@ -82,16 +82,19 @@ def make_folder(out: Path) -> None:
         raise FileError(f"{out}: the output folder cannot be made: {error.strerror}") from None
 
 
-def warn_of_stale_files(out: Path, written: Collection[str], devices: Iterable[str]) -> None:
+def warn_of_stale_files(
+    out: Path, written: Collection[str], devices: Iterable[str], inputs: Iterable[Path]
+) -> None:
     """Files of an earlier run would pass for results of this one."""
     stems, stale = set(map(stem, devices)), []
     for path in sorted(out.iterdir()):
         of_device = (match := _OF_A_DEVICE.fullmatch(path.name)) and match[1] in stems
         if path.name not in written and (of_device or path.name in _OF_THE_JOB):
-            stale.append(path.name)
-    if stale:
-        more = f" and {len(stale) - 6} more" * (len(stale) > 6)
-        warn(f"{out} also holds files that are not from this run: {', '.join(stale[:6])}{more}")
+            stale.append(path)
+    sources = set(map(_identity, inputs)) if stale else ()
+    if names := [path.name for path in stale if _identity(path) not in sources]:
+        more = f" and {len(names) - 6} more" * (len(names) > 6)
+        warn(f"{out} also holds files that are not from this run: {', '.join(names[:6])}{more}")
 
 
 def remove_leftovers(out: Path) -> None:

@@ -119,9 +119,8 @@ def run_job(
     settings = Settings(folder, chosen, fingerprint, in_detail, residual, monte_carlo, seed)
     run = Run(setup.calibration, [], messages, job, setup, settings)
     run._files.update(zip(map(run._shown, inputs), sums, strict=True))
-    outputs.check_harmless(
-        folder, _planned(run), inputs + [f for d in job.devices for f in d.files]
-    )
+    everything = inputs + [file for device in job.devices for file in device.files]
+    outputs.check_harmless(folder, _planned(run), everything)
     if condensed:  # all DUTs by one route, so that their numbers do not depend on their order
         setup.calibration._memo["used"] = True
     with ExitStack() as stack:
@@ -136,8 +135,12 @@ def run_job(
                 error.add_note(f"so {folder} may hold files of two runs: run the job again")
             raise
     outputs.remove_leftovers(folder)
+    names = {device.name for device in job.devices}
+    others = [outcome for name, outcome in earlier.items() if name not in names]
+    left = [o for o in others if any((folder / name).exists() for name in o.outputs)]
+    journal.rewrite(folder, run.outcomes + left)
     outputs.warn_of_stale_files(
-        folder, {name for name, _ in _planned(run)}, {*earlier, *(d.name for d in job.devices)}
+        folder, {name for name, _ in _planned(run)}, {*earlier, *names}, everything
     )
     return run
 
@@ -174,7 +177,8 @@ def _check_residual(job: Job, figures: ResidualFigures, calibration: Calibration
     if "load_match" not in figures and any(len(ports) > 1 for ports in places):
         section.fail("", "the key 'load_match' is missing, which a two-port DUT needs")
     for key, figure in figures.figures().items():
-        for each in figure.values() if isinstance(figure, dict) else [figure]:
+        for port in {port for ports in places for port in ports}:
+            each = figure.get(port, 0) if isinstance(figure, dict) else figure
             with section.blamed():
                 by_band(each, calibration.frequency, key)
 
@@ -251,7 +255,6 @@ def _process_all(
                 writer.provenance["kit"] = {"name": kit.name, "serial": kit.serial}
             if run._setup.origin:
                 writer.provenance["calibration"] = run._setup.origin
-    journal.rewrite(out, run.outcomes)
 
 
 def _check_arrival(outcome: Outcome, names: list[str], out: Path) -> None:

@@ -47,19 +47,23 @@ def inputs_of(x: Uncertain) -> list[Input]:
 
 
 def unified(arrays: Sequence[Uncertain], role: Callable[[Source], str | None]) -> list[Uncertain]:
-    """The same arrays, in which all inputs of one role and size have become the first of them."""
+    """The same arrays, in which the nth input of a role has become one input for all of them."""
     first: dict[Any, Source] = {}
-    new: dict[Node, Node] = {}
-    for node in ancestors([x._traced.node for x in arrays]):
-        if node.op == INPUT and (name := role(own := node.params[0].source)):
-            source = first.setdefault((name, own.count, own.points), own)
-            new[node] = copy(node)
-            new[node].params = (replace(node.params[0], source=source),)
-        elif any(parent in new for parent in node.parents):
-            new[node] = copy(node)
-            new[node].parents = tuple(new.get(parent, parent) for parent in node.parents)
-    held = [x._traced for x in arrays]
-    return [Uncertain(replace(x, node=new.get(x.node, x.node))) for x in held]
+    result = []
+    for x in arrays:
+        new: dict[Node, Node] = {}
+        places: dict[str, dict[bytes, int]] = {}
+        for node in ancestors([x._traced.node]):
+            if node.op == INPUT and (name := role(own := node.params[0].source)):
+                seen = places.setdefault(name, {})
+                place = name, seen.setdefault(own.key, len(seen)), own.count, own.points
+                new[node] = copy(node)
+                new[node].params = (replace(node.params[0], source=first.setdefault(place, own)),)
+            elif any(parent in new for parent in node.parents):
+                new[node] = copy(node)
+                new[node].parents = tuple(new.get(parent, parent) for parent in node.parents)
+        result.append(Uncertain(replace(x._traced, node=new.get(x._traced.node, x._traced.node))))
+    return result
 
 
 def quantity(

@@ -162,8 +162,8 @@ def warn_of_mixed_sweeps(sources: Iterable[Source]) -> None:
         if keys.setdefault(source.key[:NAME_BYTES], source.key) != source.key:
             warn(
                 f"'{source.label}' enters on two different sweeps, and counts as independent "
-                "between them even at the frequencies that they share; to keep that "
-                "correlation, calibrate on one sweep and select points from the results"
+                "between them. If they share frequencies, that loses a correlation: work on one "
+                "sweep, and select points from the results"
             )
             return
 

@@ -42,6 +42,11 @@ def test_what_is_not_measured_does_not_average_down_over_connections(method):
         calibration = rv.one_path([*reflects(vna, ports=[1]), thru])
     results = [calibration.correct(vna.measure(device(COAX, 2))) for _ in range(9)]
     np.testing.assert_allclose(rv.combine(results).s.u, results[0].s.u, rtol=1e-3)
+    pairs = zip(results[:2], results[2:4], strict=True)  # as if of two devices
+    differences = [rv.SParameters(COAX, a.s - b.s) for a, b in pairs]
+    np.testing.assert_allclose(
+        rv.combine(differences).s.u, differences[0].s.u, rtol=1e-3, atol=1e-5
+    )
 
 
 def test_an_uncertain_length_of_zero_does_not_make_the_thru_the_reference_line():
@@ -193,6 +198,8 @@ def test_a_recording_whose_ports_could_be_numbered_in_two_ways_is_refused():
     np.testing.assert_allclose(cal.correct(raw, port=3).s.value, 0.5)
     with pytest.raises(rv.RigorError, match="or the calibrated ones"):
         cal.correct(raw, port=2)
+    labelled = rv.SParameters(COAX, raw.s, labels=["2", "3"])
+    np.testing.assert_allclose(cal.correct(labelled, port=2).s.value, 0.1)
 
 
 def test_poorly_matched_ports_overrule_a_poor_estimate_of_the_lines():
@@ -253,3 +260,11 @@ def test_the_residual_budget_takes_no_placeholder_for_a_measurement():
     expected = 2 * 0.08 * abs(dut["S21"].value) ** 2 / np.sqrt(2)
     np.testing.assert_allclose(side.U_residual[:, 0, 0], expected)
     assert (side.verdict[:, :, 1] == "no value").all()
+
+
+def test_results_of_one_recording_compare_although_one_calibration_drops_a_point():
+    vna = rv.SimulatedVNA(COAX)
+    pairs, raw = [*reflects(vna, ports=[1]), measured(vna, rv.Thru())], vna.measure(device(COAX, 2))
+    opaque = rv.SParameters(COAX, pairs[-1][1].raw.s.value * np.array([1, 1, 0, 1])[:, None, None])
+    whole, part = (rv.one_path(x).correct(raw) for x in (pairs, [*pairs[:-1], (rv.Thru(), opaque)]))
+    assert abs((whole.s[[0, 1, 3]] - part.s).u).max() < 1e-12

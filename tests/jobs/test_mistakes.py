@@ -18,6 +18,8 @@ def test_files_of_an_earlier_run_are_named(demo):
     (demo / "out/notes.old.csv").touch()
     output = rigorvna(*arguments, "sdatcv")
     assert "not from this run: attenuator.s2p, mismatch.s1p\n" in output
+    beside_inputs = "run", demo / "job.toml", "--out", demo / "raw", "--formats", "sdatcv"
+    assert "not from this run" not in rigorvna(*beside_inputs)
 
 
 def test_a_file_that_is_open_elsewhere_is_named(demo, monkeypatch):
