@@ -9,7 +9,12 @@ import numpy as np
 
 from rigorvna.instrument.chain import Chain
 from rigorvna.instrument.figures import Instrument
-from rigorvna.instrument.measurement import Measurement, Reading, as_measurement
+from rigorvna.instrument.measurement import (
+    Measurement,
+    Reading,
+    as_measurement,
+    check_same_impedance,
+)
 from rigorvna.network.sparameters import SParameters
 from rigorvna.network.sweep import bands_text, check_same_sweep
 from rigorvna.network.waves import Adapter, matrix, submatrix
@@ -267,11 +272,7 @@ def check_recording(
 ) -> None:
     raw = measurement.raw
     check_same_sweep(raw.frequency, raw.name or otherwise, frequency, other)
-    if np.any(raw.z0 != z0):
-        warn(
-            f"{raw.name or otherwise} states another reference impedance than {other}; raw ratios "
-            "are used as they stand, which is wrong if either was renormalised"
-        )
+    check_same_impedance(raw.z0, raw.name or otherwise, z0, other)
 
 
 def check_ratios(measurement: Measurement, name: str) -> None:

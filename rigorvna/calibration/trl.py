@@ -107,7 +107,7 @@ class _Solver:
         self.kinds: list[Any] = [line.standard for line in self.lines]
         # The line that sets the reference impedance: the thru, unless that has no length.
         long = [kind for kind in self.kinds if value_of(kind._length())]
-        self.reference = long[0]
+        self.reference, *self.others = long
         self.medium = next((kind for kind in long if not isinstance(kind, Thru)), long[0])
         for line in self.lines:
             drop_opaque(bench, line, line.raw, "recording")
@@ -307,8 +307,9 @@ class _Solver:
         if not (isinstance(reflect, Reflect) and reflect.asymmetry):
             self.bench.exact[f"the symmetry of '{reflect.name}'"] = None
         impedance = self.reference._impedance(self.frequency, value_of(gamma))
-        stated = [k for k in self.kinds if value_of(k._length()) and k is not self.reference]
-        stated = [k for k in stated if k._impedance(self.frequency, value_of(gamma)) is not None]
+        stated = [
+            k for k in self.others if k._impedance(self.frequency, value_of(gamma)) is not None
+        ]
         if impedance is None and stated:
             warn(
                 f"'{self.reference.name}' states no impedance, unlike '{stated[0].name}', and is "

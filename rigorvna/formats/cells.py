@@ -142,7 +142,13 @@ def _check_decimal_commas(block: str, path: FilePath, first_line: int) -> None:
             f"{place(path, line)}: {excerpt(cell)} has a comma, but line {other} has a point; "
             "use one decimal mark and no thousands separator"
         )
-    if all(re.fullmatch("[+-]?[1-9][0-9]{0,2},[0-9]{3}", cell) for _, cell in cells):
+    check_not_thousands(cells, path)
+
+
+def check_not_thousands(cells: list[tuple[int, str]], path: FilePath) -> None:
+    """Refuse a table whose cells with a comma, given with their lines, all look like 1,000."""
+    if cells and all(re.fullmatch("[+-]?[1-9][0-9]{0,2},[0-9]{3}", cell) for _, cell in cells):
+        line, cell = cells[0]
         raise FileError(
             f"{place(path, line)}: the comma in {excerpt(cell)} may be a decimal mark or a "
             "thousands separator; use a decimal point and no thousands separator"

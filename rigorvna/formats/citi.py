@@ -86,15 +86,15 @@ def read(path: FilePath) -> Table:
             raise FileError(f"{path}: {name}[{','.join(map(str, min(odd)))}] {fault}")
         return np.stack([found[name, indices] for indices in wanted], axis=1)
 
-    s, expanded = gather("S", 2), gather("U", 2)
+    s, expanded, z0 = gather("S", 2), gather("U", 2), gather("PORTZ", 1)
     assert s is not None
     table = Table(
         frequency,
         s.reshape(-1, len(ports), len(ports)),
-        _impedances(gather("PORTZ", 1), len(ports), path),
+        _impedances(z0, len(ports), path),
         None if expanded is None else _covariance(expanded, len(ports), package, path),
         checked_labels([str(port) for port in ports], path),
-        z0_assumed=gather("PORTZ", 1) is None,
+        z0_assumed=z0 is None,
     )
     return cleaned(table, path, lines)
 

@@ -45,10 +45,9 @@ def parse(block: str, path: FilePath, first_line: int, *, one_column: bool = Fal
         numbers = _parse_quickly(block, separator, first_line)
     if numbers is None:
         numbers = _parse_carefully(block, separator, path, first_line)
-    if numbers.lines.size:
+    if numbers.lines.size and block[-1] in "0123456789.":  # there is no last line end
         _check_last_number(block, path, int(numbers.lines[-1]))
-        if block[-1] in "0123456789.":
-            _warn_of_a_lost_exponent(numbers, path)
+        _warn_of_a_lost_exponent(numbers, path)
     return numbers
 
 
@@ -147,8 +146,6 @@ def _check_last_number(block: str, path: FilePath, line: int) -> None:
 
     1.25e-05 cut to 1.25 is still a number, and the row is still complete.
     """
-    if not block[-1].isdigit() and block[-1] != ".":
-        return
     tail = block[-8192:].split("\n")[len(block) > 8192 :]
     # The frequency often has a format of its own.
     found = [cell for row in tail for cell in re.findall(r"[^\s;,]+", row)[1:]]

@@ -6,7 +6,7 @@ import textwrap
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -30,15 +30,9 @@ class _Row:
     line: int
     cells: dict[str, str]
     files: tuple[Path, ...]
-    commas_may_group: bool = False
 
     def number(self, column: str) -> float:
         text = self.cells[column]
-        if self.commas_may_group and "," in text:
-            raise FileError(
-                f"{place(self.table, self.line)}: the comma in {excerpt(text)} may be a decimal "
-                "mark or a thousands separator; use a decimal point and no thousands separator"
-            )
         text = text.replace(",", ".") if re.fullmatch(r"[^.,]*,[^.,]*", text) else text
         return cells.number(text, self.table, self.line)
 
@@ -87,9 +81,9 @@ def _rows(table: Path, files: Sequence[Path], needed: str, optional: Sequence[st
     covered = {path for row in rows for path in row.files}
     if missing := [path for path in files if path not in covered]:
         raise FileError(f"{missing[0]}: {table} gives no {needed} for this file")
-    commas = [cell for row in rows for cell in row.cells.values() if "," in cell]
-    doubt = all(re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", cell) for cell in commas)
-    return [replace(row, commas_may_group=doubt) for row in rows]
+    commas = [(row.line, cell) for row in rows for cell in row.cells.values() if "," in cell]
+    cells.check_not_thousands(commas, table)
+    return rows
 
 
 def read_times(table: Path, files: Sequence[Path]) -> list[float]:

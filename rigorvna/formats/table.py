@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -74,24 +75,34 @@ def cleaned(table: Table, path: FilePath, lines: NDArray[np.int64]) -> Table:
     s = np.ascontiguousarray(table.s)
     if covariance is not None:
         covariance = _symmetric(covariance)
-    if ascends(frequency).all():
-        return replace(table, frequency=frequency, s=s, covariance=covariance)
+    keep = distinct_rows(frequency, [s] if covariance is None else [s, covariance], path, lines)
+    covariance = None if covariance is None else covariance[keep]
+    return replace(table, frequency=frequency[keep], s=s[keep], covariance=covariance)
 
+
+def distinct_rows(
+    frequency: NDArray[np.float64],
+    columns: Sequence[NDArray[Any]],
+    path: FilePath,
+    lines: NDArray[np.int64],
+) -> slice | NDArray[np.intp]:
+    """The index that sorts the rows and drops repeated ones, which must have equal values."""
+    if _ascends(frequency).all():
+        return slice(None)
     order = np.argsort(frequency, kind="stable")
-    new = ascends(frequency[order])
+    new = _ascends(frequency[order])
     first, second = order[:-1][~new], order[1:][~new]
-    differs = (s[first] != s[second]).any(axis=(1, 2))
-    if covariance is not None:
-        differs |= (covariance[first] != covariance[second]).any(axis=(1, 2))
+    differs = np.any(
+        [(x[first] != x[second]).any(axis=tuple(range(1, x.ndim))) for x in columns], 0
+    )
     if differs.any():
         one, other = sorted((first[differs][0], second[differs][0]))
         raise FileError(
             f"{place(path, lines[other])}: {frequency[one]:.12g} Hz is also on line "
             f"{lines[one]}, with different values"
         )
-    keep = order[np.append(True, new)]
-    covariance = None if covariance is None else covariance[keep]
-    return replace(table, frequency=frequency[keep], s=s[keep], covariance=covariance)
+    keep: NDArray[np.intp] = order[np.append(True, new)]
+    return keep
 
 
 def check_writable(table: Table) -> None:
@@ -112,11 +123,11 @@ def check_writable(table: Table) -> None:
     check_impedances(table.z0, where)
     if fault := _first_fault(table):
         raise FileError(f"{where} at {table.frequency[fault[0]]:.12g} Hz: {fault[1]}")
-    if not ascends(table.frequency).all():
+    if not _ascends(table.frequency).all():
         raise FileError(f"{where}: the frequencies must be distinct and ascending")
 
 
-def ascends(frequency: NDArray[np.float64]) -> NDArray[np.bool_]:
+def _ascends(frequency: NDArray[np.float64]) -> NDArray[np.bool_]:
     return np.diff(frequency) > _SAME_FREQUENCY * frequency[1:]
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from rigorvna.formats import cells, limits, paths, rows
 from rigorvna.formats.results import long_table
-from rigorvna.formats.table import ascends
+from rigorvna.formats.table import distinct_rows
 from rigorvna.formats.text import place, read_text
 from rigorvna.network.absolute import AbsoluteWaves
 from rigorvna.uncertain.errors import FileError
@@ -57,15 +57,9 @@ def read_states(path: Path) -> list[AbsoluteWaves]:
 
 
 def _state(table: Array, lines: Array, start: int, path: Path) -> AbsoluteWaves:
-    table, first = np.unique(table, axis=0, return_index=True)  # sorted, and no row twice
-    new = np.append(True, ascends(table[:, 0]))
-    kept = new | np.append(True, (table[1:, 1:] != table[:-1, 1:]).any(axis=1))
-    table, first = table[kept], first[kept]
-    if (bad := ~new[kept] | (table[:, 0] < 0)).any():
-        raise FileError(
-            f"{place(path, lines[first][bad][0])}: the frequency is negative, or is on another "
-            "line too with different values"
-        )
+    if (negative := table[:, 0] < 0).any():
+        raise FileError(f"{place(path, lines[negative][0])}: the frequency is negative")
+    table = table[distinct_rows(table[:, 0], [table[:, start:]], path, lines)]
     waves = np.ascontiguousarray(table[:, start:]).view(complex)
     return AbsoluteWaves(table[:, 0], waves[:, ::2], waves[:, 1::2], name=path.stem)
 

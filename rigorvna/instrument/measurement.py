@@ -47,12 +47,16 @@ def series_of(sweeps: Sequence[Any]) -> list[SParameters]:
             raise RigorError(f"{name} has {sweep.ports} port(s), and {first} has {series[0].ports}")
         if getattr(sweep, "labels", ()) != getattr(series[0], "labels", ()):
             raise RigorError(f"{name} and {first} label their ports differently")
-        if np.any(sweep.z0 != series[0].z0):
-            warn(
-                f"{name} states another reference impedance than {first}; the numbers are used "
-                "as they stand, which is wrong if either was renormalised"
-            )
+        check_same_impedance(sweep.z0, name, series[0].z0, first)
     return series
+
+
+def check_same_impedance(z0: Any, name: str, expected: Any, other: str) -> None:
+    if np.any(z0 != expected):
+        warn(
+            f"{name} states another reference impedance than {other}; the numbers are used as "
+            "they stand, which is wrong if either was renormalised"
+        )
 
 
 def mean_of_sweeps(sweeps: Sequence[Any], name: str = "") -> Any:
@@ -184,23 +188,14 @@ class Reading:
     ) -> "Reading":
         raw, ports = measurement.raw, tuple(ports)
         recorded = tuple(measurement.ports or ports)
-        labels, plain = getattr(raw, "labels", ()), _texts(range(1, raw.ports + 1))
-        labelled = labels not in ((), plain) and all(map(str.isdecimal, labels))
-        if raw.ports != len(recorded) and labelled:
-            recorded = tuple(map(int, labels))
-        elif raw.ports != len(recorded):
-            recorded = tuple(range(1, raw.ports + 1))
-            if raw.ports == len(calibrated) and not set(ports) <= set(recorded):
-                recorded = calibrated
-            elif raw.ports == len(calibrated) and any(calibrated[p - 1] != p for p in ports):
-                raise RigorError(
-                    f"{raw.name or name} may hold the analyser's ports {recorded} or the "
-                    f"calibrated ones, {calibrated}: give a recording of the device's ports alone"
-                )
+        labels = getattr(raw, "labels", ())
+        labels = () if labels == _texts(range(1, raw.ports + 1)) else labels  # that says nothing
+        if raw.ports != len(recorded):
+            recorded = _ports_held(raw, labels, ports, calibrated, raw.name or name)
         if not set(ports) <= set(recorded):
             wanted = " and ".join(map(str, ports))
             raise RigorError(f"{raw.name or name} has {raw.ports} port(s), so not port {wanted}")
-        if labels not in ((), plain, _texts(recorded)):
+        if labels and labels != _texts(recorded):
             warn(
                 f"{raw.name or name} labels its ports {', '.join(labels)}, but they are taken as "
                 f"{', '.join(_texts(recorded))}: say which they are, with ports"
@@ -219,6 +214,25 @@ class Reading:
     @property
     def index(self) -> list[int]:
         return [self.recorded.index(port) for port in self.ports]
+
+
+def _ports_held(
+    raw: Any, labels: Sequence[str], ports: Sequence[int], calibrated: tuple[int, ...], name: str
+) -> tuple[int, ...]:
+    """The analyser's ports in a recording from which `ports` are to be picked."""
+    if labels and all(map(str.isdecimal, labels)):
+        return tuple(map(int, labels))
+    counted = tuple(range(1, raw.ports + 1))
+    if raw.ports != len(calibrated):
+        return counted
+    if not set(ports) <= set(counted):
+        return calibrated
+    if any(calibrated[port - 1] != port for port in ports):
+        raise RigorError(
+            f"{name} may hold the analyser's ports {counted} or the calibrated ones, "
+            f"{calibrated}: give a recording of the device's ports alone"
+        )
+    return counted
 
 
 def _texts(ports: Sequence[int]) -> tuple[str, ...]:
