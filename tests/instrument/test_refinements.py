@@ -229,6 +229,19 @@ def test_an_earlier_drift_is_not_deducted_from_a_slides_roundness():
     assert found[1] == pytest.approx(found[0], rel=1e-3)
 
 
+def test_a_rough_slide_is_covered_with_its_few_degrees_of_freedom():
+    rng, f = np.random.default_rng(2), np.linspace(2e9, 18e9, 2000)
+    rough = 6e-4 * rng.standard_normal((7, len(f), 2)) @ [1, 1j]
+    positions = 0.02 * np.exp(0.9j * np.arange(7))[:, None] + rough
+    slide = rv.SlidingLoad(), [rv.SParameters(f, x) for x in positions]
+    found = rv.osm([(1, reading(1, f)), (-1, reading(-1, f)), slide]).correct(reading(0, f))
+    x = found["S11"].real
+    low, high = x.interval()
+    assert np.median(x.dof) == pytest.approx(7 - 3)
+    assert np.mean(x.u**2) == pytest.approx(np.mean(x.value**2), rel=0.12)
+    assert np.mean((low < 0) & (high > 0)) == pytest.approx(0.95, abs=0.015)
+
+
 @pytest.mark.parametrize(
     ("time", "step", "words"),
     [

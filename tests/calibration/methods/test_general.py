@@ -1,6 +1,7 @@
 """The general solver, LRM and LRRM: against closed forms, scikit-rf and real recordings."""
 
 import re
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -199,6 +200,17 @@ def test_lrm_and_lrrm_agree_with_scikit_rf(method):
         [x.to_network() for x in raws], [x.to_network() for x in ideals], switch_terms=terms
     )
     assert abs(ours.s.value - peer.apply_cal(raw.to_network()).s).max() < 1e-6
+
+
+@pytest.mark.parametrize(("delay", "weak"), [(3.02e-12, True), (5e-12, False)])
+def test_lrrm_warns_of_an_open_that_has_the_phase_of_the_thru(delay, weak):
+    vna, thru = rv.SimulatedVNA(F), rv.Thru(offset_delay=3e-12)
+    truths = {rv.Short(): delayed(-1, 2e-12), rv.Open(): delayed(1, delay), rv.Load(): 0 * F}
+    pairs = [(x, vna.measure(g[:, None, None] * np.eye(2))) for x, g in truths.items()]
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        rv.lrrm([(thru, vna.measure(thru)), *pairs], switch_terms=vna.switch_terms())
+    assert any("hardly shows the inductance" in str(x.message) for x in caught) == weak
 
 
 def test_the_real_coax_with_only_the_match_known(shared, tmp_path):
