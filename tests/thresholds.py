@@ -18,12 +18,13 @@ SHRUNK = {
     "LARGEST_CHECKPOINT": 1,  # a calibration is not condensed
     "WIDEST_CHECKPOINT": 2,
     "MOST_SHARED": 1,
+    "MOST_FOR_A_STEP": 0,
     "LEAST_FAMILY": 2,  # inputs that act through few sums share columns
     "LEAST_SPARSE": 1,  # variables that do not act have no column
     "LEAST_CONVOLVED": 2,  # covariances pass through a gate as a convolution
     "LEAST_LOOP": 2,  # the turns of a loop over points become a sweep
 }
-NOT_CONDENSED = ("LARGEST_CHECKPOINT", "WIDEST_CHECKPOINT", "MOST_SHARED")
+NOT_CONDENSED = ("LARGEST_CHECKPOINT", "WIDEST_CHECKPOINT", "MOST_SHARED", "MOST_FOR_A_STEP")
 LONG_SWEEP = [name for name in SHRUNK if name not in NOT_CONDENSED]
 NEVER = {"LARGEST_CHECKPOINT": 0} | {name: 10**9 for name in SHRUNK if name.startswith("LEAST")}
 

@@ -1,12 +1,17 @@
 """Write a file so that it is either complete or left as it was."""
 
+import hashlib
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import TypeAlias
 
 from rigorvna.errors import FileError
 from rigorvna.formats import atomic
+
+# A large file comes in pieces, which are made as it is written. All its checks come before that.
+Content: TypeAlias = bytes | Iterator[bytes]
 
 
 @contextmanager
@@ -56,11 +61,21 @@ def _blamed(target: Path) -> Iterator[None]:
         raise FileError(f"{target}: cannot be written: {cause}") from error
 
 
-def stage(target: Path, data: bytes) -> Path:
-    """Write a temporary file beside `target`, which another process may then `publish`."""
-    with _staging(target) as temporary:
-        temporary.write_bytes(data)
-    return temporary
+def stage(target: Path, data: Content) -> tuple[Path, str]:
+    """Write a temporary file beside `target`, which another process may then `publish`.
+
+    Returns that file, and its SHA-256.
+    """
+    checksum = hashlib.sha256()
+    with _staging(target) as temporary, temporary.open("wb") as file:
+        for piece in _pieces(data):
+            file.write(piece)
+            checksum.update(piece)
+    return temporary, checksum.hexdigest()
+
+
+def _pieces(data: Content) -> Iterable[bytes]:
+    return [data] if isinstance(data, bytes) else data
 
 
 def publish(temporary: Path, target: Path) -> None:
@@ -68,10 +83,10 @@ def publish(temporary: Path, target: Path) -> None:
         temporary.replace(target)
 
 
-def write_bytes(path: str | os.PathLike[str], data: bytes) -> None:
+def write_bytes(path: str | os.PathLike[str], data: Content) -> None:
     """Put `data` at `path` in one step."""
-    with replacing(path) as temporary:
-        temporary.write_bytes(data)
+    with replacing(path) as temporary, temporary.open("wb") as file:
+        file.writelines(_pieces(data))
 
 
 def write_together(outputs: Sequence[tuple[Path, bytes]], inputs: Sequence[Path]) -> None:

@@ -252,13 +252,18 @@ def _as_result(data: SParameters) -> SParameters:
 
 
 def encode(data: SParameters, path: Path, covariance: Array | None = None) -> bytes:
-    """The bytes of a text file or of an `.sdatb`. `covariance` saves working it out again."""
+    made = content(data, path, covariance)
+    return made if isinstance(made, bytes) else b"".join(made)
+
+
+def content(data: SParameters, path: Path, covariance: Array | None = None) -> atomic.Content:
+    """That of a text file or of an `.sdatb`. `covariance` saves working it out again."""
     kind = detection.by_extension(path)
     if kind == "sdatb":
         from rigorvna.formats.metas import sdatb
 
         try:
-            return sdatb.encode(data)
+            return sdatb.pieces(data)
         except FileError as error:
             raise FileError(f"{path}: {error}") from None
     if kind not in ("touchstone", "sdatcv", "csv") or re.match(r"(?i)\.[zyhg]\d", path.suffix):
@@ -302,4 +307,4 @@ def write(data: SParametersLike, path: FilePath) -> None:
 
         writing.write(data, path)
     else:
-        atomic.write_bytes(path, encode(data, path))
+        atomic.write_bytes(path, content(data, path))

@@ -163,8 +163,7 @@ class Processor:
         outcome.checks += products.checks
         for ending, data in products.files.items():
             name = outputs.stem(outcome.name) + ending
-            staged[name] = atomic.stage(self.settings.out / name, data)
-            outcome.outputs[name] = hashlib.sha256(data).hexdigest()
+            staged[name], outcome.outputs[name] = atomic.stage(self.settings.out / name, data)
         return Processed(outcome, entry, staged)
 
     def _fingerprint(self, device: Device, inputs: list[str]) -> str:

@@ -12,6 +12,7 @@ from rigorvna.comparison.verification import verified
 from rigorvna.errors import RigorError, warn
 from rigorvna.formats import files
 from rigorvna.formats.archive.archive import only_result, read_archive
+from rigorvna.formats.atomic import Content
 from rigorvna.jobs import outputs
 from rigorvna.jobs.certifying import Certifier, Pending
 from rigorvna.jobs.highlights import highlights
@@ -75,14 +76,14 @@ def read_certificate(device: Device, calibration: Calibration) -> SParameters:
 
 @dataclass
 class Products:
-    """All files are made before any is written, so that a DUT has all of them or none."""
+    """All files are made or checked before any is written, so that a DUT has all or none."""
 
     device: Device
     calibration: Calibration
     settings: Settings
     mapper: Mapper
     progress: Progress | None
-    files: dict[str, bytes] = field(default_factory=dict)  # by the end of each name
+    files: dict[str, Content] = field(default_factory=dict)  # by the end of each name
     summary: dict[str, Any] = field(default_factory=dict)
     checks: list[CheckResult] = field(default_factory=list)
     _pending: dict[str, Pending] = field(default_factory=dict)
@@ -125,7 +126,7 @@ class Products:
             self.summary["profile"] = profile(result.frequency, result.s.value, u, listed)
         for name, ending in _of_networks(result.ports).items():
             if name in settings.formats:
-                made[ending] = files.encode(result, Path(f"result{ending}"), covariance)
+                made[ending] = files.content(result, Path(f"result{ending}"), covariance)
         if run:
             mean = replaced(result, s=run.mean)
             made[".mc.sdatcv"] = files.encode(mean, Path("result.sdatcv"), run.covariance())

@@ -1,6 +1,6 @@
 """The tables that a job writes beside its S-parameters."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -12,7 +12,9 @@ from rigorvna.uncertain import Array
 from rigorvna.uncertain.trials import MonteCarlo, parts_of
 
 
-def encode_budget(frequency: Array, names: Sequence[str], budget: Mapping[str, Array]) -> bytes:
+def encode_budget(
+    frequency: Array, names: Sequence[str], budget: Mapping[str, Array]
+) -> Iterator[bytes]:
     """`names` are those of the elements at one point, in the order in which they are listed."""
     u = np.empty((len(frequency), len(names), len(budget)), complex)
     for column, share in enumerate(budget.values()):

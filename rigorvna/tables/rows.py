@@ -1,13 +1,12 @@
 """Arrays as the rows of a CSV file."""
 
-import io
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from rigorvna.formats.text.csv import encode_rows, text_cell
-from rigorvna.formats.text.encoding import format_rows
+from rigorvna.formats.text.encoding import format_rows, row_texts
 from rigorvna.network.sparameters import by_source_port
 from rigorvna.uncertain import Array
 
@@ -46,17 +45,14 @@ def listed(array: Any, ports: int) -> Array:
 
 def long_table(
     header: Sequence[str], frequency: Array, labels: Sequence[Sequence[str]], numbers: Array
-) -> bytes:
+) -> Iterator[bytes]:
     """A row for each frequency and label. `numbers` has the shape (points, labels, columns)."""
     texts = [",".join(map(text_cell, cells)).encode(errors="backslashreplace") for cells in labels]
-    file, step = io.BytesIO(), 1 + ROWS_AT_ONCE // max(1, len(labels))
-    file.write(encode_rows(header, []))
+    # The frequency joins these into the template of one point's rows.
+    forms = [b"", *(b"," + text.replace(b"%", b"%%") + b",%b\n" for text in texts)]
+    step = 1 + ROWS_AT_ONCE // max(1, len(labels))
+    yield encode_rows(header, [])
     for first in range(0, len(frequency) if labels else 0, step):
         block = slice(first, first + step)
-        cells = np.empty((len(frequency[block]), len(texts), 3), object)
-        cells[:, :, 0] = np.array(format_rows(frequency[block, None], ",").split(), object)[:, None]
-        cells[:, :, 1] = np.array([b",%b," % text for text in texts], object)
-        ends = format_rows(numbers[block].reshape(-1, numbers.shape[2]), ",").splitlines(True)
-        cells.reshape(-1, 3)[:, 2] = np.array(ends, object)
-        file.write(b"".join(cells.ravel().tolist()))
-    return file.getvalue()
+        template = b"".join([f.join(forms) for f in row_texts(frequency[block, None])])
+        yield template % tuple(row_texts(numbers[block].reshape(-1, numbers.shape[2])))

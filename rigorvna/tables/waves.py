@@ -20,7 +20,7 @@ def _table(axis: str, values: Array, ports: Sequence[int], columns: dict[str, An
         else:
             header += [name, f"u_{name}"]
             numbers += [value, u]
-    return long_table(header, values, [[str(port)] for port in ports], np.stack(numbers, -1))
+    return b"".join(long_table(header, values, [[str(p)] for p in ports], np.stack(numbers, -1)))
 
 
 def encode_waves(waves: AbsoluteWaves, ports: Sequence[int]) -> bytes:

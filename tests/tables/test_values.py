@@ -153,9 +153,11 @@ def test_bad_arguments(options, cause):
 
 def test_a_long_table_is_the_same_however_many_rows_are_made_at_once(monkeypatch):
     numbers = np.arange(42.0).reshape(7, 3, 2)
-    arguments = ["f", "name", "a", "b"], np.arange(7.0), [["x"], ["y z"], ["w"]], numbers
-    expected = [f"{n // 3}.0,{('x', 'y z', 'w')[n % 3]},{2 * n}.0,{2 * n + 1}.0" for n in range(21)]
-    assert long_table(*arguments).decode().splitlines()[1:] == expected
+    arguments = ["f", "name", "a", "b"], np.arange(7.0), [["x"], ["y %s"], ["w"]], numbers
+    expected = [
+        f"{n // 3}.0,{('x', 'y %s', 'w')[n % 3]},{2 * n}.0,{2 * n + 1}.0" for n in range(21)
+    ]
+    assert b"".join(long_table(*arguments)).decode().splitlines()[1:] == expected
     monkeypatch.setattr("rigorvna.tables.rows.ROWS_AT_ONCE", 4)
     monkeypatch.setattr("rigorvna.formats.text.encoding.NUMBERS_AT_ONCE", 3)
-    assert long_table(*arguments).decode().splitlines()[1:] == expected
+    assert b"".join(long_table(*arguments)).decode().splitlines()[1:] == expected

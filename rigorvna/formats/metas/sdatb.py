@@ -7,6 +7,7 @@ import gzip
 import io
 import struct
 import zlib
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -68,7 +69,11 @@ def decode(content: bytes, path: FilePath) -> SParameters:
 
 
 def encode(data: SParameters) -> bytes:
-    """The bytes of a version 2 file, or of version 3 if a port has a mode or an index."""
+    return b"".join(pieces(data))
+
+
+def pieces(data: SParameters) -> Iterator[bytes]:
+    """Those of a version 2 file, or of version 3 if a port has a mode or an index."""
     where = unclib_write.WHERE
     limits.check_points(len(data), where)
     limits.check_ports(data.ports, where)
@@ -89,9 +94,7 @@ def encode(data: SParameters) -> bytes:
             ),
         ]
     )
-    content = unclib_write.flat_vector(values, catalogue, header)
-    limits.check_file_size(len(content), where)
-    return content
+    return unclib_write.flat_vector(values, catalogue, header)
 
 
 def _port_fields(label: str) -> tuple[int, int, int]:

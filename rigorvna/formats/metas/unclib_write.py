@@ -1,7 +1,7 @@
 """Writing METAS UncLib's flat vector of numbers, version 2."""
 
-import io
 from collections.abc import Iterator
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
@@ -19,31 +19,48 @@ WHERE = "cannot write the data as .sdatb"
 ROWS_AT_ONCE = 4096
 
 
-def flat_vector(values: Array, catalogue: Catalogue, header: bytes = b"") -> bytes:
-    """The rows of the catalogue belong to the last values; any before them are exact."""
+def flat_vector(values: Array, catalogue: Catalogue, header: bytes = b"") -> Iterator[bytes]:
+    """The rows of the catalogue belong to the last values; any before them are exact.
+
+    It is checked at once, and its pieces are made when they are asked for.
+    """
     limits.check_inputs(len(catalogue.ids), WHERE)
-    rows, file = catalogue.matrix.shape[0], io.BytesIO()
-    file.writelines([header, b"\x02", varint(len(values)), values.astype("<f8").tobytes()])
-    file.write(varint(len(catalogue.ids)))
+    start = [header, b"\x02", varint(len(values)), values.astype("<f8").tobytes()]
+    start.append(varint(len(catalogue.ids)))
+    exact = bytes(len(values) - catalogue.matrix.shape[0])
     originals, scales = _originals(catalogue)
-    file.writelines(_inputs(catalogue, originals))
-    file.write(bytes(len(values) - rows))
-    for start in range(0, rows, ROWS_AT_ONCE):
-        matrix = catalogue.matrix[start : start + ROWS_AT_ONCE].sorted_indices()
-        with np.errstate(all="ignore"):
-            matrix.data = matrix.data / scales[matrix.indices]
+    size = sum(map(len, chain(start, _inputs(catalogue, originals), [exact])))
+    for matrix in _blocks(catalogue.matrix, scales):
         if not np.isfinite(matrix.data).all():
             raise FileError(f"{WHERE}: the uncertainty is not defined at every point")
-        file.write(_dependencies(matrix).data)
-    return file.getvalue()
+        size += int(_widths(_integers(matrix)).sum(dtype=np.int64)) + 8 * matrix.nnz
+    limits.check_file_size(size, WHERE)
+    rows = map(_dependencies, _blocks(catalogue.matrix, scales))
+    return chain(start, _inputs(catalogue, originals), [exact], rows)
 
 
 def _inputs(catalogue: Catalogue, originals: dict[int, bytes]) -> Iterator[bytes]:
-    size, ids = ID.itemsize, catalogue.ids.tobytes()
-    start = b"\x02" + varint(size)
+    start = b"\x02" + varint(ID.itemsize)
     ends = [counted(description(k)) + standardised(k.distribution, k.dof) for k in catalogue.kinds]
-    for n, kind in enumerate(catalogue.kind.tolist()):
-        yield originals.get(n) or start + ids[n * size : (n + 1) * size] + ends[kind]
+    # A run of inputs of one kind differs only in the ids.
+    apart = np.diff(catalogue.kind, prepend=-1) != 0
+    apart[::ROWS_AT_ONCE] = apart[list(originals)] = True
+    apart[[n + 1 for n in originals if n + 1 < len(apart)]] = True
+    for first, stop in pairwise([*np.flatnonzero(apart).tolist(), len(apart)]):
+        if first in originals:
+            yield originals[first]
+        else:
+            ids, end = catalogue.ids[first:stop].tobytes(), ends[catalogue.kind[first]]
+            own = np.frombuffer(ids, f"V{ID.itemsize}").tolist()
+            yield start + (end + start).join(own) + end
+
+
+def _blocks(matrix: Any, scales: Array) -> Iterator[Any]:
+    for start in range(0, matrix.shape[0], ROWS_AT_ONCE):
+        block = matrix[start : start + ROWS_AT_ONCE].sorted_indices()
+        with np.errstate(all="ignore"):
+            block.data = block.data / scales[block.indices]
+        yield block
 
 
 def _originals(catalogue: Catalogue) -> tuple[dict[int, bytes], Array]:
@@ -61,16 +78,26 @@ def _originals(catalogue: Catalogue) -> tuple[dict[int, bytes], Array]:
     return records, scales
 
 
-def _dependencies(matrix: Any) -> Array:
-    """For each row its count, then each step to the next input with the sensitivity to it."""
+def _integers(matrix: Any) -> Array:
+    """For each row its count, then each step to the next input."""
     counts, firsts = np.diff(matrix.indptr), matrix.indptr[:-1]
     steps = np.diff(matrix.indices, prepend=0)
     steps[firsts[counts > 0]] = matrix.indices[firsts[counts > 0]]
-    numbers = np.insert(steps, firsts, counts)
-    is_step = np.insert(np.ones(len(steps), bool), firsts, False)
+    return np.insert(steps, firsts, counts)
+
+
+def _widths(numbers: Array) -> Array:
     widths = np.ones(len(numbers), np.int8)
     for n in range(1, LONGEST_VARINT):
         widths += numbers >= 128**n
+    return widths
+
+
+def _dependencies(matrix: Any) -> bytes:
+    """The integers, and behind each step the sensitivity to that input."""
+    numbers = _integers(matrix)
+    widths = _widths(numbers)
+    is_step = np.insert(np.ones(matrix.nnz, bool), matrix.indptr[:-1], False)
     sizes = widths + np.int8(8) * is_step
     starts = np.cumsum(sizes, dtype=np.int64) - sizes
     result = np.empty(int(starts[-1]) + int(sizes[-1]), np.uint8)
@@ -79,4 +106,4 @@ def _dependencies(matrix: Any) -> Array:
         more = numbers > 127
         result[starts] = numbers & 127 | more * np.uint8(128)
         numbers, starts = numbers[more] >> 7, starts[more] + 1
-    return result
+    return result.tobytes()

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from rigorvna.errors import FileError, warn
 from rigorvna.formats import limits
 from rigorvna.formats.paths import FilePath
+from rigorvna.uncertain import Array
 
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
 _WIDE_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
@@ -137,8 +138,30 @@ def format_rows(array: ArrayLike, separator: str | bytes, header: bytes = b"") -
     >>> format_rows([[1e9, 0.1], [2e9, -0.25]], " ")
     b'1000000000.0 0.1\n2000000000.0 -0.25\n'
     """
+    rows = _checked_rows(array)
+    if not rows.size:
+        return header
+    between = separator.encode() if isinstance(separator, str) else separator
+    file, step = io.BytesIO(), 1 + NUMBERS_AT_ONCE // rows.shape[1]
+    file.write(header)
+    for first in range(0, len(rows), step):
+        text = _digits(rows[first : first + step]).replace(b"],[", b"\n") + b"\n"
+        file.write(text if between == b"," else text.replace(b",", between))
+    return file.getvalue()
+
+
+def row_texts(array: Array) -> list[bytes]:
+    """The rows apart, with commas between their numbers."""
+    return _digits(_checked_rows(array)).split(b"],[")
+
+
+def _digits(rows: Array) -> bytes:
     import orjson
 
+    return orjson.dumps(rows, option=orjson.OPT_SERIALIZE_NUMPY)[2:-2]
+
+
+def _checked_rows(array: ArrayLike) -> Array:
     if np.ndim(array) != 2 or np.iscomplexobj(array):
         raise FileError("only a real array of rows and columns can be written as a table")
     rows = np.ascontiguousarray(array, dtype=np.float64)
@@ -148,13 +171,4 @@ def format_rows(array: ArrayLike, separator: str | bytes, header: bytes = b"") -
             f"cannot write {rows[row, column]} (row {row + 1}, column {column + 1}): "
             "numbers must be finite"
         )
-    if not rows.size:
-        return header
-    between = separator.encode() if isinstance(separator, str) else separator
-    file, step = io.BytesIO(), 1 + NUMBERS_AT_ONCE // rows.shape[1]
-    file.write(header)
-    for first in range(0, len(rows), step):
-        text = orjson.dumps(rows[first : first + step], option=orjson.OPT_SERIALIZE_NUMPY)
-        text = text[2:-2].replace(b"],[", b"\n") + b"\n"
-        file.write(text if between == b"," else text.replace(b",", between))
-    return file.getvalue()
+    return rows

@@ -4,6 +4,7 @@ Each is held as a plain factor and an array. Most derivatives in a model of smal
 one number throughout, and change the factor alone, so that many nodes share one array.
 """
 
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,28 +14,35 @@ from rigorvna.uncertain.record.graph import SOLUTION, Array, Node
 from rigorvna.uncertain.record.rules import SINGULAR, Rule
 
 Scaled: TypeAlias = tuple[complex, Array]
+Slopes: TypeAlias = tuple[complex | None, ...]
 
 
-def plain_slope(node: Node, index: int) -> Any:
-    """The derivative by one parent if it is one number throughout, and else None."""
-    op, parents = node.op, node.parents
-    if op == SOLUTION:
-        return 1 - index
-    if op == "multiply":
-        return parents[1 - index].uniform
-    if op in ("add", "subtract"):
-        return -1 if index and op == "subtract" else 1
-    if op == "divide" and parents[1].uniform:
-        if not index:
-            return 1 / parents[1].uniform
-        return None if node.uniform is None else -node.uniform / parents[1].uniform
-    if op == "square" and parents[0].uniform is not None:
-        return 2 * parents[0].uniform
-    return node.uniform if op == "exp" else None
+def _of_quotient(node: Node) -> Slopes:
+    if not (below := node.parents[1].uniform):
+        return None, None
+    return 1 / below, None if node.uniform is None else -node.uniform / below
+
+
+def _of_square(node: Node) -> Slopes:
+    return (None if (x := node.parents[0].uniform) is None else 2 * x,)
+
+
+# The derivative by each parent if it is one number throughout, and else None.
+PLAIN_SLOPES: dict[str, Callable[[Node], Slopes]] = {
+    "add": lambda node: (1, 1),
+    "subtract": lambda node: (1, -1),
+    "multiply": lambda node: (node.parents[1].uniform, node.parents[0].uniform),
+    "divide": _of_quotient,
+    "square": _of_square,
+    "exp": lambda node: (node.uniform,),
+    SOLUTION: lambda node: (1, 0),
+}
 
 
 class Adjoints(dict[Node, Scaled]):
     """A `careful` pass is slower, and lets no NaN spread from an element that is not used."""
+
+    __slots__ = ("_careful", "_owned", "_passing", "_undefined")
 
     def __init__(self, careful: bool) -> None:
         super().__init__()
@@ -42,49 +50,54 @@ class Adjoints(dict[Node, Scaled]):
         self._undefined = False  # whether an infinite derivative has been met
         self._owned: set[Node] = set()  # whose arrays serve no other node, and may be changed
 
-    def start(self, node: Node, rule: Rule) -> Array | None:
-        """Begin to pass a node's adjoint on, and return its array; None if it is zero."""
-        factor, adjoint = self.pop(node, (0, None))
-        if adjoint is None or not factor:
-            return None
-        if not (rule.holomorphic and 1e-100 < abs(factor) < 1e100):
-            factor, adjoint = 1, adjoint if factor == 1 else adjoint * factor
-        self._passing = factor, adjoint, node.shape if rule.elementwise else None
-        return adjoint
+    def pass_on(self, node: Node, rule: Rule) -> tuple[Array, list[int]]:
+        """Pass a node's adjoint to each parent by which the derivative is one number throughout.
 
-    def add_plain(self, node: Node, index: int) -> bool:
-        """Pass it to a parent if the derivative is one number throughout, and say if it was."""
-        slope = plain_slope(node, index)
-        if slope is None or (self._careful and not np.isfinite(slope)):
-            return False
-        factor, adjoint, shape = self._passing
-        if factor * slope:
-            self._add(node.parents[index], factor * slope, adjoint, shape)
-        elif self._undefined and not any(other.exact for other in node.parents):
-            # A slope that only happens to be 0 does not make up for an infinite one.
-            self._add(node.parents[index], 1, adjoint * 0, shape)
-        return True
+        Returns its array, and the other parents, which need the node's rule.
+        """
+        factor, adjoint = self.pop(node)
+        left: list[int] = []
+        if not factor:
+            return adjoint, left
+        if factor != 1 and not (rule.holomorphic and 1e-100 < abs(factor) < 1e100):
+            factor, adjoint = 1, adjoint * factor
+        shape = node.shape if rule.elementwise else None
+        self._passing = factor, adjoint, shape
+        slopes = PLAIN_SLOPES[node.op](node) if node.op in PLAIN_SLOPES else None
+        for index, parent in enumerate(node.parents):
+            if parent.exact:
+                continue
+            slope = slopes[index] if slopes else None
+            if slope is None or (self._careful and not np.isfinite(slope)):
+                left.append(index)
+            elif product := factor * slope:
+                if parent.shape == shape and parent not in self:
+                    self[parent] = product, adjoint
+                else:
+                    self._add(parent, product, adjoint, shape)
+            elif self._undefined and not any(other.exact for other in node.parents):
+                # A slope that only happens to be 0 does not make up for an infinite one.
+                self._add(parent, 1, adjoint * 0, shape)
+        return adjoint, left
 
     def add_term(self, node: Node, index: int, term: Array | Scatter) -> None:
         """Pass it to a parent, as the term that the node's rule made of its array."""
         factor, adjoint, shape = self._passing
-        if isinstance(term, np.ndarray):
-            if self._careful and shape is not None:
-                term = np.where(adjoint == 0, 0, term)
-            if node.op in SINGULAR and not np.isfinite(term.sum()):
-                self._undefined = True
+        if isinstance(term, Scatter):
+            self._scatter(node.parents[index], factor, term)
+            return
+        if self._careful and shape is not None:
+            term = np.where(adjoint == 0, 0, term)
+        if node.op in SINGULAR and not np.isfinite(term.sum()):
+            self._undefined = True
         self._add(node.parents[index], factor, term, shape)
 
-    def _add(
-        self, node: Node, factor: complex, term: Array | Scatter, shape: tuple[int, ...] | None
-    ) -> None:
+    def _add(self, node: Node, factor: complex, term: Array, shape: tuple[int, ...] | None) -> None:
         """`shape` is that of an operation on each element, to which `node` was broadcast."""
-        if type(term) is Scatter:
-            self._scatter(node, factor, term)
-            return
-        assert isinstance(term, np.ndarray)
         if shape is not None and shape != node.shape:
-            term = _unbroadcast(np.broadcast_to(term, shape + term.shape[-2:]), node.shape)
+            if term.shape[:-2] != shape:
+                term = np.broadcast_to(term, shape + term.shape[-2:])
+            term = _unbroadcast(term, node.shape)
         elif term.shape[:-2] != node.shape:
             term = _unbroadcast(term, node.shape)
         if node not in self:

@@ -74,10 +74,14 @@ def _scaled(leaf: Leaf, adjoints: Array, points: slice | Array) -> Iterator[Colu
                 yield rows[:, element], part
 
 
-def is_sparse(nodes: list[Node]) -> bool:
-    """Whether an input has so many variables that most may not act, as a receiver's levels."""
-    leaves = [node.params[0] for node in nodes]
-    return leaves[0].source.count >= LEAST_SPARSE and all(x.factor is not None for x in leaves)
+def sparse(leaves: Leaves) -> list[bytes]:
+    """The inputs that have so many variables that most may not act, as a receiver's levels."""
+    return [
+        key
+        for key, nodes in leaves.items()
+        if nodes[0].params[0].source.count >= LEAST_SPARSE
+        and all(node.params[0].factor is not None for node in nodes)
+    ]
 
 
 def of_sparse(nodes: list[Node], adjoints: Adjoints, points: slice | Array) -> Iterator[Columns]:

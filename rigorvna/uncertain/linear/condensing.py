@@ -13,6 +13,7 @@ LARGEST_CHECKPOINT = 2**25  # numbers kept for one grouping
 # Beyond these, a result costs less without the shortcut than with it.
 WIDEST_CHECKPOINT = 64  # real parts at each point
 MOST_SHARED = 100  # variables that act on a result both directly and through the checkpoint
+MOST_FOR_A_STEP = 4  # numbers in the shares of a budget at one point, for each step that they save
 Propagate: TypeAlias = Callable[[Node, Grouping], Iterator[tuple[slice, dict[Hashable, Array]]]]
 
 
@@ -54,6 +55,8 @@ class Checkpoint:
             count = len({grouping(source) for source in self.plan.sources.values()})
             count += len(self.plan.register.grouped(grouping)[0]) if self.plan.catalogues else 0
             if count * (self.node.points or 1) * self.node.parts**2 > LARGEST_CHECKPOINT:
+                return False
+            if count > 1 and count * self.node.parts**2 > MOST_FOR_A_STEP * self.plan.work:
                 return False
         listed = (key in c.keys for c in self.plan.catalogues for key in plan.sources)
         if plan.catalogues or any(listed):
@@ -102,7 +105,7 @@ def condensed_plan(
     root: Node, grouping: Grouping, propagate: Propagate
 ) -> tuple[Plan, Checkpoint | None]:
     """A plan that ends at a checkpoint where that is exact, and else one for the whole record."""
-    plan = Plan(root, lambda node: node.op == CHECKPOINT)
+    plan = Plan(root, ends=[CHECKPOINT])
     found = [node for stage in plan.stages for node in stage.borders if node.op == CHECKPOINT]
     if not found:
         return plan, None

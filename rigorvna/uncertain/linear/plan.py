@@ -3,7 +3,6 @@
 from collections.abc import Callable, Collection, Container, Hashable, Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
-from itertools import chain
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -53,8 +52,8 @@ class Link(NamedTuple):
 class Plan:
     """The stages of a result, each before those that it depends on.
 
-    `stop` names further nodes at which the reverse passes end. With `only`, no other maps are
-    followed.
+    The reverse passes end at maps, at catalogues, and at the further operations in `ends` and nodes
+    that `stop` names. With `only`, no other maps are followed.
     """
 
     def __init__(
@@ -62,9 +61,12 @@ class Plan:
         root: Node,
         stop: Callable[[Node], bool] | None = None,
         only: Container[Node] | None = None,
+        ends: Iterable[str] = (),
     ) -> None:
+        operations = {MAP, LISTED, *ends}
+
         def is_border(node: Node) -> bool:
-            return node.op in (MAP, LISTED) or (stop is not None and stop(node))
+            return node.op in operations or (stop is not None and stop(node))
 
         self.root = root
         stages: dict[Node, Stage] = {}
@@ -81,12 +83,12 @@ class Plan:
         self.sources: dict[bytes, Source] = {}
         self.homes: dict[bytes, list[Stage]] = {}  # the stages in which each input appears
         for stage in self.stages:
-            for leaf in chain(*stage.leaves.values()):
-                source = leaf.params[0].source
-                check_same(source, self.sources.setdefault(source.key, source))
-                homes = self.homes.setdefault(source.key, [])
-                if stage not in homes:
-                    homes.append(stage)
+            for key, leaves in stage.leaves.items():
+                self.homes.setdefault(key, []).append(stage)
+                for leaf in leaves:
+                    source = leaf.params[0].source
+                    if source is not (first := self.sources.setdefault(key, source)):
+                        check_same(source, first)
         warn_of_mixed_sweeps(self.sources.values())
 
         borders = [node for stage in self.stages for node in stage.borders]
@@ -105,6 +107,13 @@ class Plan:
                     picks = type(map_ := node.params[0]) is Stencil and map_.index.shape[1] == 1
                     routes.setdefault(node.parents[0], []).append(direct and picks)
         return found
+
+    @cached_property
+    def work(self) -> int:
+        """A rough measure of the reverse passes: their steps, and the variables at one point."""
+        listed = sum(c.matrix.nnz // c.matrix.shape[0] for c in self.catalogues)
+        variables = sum(source.count for source in self.sources.values()) + listed
+        return variables + sum(len(stage.steps) for stage in self.stages)
 
     @cached_property
     def register(self) -> Register:

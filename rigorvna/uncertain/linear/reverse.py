@@ -17,19 +17,21 @@ def values_at(nodes: list[Node], points: slice | Array | None) -> dict[Node, Arr
         if node.value is None:
             arguments = [values[parent] for parent in node.parents]
             values[node] = RULES[node.op].forward(*arguments, *node.params)
+        elif points is None or node.uniform is not None:
+            values[node] = node.value
         else:
-            values[node] = node.value if points is None else at_points(node.value, points)
+            values[node] = at_points(node.value, points)
     return values
 
 
 def reverse_pass(steps: list[Node], values: dict[Node, Array], adjoints: Adjoints) -> None:
     """`steps` run from the result backwards, and `adjoints` starts with that of the result."""
     for node in steps:
-        rule = RULES[node.op]
-        if (adjoint := adjoints.start(node, rule)) is None:
-            continue
-        for index, parent in enumerate(node.parents):
-            if not (parent.exact or adjoints.add_plain(node, index)):
-                arguments = [values[parent] for parent in node.parents]
-                term = rule.pull(index, adjoint, values[node], arguments, node.params)
-                adjoints.add_term(node, index, term)
+        if node in adjoints:
+            rule = RULES[node.op]
+            adjoint, left = adjoints.pass_on(node, rule)
+            if left:
+                value, arguments = values[node], [values[parent] for parent in node.parents]
+                for index in left:
+                    term = rule.pull(index, adjoint, value, arguments, node.params)
+                    adjoints.add_term(node, index, term)

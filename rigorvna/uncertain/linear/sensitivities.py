@@ -1,7 +1,5 @@
 """The derivatives themselves: by one input, or by every variable."""
 
-from typing import Any, TypeAlias
-
 import numpy as np
 
 from rigorvna.errors import RigorError
@@ -14,7 +12,6 @@ from rigorvna.uncertain.record.rows import Rows, SparseRows, add_rows
 from rigorvna.uncertain.record.sources import Source
 
 COMPONENT_POINTS = 1024  # whose Jacobians are held at one time
-_Sparse: TypeAlias = Any  # scipy has no types
 
 
 def jacobian(root: Node, leaf: Node) -> SparseRows:
@@ -48,7 +45,10 @@ def components(root: Node) -> tuple[Catalogue, list[Source]]:
     kind += [np.full(len(own), number) for number, own in enumerate(ids[1:], len(kinds))]
     kinds += sources
 
-    pieces, acts = [], np.zeros(sum(map(len, ids)), bool)
+    # The buffers grow in place, so that the matrix is never held twice.
+    data, indices, counts = bytearray(), bytearray(), []
+    acts = np.zeros(sum(map(len, ids)), bool)
+    index_type = np.int32 if len(acts) < 2**31 else np.int64
     for chunk, links in plan.links({}, plan.sources.keys(), most=COMPONENT_POINTS):
         height = (chunk.stop - chunk.start) * root.parts
         matrices = [
@@ -64,11 +64,15 @@ def components(root: Node) -> tuple[Catalogue, list[Source]]:
         piece = sparse.hstack(matrices, format="csr")
         piece.eliminate_zeros()
         acts[piece.indices] = True
-        pieces.append(_compact(piece))
-    used = np.flatnonzero(acts)
-    pieces = [_compact(pieces.pop(0)[:, used]) for _ in range(len(pieces))]
-    matrix = sparse.vstack(pieces, format="csr")
-    pieces.clear()
+        data += piece.data.astype(float, copy=False).data
+        indices += piece.indices.astype(index_type).data
+        counts.append(np.diff(piece.indptr))
+    used, numbers = np.flatnonzero(acts), np.cumsum(acts, dtype=index_type) - 1
+    columns, ends = np.frombuffer(indices, index_type), np.cumsum(np.concatenate([[0], *counts]))
+    for part in np.array_split(columns, len(counts)):
+        part[:] = numbers[part]
+    ends = ends.astype(index_type if len(columns) < 2**31 else np.int64)
+    matrix = sparse.csr_array((np.frombuffer(data), columns, ends), (len(ends) - 1, len(used)))
     catalogue = Catalogue(
         np.concatenate(ids)[used],
         [
@@ -79,15 +83,6 @@ def components(root: Node) -> tuple[Catalogue, list[Source]]:
         matrix,
     )
     return catalogue, [k.source() if isinstance(k, Kind) else k for k in kinds]
-
-
-def _compact(matrix: _Sparse) -> _Sparse:
-    """With indices of four bytes where they are enough."""
-    if max(matrix.nnz, *matrix.shape) < 2**31:
-        matrix.indices, matrix.indptr = (
-            x.astype(np.int32) for x in (matrix.indices, matrix.indptr)
-        )
-    return matrix
 
 
 def to_shared(root: Node, group: str) -> dict[str, Array]:

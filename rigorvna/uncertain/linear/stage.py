@@ -42,23 +42,24 @@ class Stage:
 
     def __init__(self, root: Node, is_border: Callable[[Node], bool]) -> None:
         self.root = root
-        self.nodes = ancestors([root], is_border)
-        self.borders = [node for node in self.nodes if is_border(node)]
-        ends = set(self.borders)
-        self.evaluated = self.nodes
-        if any(node.value is None for node in ends):  # which is computed again from its parents
-            self.evaluated = ancestors([root], lambda n: n.value is not None and is_border(n))
+        self.evaluated = ancestors([root], is_border)
+        self.borders: list[Node] = []
         self.leaves: dict[bytes, list[Node]] = {}  # by the key of their input
         self.steps: list[Node] = []
-        for node in reversed(self.nodes):
-            if node.op == INPUT and node not in ends:
+        for node in reversed(self.evaluated):
+            if is_border(node):
+                self.borders.append(node)
+            elif node.op == INPUT:
                 self.leaves.setdefault(node.params[0].source.key, []).append(node)
-            elif not node.exact and node not in ends:
+            elif not node.exact:
                 self.steps.append(node)
-        holomorphic = all(RULES[node.op].holomorphic for node in self.steps)
+        self.borders.reverse()
+        widest = max([node.size for node in self.evaluated])
+        if any(node.value is None for node in self.borders):  # it is computed from its parents
+            self.evaluated = ancestors([root], lambda n: n.value is not None and is_border(n))
+        holomorphic = all(RULES[op].holomorphic for op in {node.op for node in self.steps})
         self.complex_lanes = holomorphic and root.complex
         self.lanes = root.size if holomorphic else root.parts
-        widest = max(node.size for node in self.nodes)
         self.block = min(BLOCK_POINTS, max(8, BLOCK_NUMBERS // (self.lanes * widest)))
 
     @cached_property
@@ -67,7 +68,7 @@ class Stage:
 
     @cached_property
     def sparse(self) -> list[bytes]:
-        return [key for key, nodes in self.leaves.items() if few.is_sparse(nodes)]
+        return few.sparse(self.leaves)
 
     def linearise(
         self, points: Array, groups: dict[bytes, Hashable], kept: Collection[bytes]
@@ -122,15 +123,21 @@ class Stage:
             if key in done or (key not in groups and key not in kept):
                 continue
             halved = self.complex_lanes and key not in kept
-            halved = halved and all(node.params[0].circular for node in nodes)
-            terms = [n.params[0].columns(*adjoints[n], points, halved=halved) for n in nodes]
-            columns: Any = terms[0] if len(terms) == 1 else (sum(a * b for a, b in terms), _ONE)
+            for node in nodes:
+                halved = halved and node.params[0].circular
+            times, adjoint = adjoints[nodes[0]]
+            columns: Any = nodes[0].params[0].columns(times, adjoint, points, halved=halved)
+            if len(nodes) > 1:
+                terms = (
+                    n.params[0].columns(*adjoints[n], points, halved=halved) for n in nodes[1:]
+                )
+                columns = sum((a * b for a, b in terms), columns[0] * columns[1]), _ONE
             if key in kept:
                 result.jacobians[key] = real([columns])
             if key in groups:
                 members = grouped.setdefault((groups[key], halved), {})
                 # Circular inputs whose adjoints are multiples of one array add in quadrature.
-                slot = id(adjoints[nodes[0]][1]) if halved and len(nodes) == 1 else key
+                slot = id(adjoint) if halved and len(nodes) == 1 else key
                 if slot in members:
                     columns = columns[0], np.hypot(abs(columns[1]), abs(members[slot][1]))
                 members[slot] = columns

@@ -114,7 +114,10 @@ def ancestors(roots: Iterable[Node], stop: Callable[[Node], bool] | None = None)
 
 def at_points(array: Array, points: slice | Array) -> Array:
     """Some points of an array, which may be constant along the point axis."""
-    return array if array.shape[-1] == 1 else array[..., points]
+    if array.shape[-1] == 1:
+        return array
+    # Unlike an index, `take` keeps the point axis contiguous.
+    return array[..., points] if isinstance(points, slice) else array.take(points, -1)
 
 
 def between(start: Node, end: Node) -> list[Node]:

@@ -120,6 +120,8 @@ class Leaf:
                 mixed += factor[:, element] * rows[element]
             return mixed, np.asarray(times)
         assert self.scale is not None
+        if self.scale.size == 1 and (halved or self.scale.dtype.kind != "c"):
+            return rows, np.array(times * self.scale.item().real)
         scale = at_points(self.scale, points)
         scale = scale.reshape(-1, 1, scale.shape[-1])
         if halved or scale.dtype.kind != "c":

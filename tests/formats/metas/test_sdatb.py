@@ -4,6 +4,7 @@ import gzip
 import tracemalloc
 import warnings
 from math import inf, nan, sqrt
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -331,6 +332,20 @@ def test_a_calibrated_result_stays_correlated(load):
 def test_long_pointers(load):
     s = rv.quantity(np.zeros(9000, complex), np.linspace(1, 2, 9000))
     assert not (load(sdatb.encode(rv.SParameters(np.arange(9000), s)))["S11"] - s).u.any()
+
+
+@pytest.mark.parametrize("rows", [1, 3, 600])
+def test_a_file_is_the_same_however_many_rows_are_made_at_once(load, monkeypatch, rows):
+    foreign = load(one_point([entry(ints(n) * 4, "x", b"\1" + doubles(0, 2)) for n in range(3)]))
+    s = rv.quantity(np.zeros(300, complex), 0.1, id="own") + foreign["S11"]
+    data = rv.SParameters(np.arange(300), s * rv.quantity(1.0, 0.2, id="shared") + 1)
+    whole = sdatb.encode(data)
+    monkeypatch.setattr("rigorvna.formats.metas.unclib_write.ROWS_AT_ONCE", rows)
+    with mock.patch("rigorvna.formats.limits.check_file_size") as check:
+        pieces = sdatb.pieces(data)
+    assert check.call_args.args[0] == len(whole)
+    assert b"".join(pieces) == whole
+    assert not (load(whole).s - data.s).u.any()
 
 
 def test_an_undefined_uncertainty_is_not_written():

@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 
 import rigorvna as rv
+from benchmarks import model as workload
 from benchmarks.complete import Bench
 from rigorvna.uncertain.array import node_of
 from rigorvna.uncertain.inputs import combination, influence
-from rigorvna.uncertain.linear import columns, convolved, propagation
+from rigorvna.uncertain.linear import columns, condensing, convolved, propagation
 from rigorvna.uncertain.record import graph, looped
 from tests import numerical
 from tests.thresholds import LONG_SWEEP, shrunk, unshortened
@@ -133,3 +134,23 @@ def test_the_complete_model_has_the_covariance_of_all_its_columns(ports, names):
         for x, covariance in zip((first, second, first - second), found, strict=True):
             expected = numerical.blocks(x.covariance(full=True), 9)
             assert numerical.covariance_error(covariance, expected) < 1e-9
+
+
+@pytest.mark.parametrize(("most", "taken"), [(condensing.MOST_FOR_A_STEP, False), (100, True)])
+def test_a_budget_is_condensed_only_where_that_saves_work(most, taken):
+    data = workload.simulate(5)
+    calibration, raw = workload.calibration(data), workload.measurement(data, "dut", None)
+    first, second = calibration.correct(raw).s, calibration.correct(raw).s
+    with (
+        patch.object(condensing, "MOST_FOR_A_STEP", most),
+        patch.object(
+            condensing.Checkpoint, "add", autospec=True, side_effect=condensing.Checkpoint.add
+        ) as add,
+    ):
+        budget = second.budget()
+        assert add.called == taken
+        second.covariance()
+        assert add.called
+    assert set(budget) == set(first.budget())
+    for name, u in first.budget().items():
+        np.testing.assert_allclose(budget[name], u, rtol=1e-9)
