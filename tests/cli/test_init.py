@@ -170,3 +170,13 @@ def test_a_notch_or_an_offset_parts_devices_and_a_mean_is_marked(folder, factor)
     same = bool(np.all(factor == 1))
     assert [x["name"] for x in job["dut"]] == (["unit"] if same else ["unit_1001", "unit_1002"])
     assert any("CHECK" in x and "agree within" in x for x in said.splitlines()) == same
+
+
+def test_a_long_cable_does_not_make_the_difference_of_two_devices_pass_for_noise(folder):
+    for word, s in TRUE.items():
+        folder(f"{word}.s1p", s, [1])
+    cable = np.exp(-2j * np.arange(len(F)))  # 115 degrees from one point to the next
+    for number, size in enumerate((0.012, 0.018)):
+        folder(f"unit_{number}.s1p", size * cable, [1])
+    folder("same_{}.s1p", 0.012 * cable, [1], sweeps=10)
+    assert [x["name"] for x in drafted()[0]["dut"]] == ["same", "unit_0", "unit_1"]

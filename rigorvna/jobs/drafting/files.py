@@ -118,12 +118,18 @@ def are_repeats(sweeps: Sequence[Array], scale: float) -> bool:
     return not any(_differ(sweeps[0], other) for other in sweeps[1:])
 
 
+def _roughness(x: Array) -> Array:
+    return abs(np.diff(x, 2, axis=0)) / np.sqrt(6) if len(x) > 4 else np.zeros((1, 1))
+
+
 def _differ(first: Array, other: Array) -> bool:
     """Over the whole sweep, at the worst point, or by a common factor."""
     apart, size = other - first, _rms(first)
-    rough = abs(np.diff(apart, 2, axis=0)) / np.sqrt(6) if len(first) > 4 else np.zeros((1, 1))
-    noise = _rms(rough)
-    usual = 1.2 * np.median(rough, axis=0)  # the same, but a narrow feature cannot raise it
+    rough = _roughness(apart)
+    # Behind a long cable, a true difference turns so fast that it is rough too, but its size is
+    # not. The size of complex noise scatters by 1 / 2.2 of its rms.
+    noise = np.minimum(_rms(rough), 2.2 * _rms(_roughness(abs(apart))))
+    usual = np.minimum(noise, 1.2 * np.median(rough, axis=0))  # a narrow feature cannot raise it
     # Noise averages out of a common factor, and an analyser drifts less in gain than in phase.
     along = (apart * first.conj()).mean(axis=0)
     chance = 5 * noise * size / np.sqrt(len(first))
