@@ -180,3 +180,18 @@ def test_a_long_cable_does_not_make_the_difference_of_two_devices_pass_for_noise
         folder(f"unit_{number}.s1p", size * cable, [1])
     folder("same_{}.s1p", 0.012 * cable, [1], sweeps=10)
     assert [x["name"] for x in drafted()[0]["dut"]] == ["same", "unit_0", "unit_1"]
+
+
+def test_a_customers_termination_is_not_silently_averaged_into_the_load(folder, tmp_path):
+    for word, s in TRUE.items():
+        folder(f"{word}.s1p", s, [1])
+    folder("Termination_0042.s1p", 0.02, [1])
+    folder("7_match.s1p", 0.01, [1])  # it is listed before the load
+    job, said = drafted()
+    assert [x["raw"] for x in job["standard"] if x["name"] == "load"] == ["raw/load.s1p"]
+    assert "CHECK: Termination_0042.s1p: it is taken for a DUT" in said
+    assert abs(result("Termination_0042") - 0.02).max() < 0.004
+
+    (tmp_path / "job.toml").unlink()
+    (tmp_path / "raw/Termination_0042.s1p").rename("raw/load_0042.s1p")
+    assert "these sweeps differ by more than noise" in drafted()[1]

@@ -40,6 +40,10 @@ class Name(NamedTuple):
         return next((role for role in ROLES if role in self.words), "")
 
     @property
+    def role_as_spelt(self) -> str:
+        return next((x for x in re.findall("[a-z]+", self.spelt) if _USUAL.get(x) == self.role), "")
+
+    @property
     def direction(self) -> str:
         return next((word for word in ("forward", "reverse") if word in self.words), "")
 

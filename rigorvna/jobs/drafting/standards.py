@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Hashable, Sequence
 
 from rigorvna.jobs.drafting.entries import Entry, Plan
-from rigorvna.jobs.drafting.files import Recording, are_similar, traces
+from rigorvna.jobs.drafting.files import Recording, are_repeats, are_similar, traces
 from rigorvna.jobs.drafting.matching import Match, is_two_port, matched, role_of
 from rigorvna.jobs.drafting.names import is_idle
 from rigorvna.standards.kit import Kit
@@ -73,7 +73,7 @@ def take_standards(
             matches[recording] = match
             words = tuple(word for word in match.extra if not word.isdecimal())
             where = recording.path.parent, recording.path.suffix.casefold(), recording.name.lengths
-            key = match.candidates, recording.name.ports, words, where
+            key = match.candidates, recording.name.ports, words, where, recording.name.role_as_spelt
             groups.setdefault(key, []).append(recording)
         else:
             role = recording.name.role * ("dut" not in recording.name.words)
@@ -93,12 +93,13 @@ def take_standards(
     }
     homes = Counter(entry.sweeps[0].path.parent for entry in entries)
 
-    def rank(entry: Entry) -> tuple[int, int, int]:
+    def rank(entry: Entry) -> tuple[int, int, int, int]:
         doubted = bool(matches[entry.sweeps[0]].doubt)
         return (
             sum(not is_idle(w) for w in words_of[entry]),
             doubted,
             -homes[entry.sweeps[0].path.parent],
+            entry.sweeps[0].name.role_as_spelt not in entry.name.lower(),
         )
 
     chosen: list[Entry] = []
@@ -113,9 +114,12 @@ def take_standards(
             if odd[entry]:
                 entry.doubts.append(f"its name also says '{' '.join(odd[entry])}': is it a DUT?")
             sweeps = [traces(x, entry.ports) for x in entry.sweeps]
-            if entry.key == "raw" and not are_similar(sweeps, scale):
-                entry.doubts.append("these sweeps differ much: are they all of this connection?")
-        elif rank(entry)[:2] > rank(rival)[:2]:
+            if entry.key == "raw" and not are_repeats(sweeps, scale):
+                entry.doubts.append(
+                    "these sweeps differ by more than noise, but are averaged: are they all of "
+                    "this standard, and of one connection?"
+                )
+        elif rank(entry)[:2] > rank(rival)[:2] or _named_apart(entry.sweeps[0], rival.sweeps[0]):
             doubt = f"it is taken for a DUT, and {rival.sweeps[0].relative} for the '{rival.name}'"
             rest |= dict.fromkeys(entry.sweeps, doubt)
         else:
@@ -128,6 +132,12 @@ def take_standards(
 def _compete(one: Entry, other: Entry) -> bool:
     overlap = one.ports == other.ports or not (one.ports and other.ports)
     return bool(one.name) and one.name == other.name and overlap
+
+
+def _named_apart(one: Recording, other: Recording) -> bool:
+    """A termination beside the load is another object, although both words mean a load."""
+    spellings = {x.name.role_as_spelt for x in (one, other)}
+    return one.path.parent == other.path.parent and len(spellings) > 1
 
 
 def _number(match: Match) -> str:
