@@ -11,7 +11,7 @@ from rigorvna import __version__
 from rigorvna.certificate.items import Item
 from rigorvna.certificate.particulars import Particulars
 from rigorvna.network.sweep import hertz, span_text
-from rigorvna.tables.conformity import Finding, qualified, unmeasured_band
+from rigorvna.tables.conformity import Finding
 from rigorvna.tables.quantities import QUANTITIES
 from rigorvna.tables.rounding import MINUS
 from rigorvna.tables.statement import Statement
@@ -62,10 +62,7 @@ class Certificate:
 
     @property
     def verdict(self) -> str:
-        statement = self.statement
-        sweep = statement.result.frequency
-        partly = any(unmeasured_band(x.specification, sweep) for x in statement.findings)
-        return qualified(statement.verdict, partly_judged=partly)
+        return self.statement.qualified_verdict
 
     def identity(self) -> Facts:
         item, given = self.item, self.particulars

@@ -136,6 +136,11 @@ def _statements(certificate: Certificate) -> Iterator[Element]:
     def stated(name: str, *texts: str, last: Child = None) -> Element:
         return _node("statement", _words("name", name), _words("declaration", *texts), last)
 
+    def judged(name: str, text: str, verdict: str) -> Element:
+        """The schema has no word for a qualified verdict, and a program would miss the caveat."""
+        word = _leaf("conformity", _CONFORMITY.get(verdict, ""))
+        return stated(name, f"Verdict: {verdict}.", text, last=word)
+
     given, statement = certificate.particulars, certificate.statement
     if certificate.draft:
         yield stated("DRAFT: not to be issued", *certificate.draft, last=_leaf("valid", "false"))
@@ -145,17 +150,14 @@ def _statements(certificate: Certificate) -> Iterator[Element]:
     for name, text in (("Place of calibration", given.location), ("Remarks", given.remarks)):
         if text:
             yield stated(name, text)
-    if statement.verdict:
-        verdict = _leaf("conformity", _CONFORMITY[statement.verdict])
-        yield stated(
-            "Conformity with all specifications", certificate.decision_rule(), last=verdict
-        )
+    if verdict := certificate.verdict:
+        yield judged("Conformity with all specifications", certificate.decision_rule(), verdict)
     for found in statement.findings:
         subject = content.subject_text(*found.specification[:2])
-        yield stated(
+        yield judged(
             f"Specification: {subject} {content.limits_text(*found.specification[2:4])}",
             f"Judged at {content.judged_text(found)}. The worst is {hertz(found.frequency, 12)}.",
-            last=_leaf("conformity", _CONFORMITY[found.verdict]),
+            found.qualified_verdict,
         )
 
 

@@ -168,5 +168,5 @@ def findings(statement: Statement) -> Iterator[dict[str, str]]:
             "value": value,
             "U": u + "†" * bool(is_lopsided(found.worst)[0]),
             "interval": interval,
-            "verdict": found.verdict,
+            "verdict": found.qualified_verdict,
         }

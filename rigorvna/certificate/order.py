@@ -10,14 +10,11 @@ import numpy as np
 from rigorvna.certificate import particulars, pdf
 from rigorvna.certificate.particulars import Particulars
 from rigorvna.definitions.toml import Section
-from rigorvna.errors import nearest, warn
-from rigorvna.network.sweep import hertz, span_text
+from rigorvna.errors import nearest
+from rigorvna.network.sweep import hertz
 from rigorvna.tables import request
-from rigorvna.tables.conformity import Specification, unmeasured_band
 from rigorvna.tables.request import Request
 from rigorvna.uncertain import Array
-
-PARTLY_JUDGED = "verdict holds only within"  # words of the warning, which the summary looks for
 
 
 @dataclass(frozen=True)
@@ -88,12 +85,3 @@ def check_order(
             request.check_band(x, frequency)
             if own:
                 request.check_parameters("parameter", [x.parameter], own)
-
-
-def warn_of_unmeasured_bands(specifications: Sequence[Specification], sweep: Array) -> None:
-    for x in specifications:
-        if x.band and unmeasured_band(x, sweep):
-            warn(
-                f"{x.parameter} {x.quantity} is specified from {hertz(x.band[0])} to "
-                f"{hertz(x.band[1])}, but its {PARTLY_JUDGED} the {span_text(sweep)}"
-            )

@@ -41,7 +41,8 @@
       "Quantity", "Limits", "Judged at", "Worst point", "Value", "U", "Interval", "Verdict",
     ).map(strong)),
     ..c.findings.map(x => (
-      x.subject, x.limits, x.judged, x.frequency, x.value, x.U, x.interval, verdict(x.verdict),
+      x.subject, x.limits, x.judged, x.frequency, x.value, x.U, x.interval,
+      block(width: if x.verdict.contains("(") { 24mm } else { auto }, verdict(x.verdict)),
     )).flatten(),
   )
   if c.findings.any(x => x.U.ends-with("†")) {

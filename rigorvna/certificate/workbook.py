@@ -173,7 +173,7 @@ def _findings(statement: Statement) -> Iterator[Sequence[Cell]]:
             *(limit if isfinite(limit) else None for limit in (limits.low, limits.high)),
             *(content.judged_text(found), Shown(found.frequency, 10.0)),
             *_figures(x.value[0], x.U[0], x.low[0], x.high[0], bool(is_lopsided(x)[0])),
-            *(Shown(found.margin, x.U[0]), found.verdict),
+            *(Shown(found.margin, x.U[0]), found.qualified_verdict),
         ]
 
 

@@ -137,10 +137,13 @@ def _describe(done: "Run") -> None:
 
 def _describe_certificates(outcomes: "list[Outcome]", out: Path) -> None:
     from rigorvna.jobs.standing import draft_reasons, margin_text, verdict_counts, worst_first
+    from rigorvna.jobs.summaries import verdict_text
 
     if judged := worst_first(outcomes):
-        terminal.say(f"\nAgainst the specifications: {verdict_counts(judged)}.")
-        rows = [[o.name, o.summary["verdict"], margin_text(o)] for o in judged[:MOST_LISTED]]
+        partly = sum(verdict_text(o) != o.summary["verdict"] for o in judged)
+        caveat = f" For {partly} of them, a band was measured only in part." * bool(partly)
+        terminal.say(f"\nAgainst the specifications: {verdict_counts(judged)}.{caveat}")
+        rows = [[o.name, verdict_text(o), margin_text(o)] for o in judged[:MOST_LISTED]]
         terminal.table(["DUT", "verdict", "least margin"], rows)
     if issued := [outcome for outcome in outcomes if "draft" in outcome.summary]:
         count = sum(bool(outcome.summary["draft"]) for outcome in issued)

@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 from rigorvna.certificate import dcc, drafts, pdf, workbook
 from rigorvna.certificate.content import Certificate
-from rigorvna.certificate.order import Order, warn_of_unmeasured_bands
+from rigorvna.certificate.order import Order
 from rigorvna.certificate.text import writable
 from rigorvna.checks.recordings import filled_traces
 from rigorvna.checks.verdicts import CheckResult
@@ -33,6 +33,7 @@ class Certifier:
     doubts: Sequence[str]  # the reasons for a draft that concern the whole set-up
     enlarge: bool
     ports: tuple[int, ...]  # the calibrated ones
+    singular: tuple[float, ...]  # the swept frequencies that have no result
     shared_number: bool  # whether several DUTs rely on the number of [certificate]
 
     def number_of(self, device: Device) -> str:
@@ -57,10 +58,9 @@ class Certifier:
             )
         if not (self.formats or request.specifications):
             return {}, {}
-        warn_of_unmeasured_bands(request.specifications, result.frequency)
         raised: list[str] = []
         with collected(raised):
-            statement = stated(result, request, _unrecorded(device, result, checks))
+            statement = stated(result, request, _unrecorded(device, result, checks), self.singular)
         for message in raised:
             warn(message)
         files: dict[str, Pending] = {"table": partial(encode_table, statement)}

@@ -46,6 +46,7 @@ def certifier_of(
         doubts,
         solution.enlarge,
         calibration.ports,
+        tuple(solution.sweep[~solution.usable].tolist()),
         shared_number=sum(not device.item.number for device in devices) > 1,
     )
     _check_numbers(job, certifier, devices)

@@ -3,7 +3,6 @@
 from math import isfinite
 
 from rigorvna import door
-from rigorvna.certificate.order import PARTLY_JUDGED
 from rigorvna.checks.verdicts import CheckResult
 from rigorvna.errors import warn
 from rigorvna.formats import atomic, files
@@ -54,15 +53,18 @@ def _summary(run: Execution) -> bytes:
             *(o.summary.get(k, "") for k in keys),
             o.error or "",
             "" if o.error else run.verdict(o),
-            *(_verdict(o) if k == "verdict" else _cell(o.summary.get(k, "")) for k in certified),
+            *(
+                verdict_text(o) if k == "verdict" else _cell(o.summary.get(k, ""))
+                for k in certified
+            ),
         ]
         for o in run.outcomes
     )
     return csv.encode_rows(["name", "status", *keys, "error", "checks", *certified], rows)
 
 
-def _verdict(outcome: Outcome) -> str:
-    partly = any(PARTLY_JUDGED in message for message in outcome.warnings)
+def verdict_text(outcome: Outcome) -> str:
+    partly = any(conformity.PARTLY_JUDGED in message for message in outcome.warnings)
     return conformity.qualified(outcome.summary.get("verdict", ""), partly_judged=partly)
 
 

@@ -5,13 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rigorvna.network.sweep import tolerance
+from rigorvna.network.sweep import gaps_in, hertz, span_text, tolerance
 from rigorvna.tables.quantities import Estimates
 from rigorvna.uncertain import Array
 
 RULES = ("simple", "guard-band", "non-binary")
 VERDICTS = ("pass", "conditional pass", "conditional fail", "fail")  # by grade, the worst last
 UNJUDGED = -1
+PARTLY_JUDGED = "verdict holds only within"  # words of the warning, which the summary looks for
+NEGLIGIBLE_SHARE = 0.05  # of a band
 
 
 class Specification(NamedTuple):
@@ -37,13 +39,22 @@ class Specification(NamedTuple):
         return self.low + turns, self.high + turns
 
 
-def unmeasured_band(specification: Specification, sweep: Array) -> bool:
-    """Whether its band reaches beyond the sweep by more than a step."""
+def unmeasured_band(specification: Specification, sweep: Array, singular: Array) -> bool:
+    """Whether its band holds a `singular` point, or reaches beyond the sweep or into a gap of it.
+
+    A sweep seldom ends just where the band does, so a small step beyond it does not count.
+    """
+    if specification.covers(singular).any():
+        return True
     if specification.band is None:
         return False
-    steps = np.diff(sweep) if len(sweep) > 1 else np.zeros(1)
     low, high = specification.band
-    return bool(low < sweep[0] - 1.001 * steps[0] or high > sweep[-1] + 1.001 * steps[-1])
+    little = NEGLIGIBLE_SHARE * (high - low)
+    steps = np.diff(sweep)[[0, -1]] if len(sweep) > 1 else np.zeros(2)
+    allowed = np.minimum(steps, little) + tolerance(sweep)[[0, -1]]
+    beyond = np.array([sweep[0] - low, high - sweep[-1]])
+    between = np.minimum(sweep[1:], high) - np.maximum(sweep[:-1], low)
+    return bool((beyond > allowed).any() or (between[gaps_in(sweep)] > little).any())
 
 
 def qualified(verdict: str, *, partly_judged: bool) -> str:
@@ -80,10 +91,24 @@ class Finding(NamedTuple):
     worst: Estimates  # at that point alone
     margin: float  # the least of all points
     margin_frequency: float
+    partly_judged: bool = False  # whether a part of the band was not measured
 
     @property
     def verdict(self) -> str:
         return VERDICTS[self.grade]
+
+    @property
+    def qualified_verdict(self) -> str:
+        return qualified(self.verdict, partly_judged=self.partly_judged)
+
+    def warning(self) -> str:
+        """For one that is partly judged."""
+        x = self.specification
+        band = f"from {hertz(x.band[0])} to {hertz(x.band[1])}" if x.band else "for the whole sweep"
+        return (
+            f"{x.parameter} {x.quantity} is specified {band}, but its {PARTLY_JUDGED} the "
+            f"{span_text(self.judged)}: a part of the band has no result"
+        )
 
 
 def finding(

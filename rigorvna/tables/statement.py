@@ -1,13 +1,13 @@
 """A result at the frequencies and in the quantities that are asked for, and judged."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from rigorvna.errors import RigorError
+from rigorvna.errors import RigorError, warn
 from rigorvna.network.combination import NOT_MEASURED
 from rigorvna.network.interpolation import interpolate
 from rigorvna.network.sparameters import SParameters, by_source_port, parameter_names, replaced
@@ -63,14 +63,27 @@ class Statement:
         """The worst one; empty without a specification."""
         return VERDICTS[max(found.grade for found in self.findings)] if self.findings else ""
 
+    @property
+    def qualified_verdict(self) -> str:
+        partly = any(found.partly_judged for found in self.findings)
+        return conformity.qualified(self.verdict, partly_judged=partly)
+
 
 def elements_of(labels: tuple[str, ...]) -> dict[str, int]:
     names = parameter_names(labels)
     return {short_name(names[k]): k for k in by_source_port(len(labels))}
 
 
-def stated(result: SParameters, request: Request, unrecorded: Collection[str] = ()) -> Statement:
-    """`unrecorded` names the parameters for which the raw file held only a filler."""
+def stated(
+    result: SParameters,
+    request: Request,
+    unrecorded: Collection[str] = (),
+    singular: Sequence[float] = (),
+) -> Statement:
+    """`unrecorded` names the parameters for which the raw file held only a filler.
+
+    `singular` has the swept frequencies at which the calibration gives no result.
+    """
     elements, sweep = _measured(result, unrecorded), result.frequency
     specified = [x.parameter for x in request.specifications]
     if unmeasured := sorted(set(specified) & (elements_of(result.labels).keys() - elements)):
@@ -98,8 +111,13 @@ def stated(result: SParameters, request: Request, unrecorded: Collection[str] = 
                 parts = zip(whole.at(inside), listed.at(extra), strict=True)
                 both = Estimates(*map(np.concatenate, parts))
                 where = np.concatenate([sweep[inside], frequency[extra]])
-                findings[x] = conformity.finding(x, request.rule, where, both, sweep[inside])
+                found = conformity.finding(x, request.rule, where, both, sweep[inside])
+                partly = conformity.unmeasured_band(x, sweep, np.array(singular))
+                findings[x] = found._replace(partly_judged=partly)
     ordered = [findings[x] for x in dict.fromkeys(request.specifications)]
+    for found in ordered:
+        if found.partly_judged:
+            warn(found.warning())
     return Statement(result, request, frequency, new, elements, swept, between, columns, ordered)
 
 

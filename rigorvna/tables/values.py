@@ -74,7 +74,8 @@ class ResultTable(Printed):
                     row.verdict or "",
                 ]
             )
-        title = self._statement.result.name + f": {self.verdict}" * bool(self.verdict)
+        verdict = self._statement.qualified_verdict
+        title = self._statement.result.name + f": {verdict}" * bool(verdict)
         title += f" (the first {len(cells)} of {len(rows)} rows)" * (len(rows) > len(cells))
         header = "frequency parameter quantity value U k interval verdict".split()
         return header, [[x.replace(rounding.MINUS, "-") for x in row] for row in cells], title

@@ -14,6 +14,7 @@ from pypdf import PdfReader
 import rigorvna as rv
 from rigorvna.certificate import dcc
 from rigorvna.jobs import outputs
+from tests.commands import rigorvna
 
 PAD = [[0.1j, 0.3 - 0.1j], [0.3 - 0.1j, 0.003]]
 NAMES = {"dcc": "https://ptb.de/dcc", "si": "https://ptb.de/si"}
@@ -212,3 +213,27 @@ def test_a_vswr_without_bound_fails_in_every_document(lab, schema):
     assert found(root, "//dcc:conformity/text()") == ["fail", "fail"]
     assert "∞" in list(openpyxl.load_workbook(lab.out / "a.xlsx")["Conformity"].values)[1]
     assert rows_of(lab.out / "summary.csv")[0]["verdict"] == "fail"
+
+
+@pytest.mark.parametrize("cause", ["band", "singular"])
+def test_no_document_gives_a_plain_pass_for_a_band_measured_in_part(lab, schema, cause):
+    if cause == "band":
+        lab.change("max = 1.3", 'max = 1.3\nband = ["1 GHz", "9 GHz"]')
+    else:
+        lab.record("short", np.where(np.arange(16) < 12, -1, 1))
+    lab.text += (
+        '[[specification]]\nparameter = "S11"\nquantity = "db"\nmax = -3\nband = [1e9, 2e9]\n'
+    )
+    command = "run", lab.add("dut", "a", 0.1).job, "--out", lab.out, "--formats", "pdf,xlsx,dcc"
+    verdict = "pass (band measured only in part)"
+    for said in (rigorvna(*command), rigorvna(*command, "--resume")):
+        assert verdict in said and "1 pass. For 1 of them, a band was" in said
+    assert rows_of(lab.out / "summary.csv")[0]["verdict"] == verdict
+    assert " ".join(pages_of(lab.out / "a.pdf")[0].split()).count(verdict) == 2
+    sheet = openpyxl.load_workbook(lab.out / "a.xlsx")["Conformity"]
+    assert [row[-1] for row in sheet.values] == ["verdict", verdict, "pass"]
+    root = etree.parse(lab.out / "a.dcc.xml")
+    schema.assertValid(root)
+    assert found(root, "//dcc:content/text()").count(f"Verdict: {verdict}.") == 2
+    (plain,) = found(root, "//dcc:statement[dcc:conformity]/dcc:name/dcc:content/text()")
+    assert "dB" in plain

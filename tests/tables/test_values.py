@@ -159,3 +159,25 @@ def test_a_long_table_is_the_same_however_many_rows_are_made_at_once(monkeypatch
     monkeypatch.setattr("rigorvna.tables.rows.ROWS_AT_ONCE", 4)
     monkeypatch.setattr("rigorvna.formats.text.encoding.NUMBERS_AT_ONCE", 3)
     assert long_table(*arguments).decode().splitlines()[1:] == expected
+
+
+@pytest.mark.parametrize(
+    ("sweep", "band", "in_part"),
+    [
+        ([1, 2, 18], [1, 26.5], True),  # by less than the last step
+        ([1, 1.5, 2, 17, 17.5, 18], [8, 18], True),
+        ([1, 1.5, 2, 17, 17.5, 18], [1, 18], True),
+        ([1, 1.5, 2, 17, 17.5, 18], [17, 18], False),
+        (np.arange(1, 181) / 10, [0, 18.1], False),
+        (np.arange(1, 181) / 10, [0, 18.2], True),
+        (np.arange(1, 181) / 10, [1.05, 1.25], False),
+        (np.geomspace(0.01, 18, 21), [0.01, 18], False),
+        ([1], [1, 1], False),
+    ],
+)
+def test_a_band_that_is_measured_only_in_part(sweep, band, in_part, recwarn):
+    dut = rv.SParameters(1e9 * np.array(sweep), rv.quantity(np.full(len(sweep), 0.1 + 0j), 0.001))
+    limit = {"parameter": "S11", "quantity": "vswr", "max": 2, "band": 1e9 * np.array(band)}
+    table = rv.table(dut, specifications=[limit], decision_rule="simple")
+    assert table.verdict == "pass" and ("measured only in part" in str(table)) == in_part
+    assert any("holds only within" in str(x.message) for x in recwarn) == in_part
