@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from datetime import datetime, time
 from io import BytesIO
 from math import isfinite, isnan
+from textwrap import wrap
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
@@ -76,24 +77,30 @@ class _Book:
         heading = self.format(bold=True, bottom=1, align="center")
         for column, text in enumerate(columns):
             sheet.write_string(0, column, text, heading)
+        widths = list(columns.values())
         for count, row in enumerate(rows, 1):
             if count >= MOST_ROWS:
                 raise RigorError(f"the sheet {name} would be too long: list fewer frequencies")
+            lines = 1
             for column, cell in enumerate(row):
-                self._write(sheet, count, column, cell)
+                if isinstance(cell, str):
+                    # LibreOffice does not make room for wrapped text: it runs over the row above.
+                    lines = max(lines, needed := _lines(cell, widths[column]))
+                    style = self.format(indent=1, text_wrap=needed > 1)
+                    sheet.write_string(count, column, cell, style)
+                else:
+                    self._write(sheet, count, column, cell)
+            if lines > 1:
+                sheet.set_row(count, min(15 * lines, 409))
         sheet.freeze_panes(1, 0)
         sheet.repeat_rows(0)
         sheet.set_landscape()
 
-    def _write(self, sheet: "Worksheet", row: int, column: int, cell: Cell) -> None:
+    def _write(self, sheet: "Worksheet", row: int, column: int, cell: float | Shown | None) -> None:
         number, u, doubtful = cell if isinstance(cell, Shown) else (cell, None, False)
-        if isinstance(number, str):
-            sheet.write_string(
-                row, column, number, self.format(indent=1, text_wrap=len(number) > 40)
-            )
-        elif number is None or isnan(number):
+        if number is None or isnan(number):
             return
-        elif not isfinite(number):
+        if not isfinite(number):
             sheet.write_string(row, column, rounding.fixed(number, 0), self.format(align="right"))
         elif u is not None and isfinite(u) and u >= rounding.NEGLIGIBLE:
             pattern = f"0.{'0' * rounding.places(u)}".rstrip(".") + '"†"' * doubtful
@@ -101,6 +108,11 @@ class _Book:
         else:
             whole = not column and number.is_integer()  # or hertz would get an exponent
             sheet.write_number(row, column, number, self.format(num_format="0") if whole else None)
+
+
+def _lines(text: str, width: int) -> int:
+    room = width - 2  # for the indent
+    return 1 if len(text) <= room else len(wrap(text, room))
 
 
 def encode_workbook(certificate: Certificate) -> bytes:

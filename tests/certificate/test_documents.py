@@ -237,3 +237,10 @@ def test_no_document_gives_a_plain_pass_for_a_band_measured_in_part(lab, schema,
     assert found(root, "//dcc:content/text()").count(f"Verdict: {verdict}.") == 2
     (plain,) = found(root, "//dcc:statement[dcc:conformity]/dcc:name/dcc:content/text()")
     assert "dB" in plain
+
+
+def test_a_row_of_the_workbook_has_room_for_its_wrapped_text(lab):
+    lab.change("max = 1.3", 'max = 1.3\nband = ["1.1 GHz", "3.9 GHz"]')
+    lab.add("dut", "a", 0.1).run("xlsx")
+    sheet = openpyxl.load_workbook(lab.out / "a.xlsx")["Conformity"]
+    assert sheet["E2"].alignment.wrap_text and sheet.row_dimensions[2].height >= 30
