@@ -14,7 +14,7 @@ from rigorvna.network.sweep import hertz, span_text
 from rigorvna.tables.conformity import Finding
 from rigorvna.tables.quantities import QUANTITIES
 from rigorvna.tables.rounding import MINUS
-from rigorvna.tables.statement import Statement
+from rigorvna.tables.statement import Statement, elements_of
 from rigorvna.uncertain import Array
 
 Facts: TypeAlias = list[tuple[str, str]]
@@ -119,6 +119,13 @@ class Certificate:
 
     def notes(self) -> Iterator[str]:
         statement = self.statement
+        if absent := [
+            x for x in elements_of(statement.result.labels) if x not in statement.elements
+        ]:
+            yield (
+                f"Not measured: {shortened(', '.join(absent), 200)}. Any figures that a data file "
+                "holds in their place are not results."
+            )
         if statement.interpolated.any():
             between = ", ".join(hertz(f, 12) for f in statement.frequency[statement.interpolated])
             yield (

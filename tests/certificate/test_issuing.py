@@ -206,3 +206,4 @@ def test_a_trace_that_the_recording_lacks_is_not_listed(two_port_lab):
     assert "leave out S12 and S22" in str(lab.run("table,dcc,pdf,xlsx").outcomes[0].warnings)
     rows = csv.DictReader((lab.out / "pad.table.csv").read_text().splitlines())
     assert {row["parameter"] for row in rows} == {"S11", "S21"}
+    assert "Not measured: S12, S22." in (lab.out / "pad.dcc.xml").read_text("utf-8")
