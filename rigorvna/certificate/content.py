@@ -11,10 +11,10 @@ from rigorvna import __version__
 from rigorvna.certificate.items import Item
 from rigorvna.certificate.particulars import Particulars
 from rigorvna.network.sweep import hertz, span_text
-from rigorvna.tables.conformity import Finding, qualified, unmeasured_band
+from rigorvna.tables.conformity import Finding
 from rigorvna.tables.quantities import QUANTITIES
 from rigorvna.tables.rounding import MINUS
-from rigorvna.tables.statement import Statement
+from rigorvna.tables.statement import Statement, elements_of
 from rigorvna.uncertain import Array
 
 Facts: TypeAlias = list[tuple[str, str]]
@@ -62,10 +62,7 @@ class Certificate:
 
     @property
     def verdict(self) -> str:
-        statement = self.statement
-        sweep = statement.result.frequency
-        partly = any(unmeasured_band(x.specification, sweep) for x in statement.findings)
-        return qualified(statement.verdict, partly_judged=partly)
+        return self.statement.qualified_verdict
 
     def identity(self) -> Facts:
         item, given = self.item, self.particulars
@@ -122,6 +119,13 @@ class Certificate:
 
     def notes(self) -> Iterator[str]:
         statement = self.statement
+        if absent := [
+            x for x in elements_of(statement.result.labels) if x not in statement.elements
+        ]:
+            yield (
+                f"Not measured: {shortened(', '.join(absent), 200)}. Any figures that a data file "
+                "holds in their place are not results."
+            )
         if statement.interpolated.any():
             between = ", ".join(hertz(f, 12) for f in statement.frequency[statement.interpolated])
             yield (
