@@ -136,13 +136,16 @@ def _describe(done: "Run") -> None:
 
 
 def _describe_certificates(outcomes: "list[Outcome]", out: Path) -> None:
-    from rigorvna.jobs.standing import draft_reasons, margin_text, verdict_counts, worst_first
-    from rigorvna.jobs.summaries import verdict_text
+    from rigorvna.jobs.standing import (
+        draft_reasons,
+        margin_text,
+        verdict_counts,
+        verdict_text,
+        worst_first,
+    )
 
     if judged := worst_first(outcomes):
-        partly = sum(verdict_text(o) != o.summary["verdict"] for o in judged)
-        caveat = f" For {partly} of them, a band was measured only in part." * bool(partly)
-        terminal.say(f"\nAgainst the specifications: {verdict_counts(judged)}.{caveat}")
+        terminal.say(f"\n{verdict_counts(judged)}")
         rows = [[o.name, verdict_text(o), margin_text(o)] for o in judged[:MOST_LISTED]]
         terminal.table(["DUT", "verdict", "least margin"], rows)
     if issued := [outcome for outcome in outcomes if "draft" in outcome.summary]:

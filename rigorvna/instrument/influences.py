@@ -70,6 +70,8 @@ class Influences:
         id: str,
     ) -> Number:
         """An input of shape `(points, ports, columns)`, or its estimate if it has no figure."""
+        if not self.figures.states(effect, key):
+            return estimate
         u = [port and self.figures.u(effect, key, port, self.frequency) for port in ports]
         same = set(map(type, u)) <= {float, int} and u.count(u[0]) == len(u)
         if same and not u[0]:
@@ -253,6 +255,8 @@ class Influences:
         side: str = "",
     ) -> Number:
         """A port whose state is None has the estimate alone."""
+        if not self.figures.states(effect, key):
+            return estimate
         parts = [
             self.influence(
                 effect, key, [state.port], 1, estimate, of=state.name, id=state.id + side
@@ -261,11 +265,11 @@ class Influences:
             else estimate
             for state in states
         ]
-        if len(parts) == 1 or all(map(np.isscalar, parts)):
+        if len(parts) == 1 or not any(isinstance(x, Uncertain) for x in parts):
             return parts[0]
         shape = (len(self.frequency), 1, 1)
         return np.concatenate(
-            [np.broadcast_to(x, shape) if np.isscalar(x) else x for x in parts], 1
+            [x if isinstance(x, Uncertain) else np.broadcast_to(x, shape) for x in parts], 1
         )
 
 

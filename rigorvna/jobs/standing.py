@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from rigorvna.jobs.device import Outcome
 from rigorvna.network.sweep import hertz
-from rigorvna.tables.conformity import VERDICTS
+from rigorvna.tables.conformity import PARTLY_JUDGED, VERDICTS, qualified
 
 
 def grade_of(outcome: Outcome) -> int:
@@ -19,9 +19,17 @@ def worst_first(outcomes: Sequence[Outcome]) -> list[Outcome]:
     return sorted(judged, key=lambda o: (-grade_of(o), o.summary["least_margin"]))
 
 
+def verdict_text(outcome: Outcome) -> str:
+    partly = any(PARTLY_JUDGED in message for message in outcome.warnings)
+    return qualified(outcome.summary.get("verdict", ""), partly_judged=partly)
+
+
 def verdict_counts(judged: Sequence[Outcome]) -> str:
     counts = Counter(outcome.summary["verdict"] for outcome in judged)
-    return ", ".join(f"{counts[verdict]} {verdict}" for verdict in VERDICTS if counts[verdict])
+    listed = ", ".join(f"{counts[verdict]} {verdict}" for verdict in VERDICTS if counts[verdict])
+    partly = sum(verdict_text(outcome) != outcome.summary["verdict"] for outcome in judged)
+    caveat = f" For {partly} of them, a band was measured only in part." * bool(partly)
+    return f"Against the specifications: {listed}.{caveat}"
 
 
 def margin_text(outcome: Outcome) -> str:

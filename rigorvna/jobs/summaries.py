@@ -11,7 +11,8 @@ from rigorvna.jobs import journal, outputs
 from rigorvna.jobs.collecting import collected
 from rigorvna.jobs.device import Outcome
 from rigorvna.jobs.execution import Execution, planned_files
-from rigorvna.tables import conformity, results
+from rigorvna.jobs.standing import verdict_text
+from rigorvna.tables import results
 
 _OF_CERTIFICATES = (
     "verdict",
@@ -61,11 +62,6 @@ def _summary(run: Execution) -> bytes:
         for o in run.outcomes
     )
     return csv.encode_rows(["name", "status", *keys, "error", "checks", *certified], rows)
-
-
-def verdict_text(outcome: Outcome) -> str:
-    partly = any(conformity.PARTLY_JUDGED in message for message in outcome.warnings)
-    return conformity.qualified(outcome.summary.get("verdict", ""), partly_judged=partly)
 
 
 def _cell(figure: str | float | list[str]) -> str | float:

@@ -1,6 +1,7 @@
 """The frequency axis: comparing sweeps, naming bands, and figures that are stated by band."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any, TypeAlias, cast
 
 import numpy as np
@@ -141,8 +142,13 @@ def check_same_sweep(frequency: Array, name: str, expected: Array, other: str) -
 
 def sweep_id(frequency: Array) -> str:
     """Identifies a sweep, whatever its rounding, for inputs that exist at each of its points."""
-    first, middle, last = frequency[[0, len(frequency) // 2, -1]]
-    return f"{len(frequency)} {first:.5g} {middle:.5g} {last:.5g}"
+    count = len(frequency)
+    return _sweep_id(count, frequency.item(0), frequency.item(count // 2), frequency.item(-1))
+
+
+@lru_cache(maxsize=16)  # every input of a calibration asks for it
+def _sweep_id(count: int, first: float, middle: float, last: float) -> str:
+    return f"{count} {first:.5g} {middle:.5g} {last:.5g}"
 
 
 def is_number(x: Any) -> bool:

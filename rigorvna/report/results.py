@@ -11,7 +11,7 @@ from rigorvna.jobs.description import ports_text
 from rigorvna.jobs.device import Outcome, sha256
 from rigorvna.jobs.execution import Execution
 from rigorvna.jobs.job import Device
-from rigorvna.jobs.standing import margin_text
+from rigorvna.jobs.standing import margin_text, verdict_text
 from rigorvna.network.absolute import AbsoluteWaves
 from rigorvna.network.derived import Kind
 from rigorvna.network.sparameters import SParameters
@@ -109,7 +109,7 @@ def _facts(
         if text and name != "number":
             yield name.capitalize(), text
     if "verdict" in outcome.summary:
-        verdict = outcome.summary["verdict"]
+        verdict = verdict_text(outcome)
         yield "Against its specifications", f"{verdict}; least margin {margin_text(outcome)}"
     if outcome.outputs:
         yield "Files with every point", ", ".join(outcome.outputs)

@@ -65,8 +65,8 @@ def summary_blocks(
         if count := sum(bool(outcome.summary.get(key)) for outcome in done):
             yield Text(f"{count} DUT(s) {what}.", alert=True)
     if judged := standing.worst_first(done):
-        counts = f"Against the specifications: {standing.verdict_counts(judged)}."
-        yield Text(counts, alert=judged[0].summary["verdict"] != "pass")
+        alert = any(standing.verdict_text(outcome) != "pass" for outcome in judged)
+        yield Text(standing.verdict_counts(judged), alert=alert)
     if spread:
         yield from spread_blocks(spread, len(done))
     yield _table(run, done)
@@ -98,10 +98,17 @@ def _table(run: Execution, done: list[Outcome]) -> Table:
         "margin_of": ("Margin of", str),
     }
     keys = [key for key in columns if any(key in outcome.summary for outcome in done)]
+
+    def cell(outcome: Outcome, key: str) -> str:
+        if key not in outcome.summary:
+            return NONE
+        figure = standing.verdict_text(outcome) if key == "verdict" else outcome.summary[key]
+        return str(columns[key][1](figure))
+
     rows = [
         [
             outcome.name,
-            *(columns[k][1](outcome.summary[k]) if k in outcome.summary else NONE for k in keys),
+            *(cell(outcome, key) for key in keys),
             run.verdict(outcome),
             str(len(outcome.warnings)),
         ]

@@ -224,11 +224,20 @@ def test_no_document_gives_a_plain_pass_for_a_band_measured_in_part(lab, schema,
     lab.text += (
         '[[specification]]\nparameter = "S11"\nquantity = "db"\nmax = -3\nband = [1e9, 2e9]\n'
     )
-    command = "run", lab.add("dut", "a", 0.1).job, "--out", lab.out, "--formats", "pdf,xlsx,dcc"
+    command = (
+        "run",
+        lab.add("dut", "a", 0.1).job,
+        "--out",
+        lab.out,
+        "--formats",
+        "pdf,xlsx,dcc,report",
+    )
     verdict = "pass (band measured only in part)"
     for said in (rigorvna(*command), rigorvna(*command, "--resume")):
         assert verdict in said and "1 pass. For 1 of them, a band was" in said
     assert rows_of(lab.out / "summary.csv")[0]["verdict"] == verdict
+    page = (lab.out / "report.html").read_text(encoding="utf-8")
+    assert page.count(verdict) == 2 and "1 pass. For 1 of them" in page
     assert " ".join(pages_of(lab.out / "a.pdf")[0].split()).count(verdict) == 2
     sheet = openpyxl.load_workbook(lab.out / "a.xlsx")["Conformity"]
     assert [row[-1] for row in sheet.values] == ["verdict", verdict, "pass"]
