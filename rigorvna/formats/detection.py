@@ -53,6 +53,7 @@ _SIGNS: dict[str, Format] = {
     rf'{_START}%[ \t";,]*+f(?:req\w*)?(?: ?\(real\)|[ \t";,]++n\d)': "mdif",
 }
 _OPTIONS = rf'{_START}(?:\[version\]|#[ \t";,]*+(?:[kmgt]?hz|[szyhg][ \t";,]++(?:ri|ma|db))\b)'
+_KEYWORD = rf"{_START}\[version\]"
 KNOWN = ".sNp, .ts, .sdatcv, .sdatb, .scolb, .h5, .csv, .cti, .mdf, .meas, .uNp and .wNp"
 
 
@@ -85,6 +86,7 @@ def by_content(text: str) -> Format | None:
         return "waves"
     if csv.holds_certificate(plain):
         return "csv"
-    if re.search(_OPTIONS, top):
+    # Touchstone goes by the place of a column, and would pass over the names in a header row.
+    if re.search(_OPTIONS, top) and (re.search(_KEYWORD, top) or not exports.holds_export(plain)):
         return "touchstone"
     return "export" if exports.holds_export(top) else None

@@ -10,7 +10,7 @@ import numpy as np
 from rigorvna.errors import FileError, warn
 from rigorvna.formats.paths import FilePath
 from rigorvna.formats.text import cells, columns, preamble
-from rigorvna.formats.text.encoding import format_rows, read_text
+from rigorvna.formats.text.encoding import format_rows, place, read_text
 from rigorvna.formats.text.table import Table, numbered
 
 _S_COLUMN = re.compile(r's ?\[[\w\s;,"]{3,40}\] *(?:re|im)\b', re.IGNORECASE)
@@ -27,6 +27,7 @@ def read(path: FilePath, text: str | None = None) -> Table:
     above, text = preamble.read(text, path), cells.csv_text(text)
     for line in cells.lines(text):
         if _S_COLUMN.search(line.text):
+            preamble.check_form(above, {"re"}, place(path, line.number))
             table = replace(columns.read(text, line, path, above=above), z0_assumed=True)
             return preamble.referred(table, above, path)
         first, *rest = cells.words(line.text) or [""]

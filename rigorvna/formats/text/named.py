@@ -112,7 +112,10 @@ def read(
     if any(column.trace.kind == "s" for column in columns.values()):
         columns = {k: c for k, c in columns.items() if c.trace.kind == "s"}
     _check_parts(list(columns.values()), where)
-    _check_form(above.form, list(columns.values()), where)
+    preamble.check_form(above, {c.parts[0] for c in columns.values() if not c.uncertainty}, where)
+    for position, column in columns.items():
+        if above.form in ("ma", "db") and column.parts == ("magnitude",) and not column.uncertainty:
+            columns[position] = column._replace(parts=("db",) if above.form == "db" else ("mag",))
     numbers, unit = body.numbers(block, line + 1, header, found.kinds, path)
     kinds = [kind for kind in found.kinds if kind != "remark"]
     data, lines = numbers.rows(len(kinds), path), numbers.lines
@@ -141,13 +144,6 @@ def read(
         covariance = _covariance(values, stated[1], path, lines) / coverage_factor**2
         table = replace(table, covariance=covariance)
     return cleaned(preamble.referred(table, above, path), path, lines)
-
-
-def _check_form(form: str, columns: Sequence[Column], where: str) -> None:
-    """`form` is that of an option line, or ""."""
-    fitting = {"ri": {"re"}, "ma": {"mag", "magnitude"}, "db": {"db", "magnitude"}}
-    if form and not any(c.parts[0] in fitting[form] for c in columns if not c.uncertainty):
-        raise FileError(f"{where}: these columns contradict the {form.upper()} of the option line")
 
 
 def with_units(header: Sequence[str], row: str, where: str) -> list[str]:

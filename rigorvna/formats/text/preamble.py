@@ -1,6 +1,7 @@
 """What the lines above a table say of its unit of frequency and its reference impedance."""
 
 import re
+from collections.abc import Collection
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -82,6 +83,15 @@ def frequencies(
             "name the unit, as in Freq(GHz) or Freq(Hz)"
         )
     return in_hertz(values, min(above.units, default="hz"))
+
+
+def check_form(above: Preamble, parts: Collection[str], where: str) -> None:
+    """`parts` are what the columns of values hold."""
+    fitting = {"ri": {"re"}, "ma": {"mag", "magnitude"}, "db": {"db", "magnitude"}}
+    if above.form and fitting[above.form].isdisjoint(parts):
+        raise FileError(
+            f"{where}: these columns contradict the {above.form.upper()} of the option line"
+        )
 
 
 def _spelt(unit: str) -> str:
