@@ -5,8 +5,9 @@ NIST's .w2p and the table of METAS VNA Tools. They differ in little but the name
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import takewhile
 from typing import NamedTuple
 
 from rigorvna.errors import FileError, warn
@@ -27,6 +28,7 @@ class _Sweep(NamedTuple):
     header: str
     line: int  # the one before the block
     block: str
+    above: Sequence[cells.Line] = ()  # from the end of the previous block
 
 
 def read(path: FilePath, text: str, result: str | None = None) -> Table:
@@ -47,7 +49,7 @@ def read(path: FilePath, text: str, result: str | None = None) -> Table:
         _rows(sweep, path),
         sweep.line,
         path,
-        preamble.read(text, path),
+        preamble.read(text, path, sweep.above),
         owner=owner,
         coverage_factor=_coverage_factor(text, sweep.header, path) if uncertain else 1.0,
     )
@@ -94,14 +96,16 @@ def _sweeps(text: str, path: FilePath) -> Iterator[_Sweep]:
     start, line, above = 0, 1, list[str]()
     for k in range(0, len(bounds), 2):
         begin, end = bounds[k], bounds[k + 1] if k + 1 < len(bounds) else None
-        above = [x.text for x in _outside(text[start : begin.start()], line, path)] or above
+        own = _outside(text[start : begin.start()], line, path)
+        above = [x.text for x in own] or above
         line += text.count("\n", start, begin.start())
         if begin[1] is None:
             raise FileError(f"{place(path, line)}: this END has no BEGIN")
         if end is None or end[1] is not None:
             raise FileError(f"{place(path, line)}: this block has no END; is the file cut off?")
         inside = text[begin.end() : end.start()]
-        yield _sweep(begin[1].strip(' \t;,"'), inside, line, above, path)
+        own += takewhile(lambda x: not _is_row(x.text), cells.lines(inside, 0, line))
+        yield _sweep(begin[1].strip(' \t;,"'), inside, line, above, path)._replace(above=own)
         start, line = end.end(), line + inside.count("\n")
     _outside(text[start:], line, path)
 

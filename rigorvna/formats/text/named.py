@@ -24,7 +24,8 @@ Parts: TypeAlias = dict[Part, Reals]
 
 # What an analyser derives from a trace, which nobody will miss.
 _DERIVED = re.compile(
-    r"(?i)swr|delay|resistance|reactance|impedance|capacitance|inductance|quality"
+    r"(?i)^(?!ref(?:erence)?\b|system|port (?:\d+ )?imp).*"
+    r"(?:swr|delay|resistance|reactance|impedance|capacitance|inductance|quality)"
 )
 _HIGHEST_GIGAHERTZ = 1e4
 

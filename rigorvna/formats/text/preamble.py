@@ -1,8 +1,9 @@
 """What the lines above a table say of its unit of frequency and its reference impedance."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import replace
+from itertools import chain, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -18,15 +19,33 @@ from rigorvna.formats.text.table import Table, check_impedances
 _TOP = 2**15  # characters; no header is longer
 _LOWEST_TOP = 1e5  # Hz: a sweep that seems to end below this is more likely in MHz or GHz
 _GAP = r'[\s;,":=(\[_]*+'
+_IN = rf"{_GAP}(?:units?|(?:is |are )?(?:given )?in)"
+# After any other word, as in "start frequency", it is not the column that is meant.
 _UNIT = re.compile(
-    rf"\b(?:freq(?:uency|uencies)?{_GAP}(?:units?|(?:is |are )?in)?|^units?){_GAP}"
-    r"([kmgt]?hz)\b(?![\s;,\":=)\]]*+\d)"
+    r"(?:(?:^|[;,:(\t\"]|\b(?:all|the|sweep|vs\.?|versus|against|over))\s*+"
+    rf"(?:freq(?:uency|uencies|\.)?|stimulus)(?:{_IN})?|^units?){_GAP}"
+    r"([kmgt]?hz)\b(?![\s;,\":=)\]]*+[-+.]?\d)"
 )
-_OPTIONS = re.compile(r'#(?:[\s;,"]*+(?:[kmgt]?hz|[szyhg]|ri|ma|db|r ?[\d.]++(?: ?ohms?)?)\b){2,}')
-_OHMS = rf"{_GAP}(?:(?:ohms?|\u03c9)[)\]]{_GAP})?(\d++(?:[.,]\d++)?(?:e[-+]?\d++)?)"
-_REFERENCE = r"z_?(?:0|o|ref)|(?:reference|ref\.?|system|port) (?:impedance|resistance|z0)(?: z0)?"
-_STATED = re.compile(rf'(?:{_REFERENCE}){_OHMS}[\s;,"]*+(?:ohms?|\u03c9)?[\s;,".]*+')
-_MENTIONED = re.compile(rf"\b(?:{_REFERENCE}|impedance|normali[sz]ed to)(?: is| of)?{_OHMS}")
+_LOOSE_UNIT = re.compile(r"(?<![\d\s])\s*+\b[kmgt]hz\b(?![\s\":=)\]]*+[-+.]?\d)")
+_WORD = r"[kmgt]?hz|[szyhg]|ri|ma|db"
+_RESISTANCE = r'\br[\s;,"=]*+(?=[-+(.\d])'
+_OPTIONS = re.compile(
+    rf'#(?:[\s;,"]*+(?:{_WORD})\b){{2}}|#(?:[\s;,"]|\b(?:{_WORD})\b)*+{_RESISTANCE}'
+)
+_OPTION_OHMS = re.compile(rf"{_RESISTANCE}(.*?)(?:\b(?:{_WORD})\b|$)")
+_NUMBER = r"(?:\d++(?:\.\d*+)?|\.\d++)(?:e[-+]?\d++)?"
+_OHM = r"(?:ohms?|\u03c9)"
+_Z0 = r"z_?(?:0|o|\u2080|ref)"
+_STATED = re.compile(
+    rf"(?:{_Z0}|(?:reference|ref\.?|system|port)[ _]?(?:impedance|resistance|z0)(?: z0)?)"
+    rf"{_GAP}(?:{_OHM}[)\]]{_GAP})?(.*)"
+)
+_MENTIONED = re.compile(
+    rf"(?:(?:\b|system){_Z0}|impedan(?:ce|z)s?|(?:reference|system|port) resistance|\[reference\]"
+    rf"|(?:normali[sz]ed|referenced|referred) to|\b(?:ri|ma|db) r\b)(?: is| of| was)?"
+    rf"(?: ?[(\[][^\d)\]]*+[)\]])?{_GAP}([-+.\d][-+.,;\d\sej]*+)"
+    rf"|\breference{_GAP}({_NUMBER}) ?{_OHM}|({_NUMBER})[ -]?{_OHM} (?:system|reference)"
+)
 
 
 class Preamble(NamedTuple):
@@ -34,16 +53,16 @@ class Preamble(NamedTuple):
     impedances: frozenset[float] = frozenset()
     doubtful: str = ""  # a line that may or may not mean another reference impedance
     form: str = ""  # of an option line
+    doubtful_unit: str = ""  # a line that may or may not give the unit of frequency
 
 
-def read(text: str, path: FilePath) -> Preamble:
-    """`text` is the file with its comments."""
-    units, impedances, doubtful, form = set[str](), set[float](), "", ""
-    for line in cells.lines(cells.without_lookalikes(text[:_TOP])):
+def read(text: str, path: FilePath, nearer: Iterable[cells.Line] = ()) -> Preamble:
+    """`text` is the file with its comments. `nearer` are the lines above one block of several."""
+    units, impedances, doubtful, form, doubtful_unit = set[str](), set[float](), "", "", ""
+    top = cells.lines(cells.without_lookalikes(text[:_TOP]))
+    for line in chain(takewhile(_is_no_row, top), nearer):
         low = line.text[:400].lower().strip(' \t;,"')
         bare = low.lstrip('!%# \t;,"')
-        if (first := cells.words(low)[:3])[1:] and all(map(cells.is_number, first)):
-            break
         if _OPTIONS.match(low):
             options = low.partition("!")[0]
             if re.search(r"\b[zyhg]\b", options):
@@ -53,15 +72,32 @@ def read(text: str, path: FilePath) -> Preamble:
                 )
             units.update(re.findall(r"\b[kmgt]?hz\b", options))
             form = next(iter(re.findall(r"\b(?:ri|ma|db)\b", options)), form)
-            ohms = re.findall(r'\br[\s;,"]*+(\d++(?:\.\d*+)?(?:e[-+]?\d++)?)', options)
-            impedances.update(map(float, ohms))
-        elif stated := _STATED.fullmatch(bare):
-            impedances.add(float(stated[1].replace(",", ".")))
+            for stated in _OPTION_OHMS.findall(options):
+                if (ohms := _ohms(stated, low)) is None:
+                    doubtful = line.text
+                else:
+                    impedances.add(ohms)
+        elif (stated := _STATED.fullmatch(bare)) and (ohms := _ohms(stated[1], low)) is not None:
+            impedances.add(ohms)
         else:
             units.update(_UNIT.findall(bare))
-            if any(float(x.replace(",", ".")) != 50 for x in _MENTIONED.findall(bare)):
+            doubtful_unit = line.text if _LOOSE_UNIT.search(bare) else doubtful_unit
+            mentioned = " ".join(chain.from_iterable(_MENTIONED.findall(bare)))
+            if set(map(float, re.findall(_NUMBER, mentioned))) - {0, 50}:
                 doubtful = line.text
-    return Preamble(frozenset(units), frozenset(impedances), doubtful, form)
+    return Preamble(frozenset(units), frozenset(impedances), doubtful, form, doubtful_unit)
+
+
+def _is_no_row(line: cells.Line) -> bool:
+    first = cells.words(line.text[:400])[:3]
+    return not (first[1:] and all(map(cells.is_number, first)))
+
+
+def _ohms(text: str, line: str) -> float | None:
+    """One real number. 50,75 may be two, unless semicolons separate the cells of the `line`."""
+    text = re.sub(r"(?<=\d),(?=\d\d?\b)" if ";" in line else r"(?<=\d),(?=00?\b)", ".", text)
+    found = re.fullmatch(rf'({_NUMBER})[\s;,"]*+{_OHM}?[\s;,".]*+', text)
+    return float(found[1]) if found else None
 
 
 def frequencies(
@@ -77,9 +113,13 @@ def frequencies(
         return in_hertz(values, unit)
     if len(above.units) > 1:
         raise FileError(f"{path}: it states several units of frequency; name one, as in Freq(GHz)")
-    if not above.units and 0 < (top := values.max(initial=0)) < _LOWEST_TOP:
+    top = values.max(initial=0)
+    if not above.units and (above.doubtful_unit or 0 < top < _LOWEST_TOP):
+        cause = "no unit of frequency is stated"
+        if above.doubtful_unit:
+            cause = f"{excerpt(above.doubtful_unit)} is not taken for the unit of frequency"
         warn(
-            f"{path}: no unit of frequency is stated, so the sweep is taken to end at {top:g} Hz; "
+            f"{path}: {cause}, so the sweep is taken to end at {top:g} Hz; "
             "name the unit, as in Freq(GHz) or Freq(Hz)"
         )
     return in_hertz(values, min(above.units, default="hz"))

@@ -41,3 +41,77 @@ def test_the_form_of_an_option_line_settles_a_magnitude(read):
     assert read("# GHz S DB\n" + table).s.value.item() == pytest.approx(10)
     with pytest.raises(rv.FileError, match="negative"):
         read("# GHz S MA\n" + table.replace("20", "-20"), "a.u1p")
+
+
+@pytest.mark.parametrize("table", [EXPORT, CERTIFICATE])
+@pytest.mark.parametrize(
+    "line",
+    [
+        "Z0,50,75",
+        "Z0,75,75",
+        "! Z0: 50 75",
+        "! Z0 = 1,000 ohm",
+        "! Z0 = 50+10j",
+        "! Port Impedance 50 10",
+        "! Renormalised to 75 ohm",
+        "! Reference impedance (all ports): 75",
+        "! 75 ohm system",
+        "[Reference] 75",
+        "# Hz S RI R 50 75",
+        "# Hz S RI R (50+10j)",
+        "! # Hz S RI R 75",
+    ],
+)
+def test_an_impedance_that_is_not_one_plain_number_is_reported(read, table, line):
+    with pytest.warns(rv.RigorWarning, match="not taken for the reference"):
+        assert read(f"{line}\n{table}").z0[0] == 50
+
+
+@pytest.mark.parametrize(
+    ("line", "z0"),
+    [
+        ("Z0;75,5", 75.5),
+        ("! Z0 = 75,0 Ohm", 75),
+        ("! reference_impedance: 75", 75),
+        ("! SystemZ0: 75", 75),
+        ("# R 75", 75),
+        ("# R 7.5e1 Hz S RI", 75),
+        ("# Hz S RI R=75", 75),
+        ("! Z0: 50 50", 50),
+        ("! 25 ohm mismatch airline, 0.1 GHz to 18 GHz", 50),
+        ("! Impedance standard substrate 101-190", 50),
+        ("! IF bandwidth (kHz): 10", 50),
+    ],
+)
+def test_ordinary_lines_above_a_table_give_no_warning(read, line, z0):
+    data = read(f"{line}\n{EXPORT}")
+    assert (data.frequency[0], data.z0[0]) == (2e5, z0)
+
+
+@pytest.mark.parametrize(
+    "line", ["! Start frequency in GHz", "! IF frequency unit: kHz", "! f/kHz"]
+)
+def test_a_unit_that_may_be_that_of_another_frequency_is_not_used(read, line):
+    with pytest.warns(rv.RigorWarning, match="not taken for the unit"):
+        assert read(f"{line}\n{EXPORT}").frequency[0] == 2e5
+    assert read(f"{line}\n{EXPORT}".replace("Frequency,", "Freq(Hz),")).frequency[0] == 2e5
+
+
+@pytest.mark.parametrize("line", ["! Freq. unit: kHz", "! All frequencies are given in kHz"])
+def test_the_unit_of_the_column_in_other_words(read, line):
+    assert read(f"{line}\n{EXPORT}").frequency[0] == 2e8
+
+
+def test_the_lines_above_a_later_block_count_for_it(read):
+    text = f"BEGIN A\n{EXPORT}END\n! Z0 = 75\nBEGIN B\n! Frequency in kHz\n{EXPORT}END\n"
+    found = [read(text, result=name) for name in "AB"]
+    assert [(x.frequency[0], x.z0[0]) for x in found] == [(2e5, 50), (2e8, 75)]
+    with pytest.raises(rv.FileError, match="several units"):
+        read("! Frequency in Hz\n" + text, result="B")
+
+
+def test_a_column_of_reference_impedances_is_not_passed_over_in_silence(read):
+    text = "Freq(Hz),S11(REAL),S11(IMAG),{}\n1e9,.5,0,75\n"
+    read(text.format("S11_Impedance"))
+    with pytest.warns(rv.RigorWarning, match="not read: 'Reference impedance'"):
+        read(text.format("Reference impedance"))
