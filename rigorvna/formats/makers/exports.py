@@ -69,8 +69,13 @@ def holds_export(text: str) -> bool:
 
 def _layout(sweep: _Sweep, path: FilePath) -> named.Layout:
     where = place(path, sweep.line)
-    below = next((x.text for x in cells.lines(sweep.block) if x.text[0] not in "!%#"), "")
-    return named.layout(named.with_units(names.split(sweep.header), below, where), where)
+    header = names.split(sweep.header)
+    first = next(cells.lines(sweep.block), None)  # it may be a comment
+    plain = next((x for x in cells.lines(sweep.block) if x.text[0] not in "!%#"), None)
+    for line in filter(None, dict.fromkeys([first, plain])):
+        # With its padding, which tells the place of each unit.
+        header = named.with_units(header, sweep.block[line.start : line.end], where)
+    return named.layout(header, where)
 
 
 def _unmarked(line: str) -> str:

@@ -13,7 +13,10 @@ from rigorvna.formats.text.parameters import FREQUENCY_UNITS
 
 # Only these are passed over: any other unknown name may be a misspelt one that matters.
 REMARKS = r"remarks?|comments?|notes?|description|bemerkung(?:en)?|kommentar|remarques?"
-_NO_UNIT = ("", "-", "--", "1", "u", "lin", "linear", "none", "ratio", "\u2013", "\u2014")
+_NO_UNIT = ("", "-", "--", "1", "u", "lin", "none", "ratio", "\u2013", "\u2014")
+PART_UNITS = ("db", "deg", "rad", "lin")
+_SPELLINGS = {"°": "deg", "degree": "deg", "degrees": "deg", "radian": "rad", "radians": "rad"}
+_SPELLINGS |= {"linear": "lin"}
 
 
 def numbers(
@@ -41,12 +44,24 @@ def numbers(
     return rows.parse(block, path, first_line), unit
 
 
+def unit_of(cell: str) -> str:
+    """In our spelling."""
+    word = cell.strip(' \t\n"()[]').lower()
+    return _SPELLINGS.get(word, word)
+
+
+def is_row_of_units(row: Sequence[str]) -> bool:
+    """Whether cells from `unit_of` hold nothing but units, or marks for none."""
+    return set(row) <= {*FREQUENCY_UNITS, *PART_UNITS, *_NO_UNIT}
+
+
 def _stated_unit(line: cells.Line, units: Sequence[str], path: FilePath) -> str | None:
     """That of the frequency or "", if this is a row of units."""
-    words = [word.strip("()[]").lower().replace("°", "deg") for word in cells.words(line.text)]
+    words = [unit_of(word) for word in cells.words(line.text)]
     found = [word for word in words if word in FREQUENCY_UNITS]
     if not found:
-        return "" if all(word in _NO_UNIT and word != "1" for word in words) else None
+        known = (*_NO_UNIT, *(unit for unit in units if unit in PART_UNITS))
+        return "" if all(word in known and word != "1" for word in words) else None
     if found[1:] or any(cells.is_number(word) and word != "1" for word in words):
         return None
     for word in words:

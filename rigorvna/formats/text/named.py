@@ -148,18 +148,46 @@ def read(
 
 
 def with_units(header: Sequence[str], row: str, where: str) -> list[str]:
-    """The names, each completed by its unit if `row` gives one for each."""
-    units = [word.strip("()[]").lower().replace("°", "deg") for word in cells.words(row)]
-    if len(units) != len(header) or not set(units) & set(FREQUENCY_UNITS):
+    """The names, each completed by the unit below it if `row` is a row of units."""
+    text = re.sub(r'^[ \t;,"]*+[!%#]', "", row)
+    spaced = re.search(r"(?i)hz[)\]\"]* +[\w(\[\"-]", text)
+    separator = None if spaced else next((mark for mark in "\t;," if mark in text), None)
+    units = [
+        body.unit_of(cell) for cell in (text.split(separator) if separator else cells.words(text))
+    ]
+    if not body.is_row_of_units(units) and (
+        text != row or FREQUENCY_UNITS.keys().isdisjoint(units)
+    ):
         return list(header)
+    columns = [names.column(name) for name in header]
+    owners = [k for k, c in enumerate(columns) for _ in (c.parts if c else [None])]
+    # Empty columns at the left are not among the names, so the frequency shows where they start.
+    swept = next((k for k, owner in enumerate(owners) if names.axis(header[owner])), 0)
+    shift = next((k - swept for k, unit in enumerate(units) if unit in FREQUENCY_UNITS), 0)
+    units = units[shift:] if shift > 0 and not any(units[:shift]) else units
+    if (len(units) < len(owners) and not separator) or any(units[len(owners) :]):
+        if set(units).isdisjoint(body.PART_UNITS) or (text != row and not units[1:]):
+            return list(header)
+        raise FileError(f"{where}: the row of units must have one cell for each column")
     completed = list(header)
-    for k, (name, unit) in enumerate(zip(header, units, strict=True)):
-        if unit in ("db", "deg", "rad", "lin", "linear") and (column := names.column(name)):
-            if names.column(both := f"{name} ({unit})"):
-                completed[k] = both
-            elif unit not in column.parts and (unit[0] != "l" or "db" in column.parts):
-                raise FileError(f"{where}: the unit {excerpt(unit)} does not suit {excerpt(name)}")
+    for k, unit in zip(owners, units, strict=False):
+        completed[k] = _with_unit(completed[k], unit, where)
     return completed
+
+
+def _with_unit(name: str, unit: str, where: str) -> str:
+    both, column, axis = f"{name} ({unit})", names.column(name), names.axis(name)
+    if unit in FREQUENCY_UNITS:
+        if axis and axis[1] not in ("", unit):
+            raise FileError(f"{where}: the row of units contradicts {excerpt(name)}")
+        return f"{axis[0]} ({unit})" if axis else name
+    if unit not in body.PART_UNITS or not (column or axis):
+        return name
+    if column and len(column.parts) == 1 and names.column(both):
+        return both
+    if column and (unit in column.parts or (unit == "lin" and column.parts[0] in ("re", "im"))):
+        return name
+    raise FileError(f"{where}: the unit {excerpt(unit)} does not suit {excerpt(name)}")
 
 
 def in_gigahertz(frequency: Reals, path: FilePath) -> Reals:

@@ -1,5 +1,6 @@
 """What comments, option lines and rows of units say of a table is followed, or else reported."""
 
+import numpy as np
 import pytest
 
 import rigorvna as rv
@@ -115,3 +116,32 @@ def test_a_column_of_reference_impedances_is_not_passed_over_in_silence(read):
     read(text.format("S11_Impedance"))
     with pytest.warns(rv.RigorWarning, match="not read: 'Reference impedance'"):
         read(text.format("Reference impedance"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Freq,S11 Mag,S11 Phase\nGHz,dB,radians\n1,20,1\n",
+        "Freq,S11 Mag,S11 Phase\nGHz,,rad\n1,10,1\n",
+        "Freq,S11 Mag,S11 Phase\n% (GHz), (dB), (rad)\n1,20,1\n",
+        "Freq,S11 Mag,S11 Phase\n# GHz,dB,rad\n1,20,1\n",
+        "Freq(GHz),S11 Mag,S11 Phase\n,dB,rad\n1,20,1\n",
+        "Freq(GHz),S11 Mag,S11 Phase\n! ,,rad\n1,10,1\n",
+        ";Freq;S11 Mag;S11 Phase\n;GHz;dB;rad\n;1;20;1\n",
+        "Freq,S11 Mag,S11 Phase,Remarks\nGHz,dB,rad,\n1,20,1,new\n",
+        "Freq,S11 Mag,S11 Phase,Remarks\nGHz,dB,rad,text\n1,20,1,new\n",
+    ],
+)
+def test_each_unit_belongs_to_the_column_above_it(read, text):
+    data = read(text)
+    assert (data.frequency[0], data.s.value.item()) == (1e9, pytest.approx(10 * np.exp(1j)))
+
+
+def test_a_unit_counts_although_another_column_has_it_too(read):
+    header = "Freq,S11(DB),S11(DEG),S21(MAG),S21(DEG)\n"
+    with pytest.warns(rv.RigorWarning, match="holds no S12"):
+        assert read(header + "GHz,dB,,dB,\n1,0,0,20,0\n")["S21"].value == pytest.approx(10)
+    with pytest.raises(rv.FileError, match="'lin' does not suit"):
+        read(header + "GHz,lin,deg,,deg\n1,.5,0,20,0\n")
+    with pytest.raises(rv.FileError, match="one cell for each column"):
+        read(header + "GHz dB dB\n1 0 0 20 0\n")
