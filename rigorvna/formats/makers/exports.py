@@ -182,14 +182,19 @@ def _rows(sweep: _Sweep, path: FilePath) -> str:
 
 def _coverage_factor(text: str, header: str, path: FilePath) -> float:
     """A small u is a standard uncertainty, and a capital one is expanded."""
-    if "u(" in header:
-        if "U(" in header:
-            raise FileError(f"{path}: it has columns of both u and U; keep one kind")
-        return 1.0
     lines = (line.text for line in cells.lines(text[: 2**15]))
     stated = {
         x[1].strip(' \t;,"').replace(",", ".") for line in lines if (x := _COVERAGE.search(line))
     }
+    if "u(" in header:
+        if "U(" in header:
+            raise FileError(f"{path}: it has columns of both u and U; keep one kind")
+        if not all(re.match(r"1(?:\.0*)?(?![\d.])", factor) for factor in stated):
+            warn(
+                f"{path}: its coverage factor is not used, since a small u is a standard "
+                "uncertainty; if these are expanded ones, name the columns with U"
+            )
+        return 1.0
     if not stated:
         if "U(" in header:
             raise FileError(f"{path}: U needs its k, in a comment such as '! Coverage factor: k=2'")

@@ -27,6 +27,7 @@ _DERIVED = re.compile(
     r"(?i)^(?!ref(?:erence)?\b|system|port (?:\d+ )?imp).*"
     r"(?:swr|delay|resistance|reactance|impedance|capacitance|inductance|quality)"
 )
+_EXPLICIT = re.compile(r"(?i)lin|deg|[^\x00-\x7f]|\?")  # a degree sign may be garbled
 _HIGHEST_GIGAHERTZ = 1e4
 
 
@@ -36,6 +37,7 @@ class Layout(NamedTuple):
     kinds: list[str]
     columns: dict[int, Column]  # by their place among the numbers
     unknown: list[str]
+    implied: dict[int, str]  # the names that are linear, or in degrees, without saying so
 
 
 def is_header(header: Sequence[str]) -> bool:
@@ -43,7 +45,7 @@ def is_header(header: Sequence[str]) -> bool:
 
 
 def layout(header: Sequence[str], where: str) -> Layout:
-    found, remarks, count = Layout([], {}, []), 0, 0
+    found, remarks, count = Layout([], {}, [], {}), 0, 0
     for name in header:
         if axis := names.axis(name):
             swept, unit = axis
@@ -62,6 +64,8 @@ def layout(header: Sequence[str], where: str) -> Layout:
             for part in column.parts:
                 position = len(found.kinds) - remarks
                 found.columns[position] = column._replace(parts=(part,))
+                if part in ("mag", "deg") and not _EXPLICIT.search(name):
+                    found.implied[position] = name
                 found.kinds.append(part if part in ("db", "deg", "rad") else "")
         elif not name or re.fullmatch(body.REMARKS, name, re.IGNORECASE):
             found.kinds.append("remark")
@@ -113,6 +117,7 @@ def read(
     if any(column.trace.kind == "s" for column in columns.values()):
         columns = {k: c for k, c in columns.items() if c.trace.kind == "s"}
     _check_parts(list(columns.values()), where)
+    _check_implied(found, columns, above, where)
     preamble.check_form(above, {c.parts[0] for c in columns.values() if not c.uncertainty}, where)
     for position, column in columns.items():
         if above.form in ("ma", "db") and column.parts == ("magnitude",) and not column.uncertainty:
@@ -145,6 +150,26 @@ def read(
         covariance = _covariance(values, stated[1], path, lines) / coverage_factor**2
         table = replace(table, covariance=covariance)
     return cleaned(preamble.referred(table, above, path), path, lines)
+
+
+def _check_implied(
+    found: Layout, columns: dict[int, Column], above: preamble.Preamble, where: str
+) -> None:
+    """A name with no unit is not linear, or in degrees, if something else suggests otherwise."""
+    values = {(c.trace, c.parts[0]) for c in columns.values() if not c.uncertainty}
+    for position in sorted(found.implied.keys() & columns.keys()):
+        column = columns[position]
+        usual, other = ("linear", "dB") if column.parts == ("mag",) else ("deg", "rad")
+        if other.lower() in above.parts:
+            cause = "a line above the table"
+        elif column.uncertainty and (column.trace, other.lower()) in values:
+            cause = "the column of its value"
+        else:
+            continue
+        raise FileError(
+            f"{where}: {excerpt(found.implied[position])} has no unit, and {cause} says {other}; "
+            f"add ({other}) or ({usual}) to its name"
+        )
 
 
 def with_units(header: Sequence[str], row: str, where: str) -> list[str]:

@@ -1,4 +1,4 @@
-"""What the lines above a table say of its unit of frequency and its reference impedance."""
+"""What the lines above a table say of its units and its reference impedance."""
 
 import re
 from collections.abc import Collection, Iterable
@@ -27,6 +27,14 @@ _UNIT = re.compile(
     r"([kmgt]?hz)\b(?![\s;,\":=)\]]*+[-+.]?\d)"
 )
 _LOOSE_UNIT = re.compile(r"(?<![\d\s])\s*+\b[kmgt]hz\b(?![\s\":=)\]]*+[-+.]?\d)")
+_PARTS = {
+    "db": re.compile(
+        rf"(?:\b(?:magnitude|mag|amplitude)s?{_IN}|^(?:magnitudes?|units?\b.*)){_GAP}\bdb\b"
+    ),
+    "rad": re.compile(
+        rf"(?:\b(?:phase|angle)s?{_IN}|^(?:phases?|angles?|units?\b.*)){_GAP}\brad(?:ians?)?\b"
+    ),
+}
 _WORD = r"[kmgt]?hz|[szyhg]|ri|ma|db"
 _RESISTANCE = r'\br[\s;,"=]*+(?=[-+(.\d])'
 _OPTIONS = re.compile(
@@ -54,11 +62,13 @@ class Preamble(NamedTuple):
     doubtful: str = ""  # a line that may or may not mean another reference impedance
     form: str = ""  # of an option line
     doubtful_unit: str = ""  # a line that may or may not give the unit of frequency
+    parts: frozenset[str] = frozenset()  # "db" and "rad", if a line says so of the values
 
 
 def read(text: str, path: FilePath, nearer: Iterable[cells.Line] = ()) -> Preamble:
     """`text` is the file with its comments. `nearer` are the lines above one block of several."""
     units, impedances, doubtful, form, doubtful_unit = set[str](), set[float](), "", "", ""
+    parts = set[str]()
     top = cells.lines(cells.without_lookalikes(text[:_TOP]))
     for line in chain(takewhile(_is_no_row, top), nearer):
         low = line.text[:400].lower().strip(' \t;,"')
@@ -81,11 +91,14 @@ def read(text: str, path: FilePath, nearer: Iterable[cells.Line] = ()) -> Preamb
             impedances.add(ohms)
         else:
             units.update(_UNIT.findall(bare))
+            parts.update(part for part, pattern in _PARTS.items() if pattern.search(bare))
             doubtful_unit = line.text if _LOOSE_UNIT.search(bare) else doubtful_unit
             mentioned = " ".join(chain.from_iterable(_MENTIONED.findall(bare)))
             if set(map(float, re.findall(_NUMBER, mentioned))) - {0, 50}:
                 doubtful = line.text
-    return Preamble(frozenset(units), frozenset(impedances), doubtful, form, doubtful_unit)
+    return Preamble(
+        frozenset(units), frozenset(impedances), doubtful, form, doubtful_unit, frozenset(parts)
+    )
 
 
 def _is_no_row(line: cells.Line) -> bool:

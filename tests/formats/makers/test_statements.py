@@ -145,3 +145,21 @@ def test_a_unit_counts_although_another_column_has_it_too(read):
         read(header + "GHz,lin,deg,,deg\n1,.5,0,20,0\n")
     with pytest.raises(rv.FileError, match="one cell for each column"):
         read(header + "GHz dB dB\n1 0 0 20 0\n")
+
+
+@pytest.mark.parametrize("line", ["Phase in radians", "Magnitude unit: dB", "Units: GHz, dB, rad"])
+def test_no_unit_is_assumed_against_a_comment(read, line):
+    with pytest.raises(rv.FileError, match="has no unit, and a line above"):
+        read(f"! {line}\nFreq(GHz),S11 Mag,S11 Phase\n1,.5,1\n")
+    read(f"! {line}\nFreq(GHz),S11 Mag,S11 Phase\nGHz,dB,rad\n1,.5,1\n")
+
+
+def test_an_uncertainty_names_its_unit_if_its_value_is_in_decibels_or_radians(read):
+    text = "Freq(GHz),S11 Mag{},S11 u(Mag){},S11 Phase{},S11 u(Phase){}\n1,1,.1,0,.1\n"
+    for units in [(" (dB)", "", "", ""), ("", "", " (rad)", "")]:
+        with pytest.raises(rv.FileError, match="the column of its value says"):
+            read(text.format(*units))
+    assert read(text.format(" (dB)", " (linear)", " (rad)", " (°)")).s.u.real.item() == 0.1
+    read("! Coverage factor: k=1\n" + text.format(*[""] * 4))
+    with pytest.warns(rv.RigorWarning, match="coverage factor is not used"):
+        read("! Coverage factor: k=2\n" + text.format(*[""] * 4))
