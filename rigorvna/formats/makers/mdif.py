@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from rigorvna.errors import FileError
+from rigorvna.errors import FileError, warn
 from rigorvna.formats import limits
 from rigorvna.formats.choice import chosen
 from rigorvna.formats.paths import FilePath
@@ -24,6 +24,7 @@ _VARIABLE = re.compile(r'VAR[\s;,"]+([^\s=(;,"]+)(?: ?\(\w*\))?[\s;,"]*=(.*)', r
 _END = re.compile(r'^[ \t"]*+(END|BEGIN)\b.*', re.MULTILINE | re.IGNORECASE)
 _NAME = re.compile(r"([^\s;,(\[]++(?:\[[^\]]{0,40}\])?+)(?: ?\((\w+)\))?")
 _HALF = re.compile(r"n(\d_?\d|\d{1,3}_\d{1,3})([xy])")
+_OPTION_LINE = re.compile(r'(?i)#(?:[\s;,"(]*+(?:ac|[kmgt]?hz|[szyhg]|ri|ma|db|r ?[\d.]++)\b){2}')
 _WIDTHS = {"real": 1, "integer": 1, "int": 1, "complex": 2}
 
 
@@ -31,6 +32,7 @@ _WIDTHS = {"real": 1, "integer": 1, "int": 1, "complex": 2}
 class _Block:
     terms: list[str]  # its name, and the values of the variables
     line: int
+    above: Line | None = None  # an option line outside the blocks
     options: Options | None = None
     columns: list[tuple[str, str]] = field(default_factory=list)  # each name with its type
     data: str = ""
@@ -48,12 +50,14 @@ def read(path: FilePath, result: str | None = None) -> Table:
     if not blocks:
         raise FileError(f"{path}: no block has a % line that names S-parameters")
     block = blocks[chosen([block.terms for block in blocks], result, path)]
+    if block.above and not block.options:
+        block.options = _options(block.above, path)
     return replace(_table(block, path), origin=remarks.origin(original))
 
 
 def _blocks(text: str, path: FilePath) -> Iterator[_Block]:
     variables: dict[str, str] = {}
-    start, number = 0, 1
+    start, number, above = 0, 1, None
     while line := next(cells.lines(text, start, number), None):
         start, number = line.end, line.number + 1
         first, *rest = cells.words(line.text) or [""]
@@ -66,10 +70,12 @@ def _blocks(text: str, path: FilePath) -> Iterator[_Block]:
                 raise FileError(
                     f"{place(path, line.number)}: this block has no END; is the file cut off?"
                 )
-            block = _Block([*rest[:1], *variables.values()], line.number)
+            block = _Block([*rest[:1], *variables.values()], line.number, above)
             _fill(block, inside := text[start : end.start()], path)
             yield block
             start, number = end.end(), number + inside.count("\n")
+        elif _OPTION_LINE.match(line.text):
+            above = line
         elif cells.is_number(first) and rest and cells.is_number(rest[0]):
             raise FileError(f"{place(path, line.number)}: this row stands outside BEGIN and END")
 
@@ -112,6 +118,11 @@ def _table(block: _Block, path: FilePath) -> Table:
     table = traces.table_of(in_hertz(data[:, 0], options.unit), found, path)
     ports = traces.ports_of(list(found))
     stated = [positions.get(f"portz[{port}]", []) for port in ports]
+    others = [name for name in positions if re.match(r"z_?(?:0|ref)(?![a-z])", name)]
+    if others and not any(stated):
+        warn(
+            f"{where}: the column {excerpt(others[0])} is not read; only PortZ gives the impedance"
+        )
     if any(stated):
         if not all(stated):
             raise FileError(f"{where}: PortZ is given for some of the ports only")

@@ -163,3 +163,13 @@ def test_an_uncertainty_names_its_unit_if_its_value_is_in_decibels_or_radians(re
     read("! Coverage factor: k=1\n" + text.format(*[""] * 4))
     with pytest.warns(rv.RigorWarning, match="coverage factor is not used"):
         read("! Coverage factor: k=2\n" + text.format(*[""] * 4))
+
+
+def test_mdif_with_its_impedance_in_another_place(read):
+    block = "BEGIN A\n% Freq(real) S1_1(complex)\n1e9 0 0.1\nEND\n"
+    assert read("# Hz S RI R 75\n" + block, "a.mdf").z0[0] == 75
+    assert read("# 24.12.2020 10 dB pad\n" + block, "a.mdf").z0[0] == 50
+    with pytest.raises(rv.FileError, match="contradicts"):
+        read("# GHz S MA R 50\n" + block, "a.mdf")
+    with pytest.warns(rv.RigorWarning, match="'z0' is not read"):
+        read(block.replace("x)", "x) Z0(real)").replace("0.1", "0.1 75"), "a.mdf")
