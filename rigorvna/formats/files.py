@@ -140,6 +140,8 @@ def read_file(
     kind, text = _detected(path, option_line)
     if result is not None and kind not in ("archive", "scolb", "citi", "mdif", "export"):
         raise FileError(f"{path}: it holds one sweep, and no results that have names")
+    if option_line is not None and kind != "touchstone":
+        warn(f"{path} is not a Touchstone file, so the option line that you state is not used")
     if kind in ("archive", "sdatb", "scolb", "waves", "dcc"):
         data = _whole(path, kind, text, result)
         own = data.name if kind == "archive" else name or (data.name if result else path.stem)

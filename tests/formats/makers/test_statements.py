@@ -173,3 +173,9 @@ def test_mdif_with_its_impedance_in_another_place(read):
         read("# GHz S MA R 50\n" + block, "a.mdf")
     with pytest.warns(rv.RigorWarning, match="'z0' is not read"):
         read(block.replace("x)", "x) Z0(real)").replace("0.1", "0.1 75"), "a.mdf")
+
+
+@pytest.mark.parametrize("table", [EXPORT, CERTIFICATE])
+def test_a_stated_option_line_that_is_not_used_is_reported(read, table):
+    with pytest.warns(rv.RigorWarning, match="option line that you state is not used"):
+        assert read(table, option_line="# kHz S RI R 75").z0[0] == 50
