@@ -7,7 +7,7 @@ NIST's .w2p and the table of METAS VNA Tools. They differ in little but the name
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import takewhile
+from itertools import islice, takewhile
 from typing import NamedTuple
 
 from rigorvna.errors import FileError, warn
@@ -21,6 +21,7 @@ _BOUND = re.compile(r'^[ \t"]*+(?:BEGIN\b([^\n]{0,80})|END[ \t";,]*+)$', re.M | 
 _MARKED = re.compile(r'^[ \t"]*+[!%#].*', re.M)
 _COVERAGE = re.compile(r'coverage[\s;,"]+factor[\s;,":=]*(?:k[\s;,"=]*)?(.*)', re.IGNORECASE)
 _LONGEST_HEADER = 2**20
+_MOST_COMMENTS = 8  # below a header, among which a row of units is sought
 
 
 class _Sweep(NamedTuple):
@@ -70,9 +71,9 @@ def holds_export(text: str) -> bool:
 def _layout(sweep: _Sweep, path: FilePath) -> named.Layout:
     where = place(path, sweep.line)
     header = names.split(sweep.header)
-    first = next(cells.lines(sweep.block), None)  # it may be a comment
+    top = takewhile(lambda x: x.text[0] in "!%#", islice(cells.lines(sweep.block), _MOST_COMMENTS))
     plain = next((x for x in cells.lines(sweep.block) if x.text[0] not in "!%#"), None)
-    for line in filter(None, dict.fromkeys([first, plain])):
+    for line in filter(None, [*top, plain]):
         # With its padding, which tells the place of each unit.
         header = named.with_units(header, sweep.block[line.start : line.end], where)
     return named.layout(header, where)

@@ -57,7 +57,7 @@ def is_row_of_units(row: Sequence[str]) -> bool:
 
 def _stated_unit(line: cells.Line, units: Sequence[str], path: FilePath) -> str | None:
     """That of the frequency or "", if this is a row of units."""
-    words = [unit_of(word) for word in cells.words(line.text)]
+    words = [unit_of(word) for word in cells.words(line.text.replace('"', " "))]
     found = [word for word in words if word in FREQUENCY_UNITS]
     if not found:
         known = (*_NO_UNIT, *(unit for unit in units if unit in PART_UNITS))

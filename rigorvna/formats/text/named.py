@@ -186,6 +186,8 @@ def with_units(header: Sequence[str], row: str, where: str) -> list[str]:
         return list(header)
     columns = [names.column(name) for name in header]
     owners = [k for k, c in enumerate(columns) for _ in (c.parts if c else [None])]
+    if len(filled := [unit for unit in units if unit]) == len(owners):  # as with doubled tabs
+        units = filled
     # Empty columns at the left are not among the names, so the frequency shows where they start.
     swept = next((k for k, owner in enumerate(owners) if names.axis(header[owner])), 0)
     shift = next((k - swept for k, unit in enumerate(units) if unit in FREQUENCY_UNITS), 0)

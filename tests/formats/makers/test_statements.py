@@ -122,6 +122,9 @@ def test_a_column_of_reference_impedances_is_not_passed_over_in_silence(read):
     "text",
     [
         "Freq,S11 Mag,S11 Phase\nGHz,dB,radians\n1,20,1\n",
+        '"Freq","S11 Mag","S11 Phase"\n"GHz","dB","rad"\n"1","20","1"\n',
+        "Freq\tS11 Mag\tS11 Phase\nGHz\t\tdB\t\trad\n1\t\t20\t\t1\n",
+        "Freq,S11 Mag,S11 Phase\n! A note\n! GHz,dB,rad\n1,20,1\n",
         "Freq,S11 Mag,S11 Phase\nGHz,,rad\n1,10,1\n",
         "Freq,S11 Mag,S11 Phase\n% (GHz), (dB), (rad)\n1,20,1\n",
         "Freq,S11 Mag,S11 Phase\n# GHz,dB,rad\n1,20,1\n",
