@@ -136,6 +136,10 @@ def read(
     frequency = data[:, [kind.startswith("frequency") for kind in kinds].index(True)]
     is_nist = not (unit or above.units) and re.search(r"(?i)re[ab]\d+_d\d", header)
     if is_nist:
+        if above.doubtful_unit and "ghz" not in above.doubtful_unit.lower():
+            warn(
+                f"{path}: its frequencies are taken as GHz, despite {excerpt(above.doubtful_unit)}"
+            )
         frequency = in_gigahertz(frequency, path)
     else:
         frequency = preamble.frequencies(frequency, unit, above, path)

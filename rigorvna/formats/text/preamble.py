@@ -26,7 +26,10 @@ _UNIT = re.compile(
     rf"(?:freq(?:uency|uencies|\.)?|stimulus)(?:{_IN})?|^units?){_GAP}"
     r"([kmgt]?hz)\b(?![\s;,\":=)\]]*+[-+.]?\d)"
 )
-_LOOSE_UNIT = re.compile(r"(?<![\d\s])\s*+\b[kmgt]hz\b(?![\s\":=)\]]*+[-+.]?\d)")
+# With no number of its own on either side.
+_LOOSE_UNIT = re.compile(
+    r'(?<![\d\s;,"])[\s;,"]*+\b[kmgt]hz\b(?![\s":=)\]]*+(?:[-+.]?\d|[;,][-+.\de\s"]++$))'
+)
 _PARTS = {
     "db": re.compile(
         rf"(?:\b(?:magnitude|mag|amplitude)s?{_IN}|^(?:magnitudes?|units?\b.*)){_GAP}\bdb\b"

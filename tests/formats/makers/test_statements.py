@@ -82,6 +82,7 @@ def test_an_impedance_that_is_not_one_plain_number_is_reported(read, table, line
         ("! 25 ohm mismatch airline, 0.1 GHz to 18 GHz", 50),
         ("! Impedance standard substrate 101-190", 50),
         ("! IF bandwidth (kHz): 10", 50),
+        ("Start (GHz),0.1\nStop;18;GHz", 50),
     ],
 )
 def test_ordinary_lines_above_a_table_give_no_warning(read, line, z0):
@@ -182,3 +183,10 @@ def test_mdif_with_its_impedance_in_another_place(read):
 def test_a_stated_option_line_that_is_not_used_is_reported(read, table):
     with pytest.warns(rv.RigorWarning, match="option line that you state is not used"):
         assert read(table, option_line="# kHz S RI R 75").z0[0] == 50
+
+
+def test_raw_waves_are_in_gigahertz_unless_a_comment_is_definite(read):
+    table = "!Frequency,reA1_D1,imA1_D1,reB1_D1,imB1_D1\n1000 0 2 -0.2 0\n"
+    assert read("! Frequency in MHz\n" + table, "a.w1p").frequency[0] == 1e9
+    with pytest.warns(rv.RigorWarning, match="taken as GHz, despite"):
+        assert read("! f/MHz\n" + table, "a.w1p").frequency[0] == 1e12
