@@ -28,6 +28,7 @@ _CHOICES = {
     "two port data order": ("12_21", "21_12"),
     "matrix format": ("full", "lower", "upper"),
 }
+_NAMES = re.compile(r"(?i)(?:freq|f\b).*?(?<![a-z])(?:re|im|mag|db|ang)?s ?\[?\d")
 _COUNTS = ("number of ports", "number of frequencies", "number of noise frequencies")
 
 
@@ -148,6 +149,11 @@ def parse(text: str, path: FilePath, stated: Options | None = None) -> Header:
         elif not _is_title(line, found, bare=stated is not None):
             found.options = found.options or stated
             return _interpret(found, line, path)
+        elif (found.options or stated) and _NAMES.match(line.text):
+            warn(
+                f"{place(path, line.number)}: these names are not read, and the columns are taken "
+                "in Touchstone's order and form; if that is right, start the line with !"
+            )
     raise FileError(f"{path}: the file holds no Touchstone data rows")
 
 

@@ -190,3 +190,12 @@ def test_raw_waves_are_in_gigahertz_unless_a_comment_is_definite(read):
     assert read("! Frequency in MHz\n" + table, "a.w1p").frequency[0] == 1e9
     with pytest.warns(rv.RigorWarning, match="taken as GHz, despite"):
         assert read("! f/MHz\n" + table, "a.w1p").frequency[0] == 1e12
+
+
+@pytest.mark.parametrize(
+    ("name", "header"), [("a.csv", "Freq,ImS11,ReS11"), ("a.s1p", "Freq,S11(IMAG),S11(REAL)")]
+)
+def test_names_that_touchstone_passes_over_are_reported(read, name, header):
+    with pytest.warns(rv.RigorWarning, match="line 2: these names are not read"):
+        read(f"# GHz S RI R 50\n{header}\n1,0,.5\n", name)
+    read(f"Frequency sweep of S11\n# GHz S RI R 50\n!{header}\n1,0,.5\n", name)
