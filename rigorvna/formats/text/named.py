@@ -178,15 +178,12 @@ def _check_implied(
 
 def with_units(header: Sequence[str], row: str, where: str) -> list[str]:
     """The names, each completed by the unit below it if `row` is a row of units."""
-    text = re.sub(r'^[ \t;,"]*+[!%#]', "", row)
-    spaced = re.search(r"(?i)hz[)\]\"]* +[\w(\[\"-]", text)
+    text, is_comment = re.subn(r'^[ \t;,"]*+[!%#]', "", row)
+    spaced = re.search(r'(?i)hz[)\]"]* +[\w(\["-]', text)  # any other separator is padding then
     separator = None if spaced else next((mark for mark in "\t;," if mark in text), None)
-    units = [
-        body.unit_of(cell) for cell in (text.split(separator) if separator else cells.words(text))
-    ]
-    if not body.is_row_of_units(units) and (
-        text != row or FREQUENCY_UNITS.keys().isdisjoint(units)
-    ):
+    units = list(map(body.unit_of, text.split(separator) if separator else cells.words(text)))
+    has_hertz = not FREQUENCY_UNITS.keys().isdisjoint(units)
+    if not (body.is_row_of_units(units) or (has_hertz and not is_comment)):
         return list(header)
     columns = [names.column(name) for name in header]
     owners = [k for k, c in enumerate(columns) for _ in (c.parts if c else [None])]
@@ -197,7 +194,7 @@ def with_units(header: Sequence[str], row: str, where: str) -> list[str]:
     shift = next((k - swept for k, unit in enumerate(units) if unit in FREQUENCY_UNITS), 0)
     units = units[shift:] if shift > 0 and not any(units[:shift]) else units
     if (len(units) < len(owners) and not separator) or any(units[len(owners) :]):
-        if set(units).isdisjoint(body.PART_UNITS) or (text != row and not units[1:]):
+        if set(units).isdisjoint(body.PART_UNITS) or (is_comment and not units[1:]):
             return list(header)
         raise FileError(f"{where}: the row of units must have one cell for each column")
     completed = list(header)
