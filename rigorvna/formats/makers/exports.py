@@ -5,8 +5,9 @@ NIST's .w2p and the table of METAS VNA Tools. They differ in little but the name
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import islice, takewhile
 from typing import NamedTuple
 
 from rigorvna.errors import FileError, warn
@@ -20,6 +21,7 @@ _BOUND = re.compile(r'^[ \t"]*+(?:BEGIN\b([^\n]{0,80})|END[ \t";,]*+)$', re.M | 
 _MARKED = re.compile(r'^[ \t"]*+[!%#].*', re.M)
 _COVERAGE = re.compile(r'coverage[\s;,"]+factor[\s;,":=]*(?:k[\s;,"=]*)?(.*)', re.IGNORECASE)
 _LONGEST_HEADER = 2**20
+_MOST_COMMENTS = 8  # below a header, among which a row of units is sought
 
 
 class _Sweep(NamedTuple):
@@ -27,6 +29,7 @@ class _Sweep(NamedTuple):
     header: str
     line: int  # the one before the block
     block: str
+    above: Sequence[cells.Line] = ()  # from the end of the previous block
 
 
 def read(path: FilePath, text: str, result: str | None = None) -> Table:
@@ -47,7 +50,7 @@ def read(path: FilePath, text: str, result: str | None = None) -> Table:
         _rows(sweep, path),
         sweep.line,
         path,
-        preamble.read(text, path),
+        preamble.read(text, path, sweep.above),
         owner=owner,
         coverage_factor=_coverage_factor(text, sweep.header, path) if uncertain else 1.0,
     )
@@ -67,8 +70,13 @@ def holds_export(text: str) -> bool:
 
 def _layout(sweep: _Sweep, path: FilePath) -> named.Layout:
     where = place(path, sweep.line)
-    below = next((x.text for x in cells.lines(sweep.block) if x.text[0] not in "!%#"), "")
-    return named.layout(named.with_units(names.split(sweep.header), below, where), where)
+    header = names.split(sweep.header)
+    top = takewhile(lambda x: x.text[0] in "!%#", islice(cells.lines(sweep.block), _MOST_COMMENTS))
+    plain = next((x for x in cells.lines(sweep.block) if x.text[0] not in "!%#"), None)
+    for line in filter(None, [*top, plain]):
+        # With its padding, which tells the place of each unit.
+        header = named.with_units(header, sweep.block[line.start : line.end], where)
+    return named.layout(header, where)
 
 
 def _unmarked(line: str) -> str:
@@ -94,14 +102,16 @@ def _sweeps(text: str, path: FilePath) -> Iterator[_Sweep]:
     start, line, above = 0, 1, list[str]()
     for k in range(0, len(bounds), 2):
         begin, end = bounds[k], bounds[k + 1] if k + 1 < len(bounds) else None
-        above = [x.text for x in _outside(text[start : begin.start()], line, path)] or above
+        own = _outside(text[start : begin.start()], line, path)
+        above = [x.text for x in own] or above
         line += text.count("\n", start, begin.start())
         if begin[1] is None:
             raise FileError(f"{place(path, line)}: this END has no BEGIN")
         if end is None or end[1] is not None:
             raise FileError(f"{place(path, line)}: this block has no END; is the file cut off?")
         inside = text[begin.end() : end.start()]
-        yield _sweep(begin[1].strip(' \t;,"'), inside, line, above, path)
+        own += takewhile(lambda x: not _is_row(x.text), cells.lines(inside, 0, line))
+        yield _sweep(begin[1].strip(' \t;,"'), inside, line, above, path)._replace(above=own)
         start, line = end.end(), line + inside.count("\n")
     _outside(text[start:], line, path)
 
@@ -173,14 +183,19 @@ def _rows(sweep: _Sweep, path: FilePath) -> str:
 
 def _coverage_factor(text: str, header: str, path: FilePath) -> float:
     """A small u is a standard uncertainty, and a capital one is expanded."""
-    if "u(" in header:
-        if "U(" in header:
-            raise FileError(f"{path}: it has columns of both u and U; keep one kind")
-        return 1.0
     lines = (line.text for line in cells.lines(text[: 2**15]))
     stated = {
         x[1].strip(' \t;,"').replace(",", ".") for line in lines if (x := _COVERAGE.search(line))
     }
+    if "u(" in header:
+        if "U(" in header:
+            raise FileError(f"{path}: it has columns of both u and U; keep one kind")
+        if not all(re.match(r"1(?:\.0*)?(?![\d.])", factor) for factor in stated):
+            warn(
+                f"{path}: its coverage factor is not used, since a small u is a standard "
+                "uncertainty; if these are expanded ones, name the columns with U"
+            )
+        return 1.0
     if not stated:
         if "U(" in header:
             raise FileError(f"{path}: U needs its k, in a comment such as '! Coverage factor: k=2'")

@@ -24,8 +24,10 @@ Parts: TypeAlias = dict[Part, Reals]
 
 # What an analyser derives from a trace, which nobody will miss.
 _DERIVED = re.compile(
-    r"(?i)swr|delay|resistance|reactance|impedance|capacitance|inductance|quality"
+    r"(?i)^(?!ref(?:erence)?\b|system|port (?:\d+ )?imp).*"
+    r"(?:swr|delay|resistance|reactance|impedance|capacitance|inductance|quality)"
 )
+_EXPLICIT = re.compile(r"(?i)lin|deg|[^\x00-\x7f]|\?")  # a degree sign may be garbled
 _HIGHEST_GIGAHERTZ = 1e4
 
 
@@ -35,6 +37,7 @@ class Layout(NamedTuple):
     kinds: list[str]
     columns: dict[int, Column]  # by their place among the numbers
     unknown: list[str]
+    implied: dict[int, str]  # the names that are linear, or in degrees, without saying so
 
 
 def is_header(header: Sequence[str]) -> bool:
@@ -42,7 +45,7 @@ def is_header(header: Sequence[str]) -> bool:
 
 
 def layout(header: Sequence[str], where: str) -> Layout:
-    found, remarks, count = Layout([], {}, []), 0, 0
+    found, remarks, count = Layout([], {}, [], {}), 0, 0
     for name in header:
         if axis := names.axis(name):
             swept, unit = axis
@@ -61,6 +64,8 @@ def layout(header: Sequence[str], where: str) -> Layout:
             for part in column.parts:
                 position = len(found.kinds) - remarks
                 found.columns[position] = column._replace(parts=(part,))
+                if part in ("mag", "deg") and not _EXPLICIT.search(name):
+                    found.implied[position] = name
                 found.kinds.append(part if part in ("db", "deg", "rad") else "")
         elif not name or re.fullmatch(body.REMARKS, name, re.IGNORECASE):
             found.kinds.append("remark")
@@ -112,7 +117,11 @@ def read(
     if any(column.trace.kind == "s" for column in columns.values()):
         columns = {k: c for k, c in columns.items() if c.trace.kind == "s"}
     _check_parts(list(columns.values()), where)
-    _check_form(above.form, list(columns.values()), where)
+    _check_implied(found, columns, above, where)
+    preamble.check_form(above, {c.parts[0] for c in columns.values() if not c.uncertainty}, where)
+    for position, column in columns.items():
+        if above.form in ("ma", "db") and column.parts == ("magnitude",) and not column.uncertainty:
+            columns[position] = column._replace(parts=("db",) if above.form == "db" else ("mag",))
     numbers, unit = body.numbers(block, line + 1, header, found.kinds, path)
     kinds = [kind for kind in found.kinds if kind != "remark"]
     data, lines = numbers.rows(len(kinds), path), numbers.lines
@@ -127,6 +136,10 @@ def read(
     frequency = data[:, [kind.startswith("frequency") for kind in kinds].index(True)]
     is_nist = not (unit or above.units) and re.search(r"(?i)re[ab]\d+_d\d", header)
     if is_nist:
+        if above.doubtful_unit and "ghz" not in above.doubtful_unit.lower():
+            warn(
+                f"{path}: its frequencies are taken as GHz, despite {excerpt(above.doubtful_unit)}"
+            )
         frequency = in_gigahertz(frequency, path)
     else:
         frequency = preamble.frequencies(frequency, unit, above, path)
@@ -143,26 +156,66 @@ def read(
     return cleaned(preamble.referred(table, above, path), path, lines)
 
 
-def _check_form(form: str, columns: Sequence[Column], where: str) -> None:
-    """`form` is that of an option line, or ""."""
-    fitting = {"ri": {"re"}, "ma": {"mag", "magnitude"}, "db": {"db", "magnitude"}}
-    if form and not any(c.parts[0] in fitting[form] for c in columns if not c.uncertainty):
-        raise FileError(f"{where}: these columns contradict the {form.upper()} of the option line")
+def _check_implied(
+    found: Layout, columns: dict[int, Column], above: preamble.Preamble, where: str
+) -> None:
+    """A name with no unit is not linear, or in degrees, if something else suggests otherwise."""
+    values = {(c.trace, c.parts[0]) for c in columns.values() if not c.uncertainty}
+    for position in sorted(found.implied.keys() & columns.keys()):
+        column = columns[position]
+        usual, other = ("linear", "dB") if column.parts == ("mag",) else ("deg", "rad")
+        if other.lower() in above.parts:
+            cause = "a line above the table"
+        elif column.uncertainty and (column.trace, other.lower()) in values:
+            cause = "the column of its value"
+        else:
+            continue
+        raise FileError(
+            f"{where}: {excerpt(found.implied[position])} has no unit, and {cause} says {other}; "
+            f"add ({other}) or ({usual}) to its name"
+        )
 
 
 def with_units(header: Sequence[str], row: str, where: str) -> list[str]:
-    """The names, each completed by its unit if `row` gives one for each."""
-    units = [word.strip("()[]").lower().replace("°", "deg") for word in cells.words(row)]
-    if len(units) != len(header) or not set(units) & set(FREQUENCY_UNITS):
+    """The names, each completed by the unit below it if `row` is a row of units."""
+    text, is_comment = re.subn(r'^[ \t;,"]*+[!%#]', "", row)
+    spaced = re.search(r'(?i)hz[)\]"]* +[\w(\["-]', text)  # any other separator is padding then
+    separator = None if spaced else next((mark for mark in "\t;," if mark in text), None)
+    units = list(map(body.unit_of, text.split(separator) if separator else cells.words(text)))
+    has_hertz = not FREQUENCY_UNITS.keys().isdisjoint(units)
+    if not (body.is_row_of_units(units) or (has_hertz and not is_comment)):
         return list(header)
+    columns = [names.column(name) for name in header]
+    owners = [k for k, c in enumerate(columns) for _ in (c.parts if c else [None])]
+    if len(filled := [unit for unit in units if unit]) == len(owners):  # as with doubled tabs
+        units = filled
+    # Empty columns at the left are not among the names, so the frequency shows where they start.
+    swept = next((k for k, owner in enumerate(owners) if names.axis(header[owner])), 0)
+    shift = next((k - swept for k, unit in enumerate(units) if unit in FREQUENCY_UNITS), 0)
+    units = units[shift:] if shift > 0 and not any(units[:shift]) else units
+    if (len(units) < len(owners) and not separator) or any(units[len(owners) :]):
+        if set(units).isdisjoint(body.PART_UNITS) or (is_comment and not units[1:]):
+            return list(header)
+        raise FileError(f"{where}: the row of units must have one cell for each column")
     completed = list(header)
-    for k, (name, unit) in enumerate(zip(header, units, strict=True)):
-        if unit in ("db", "deg", "rad", "lin", "linear") and (column := names.column(name)):
-            if names.column(both := f"{name} ({unit})"):
-                completed[k] = both
-            elif unit not in column.parts and (unit[0] != "l" or "db" in column.parts):
-                raise FileError(f"{where}: the unit {excerpt(unit)} does not suit {excerpt(name)}")
+    for k, unit in zip(owners, units, strict=False):
+        completed[k] = _with_unit(completed[k], unit, where)
     return completed
+
+
+def _with_unit(name: str, unit: str, where: str) -> str:
+    both, column, axis = f"{name} ({unit})", names.column(name), names.axis(name)
+    if unit in FREQUENCY_UNITS:
+        if axis and axis[1] not in ("", unit):
+            raise FileError(f"{where}: the row of units contradicts {excerpt(name)}")
+        return f"{axis[0]} ({unit})" if axis else name
+    if unit not in body.PART_UNITS or not (column or axis):
+        return name
+    if column and len(column.parts) == 1 and names.column(both):
+        return both
+    if column and (unit in column.parts or (unit == "lin" and column.parts[0] in ("re", "im"))):
+        return name
+    raise FileError(f"{where}: the unit {excerpt(unit)} does not suit {excerpt(name)}")
 
 
 def in_gigahertz(frequency: Reals, path: FilePath) -> Reals:

@@ -1,0 +1,201 @@
+"""What comments, option lines and rows of units say of a table is followed, or else reported."""
+
+import numpy as np
+import pytest
+
+import rigorvna as rv
+
+pytestmark = pytest.mark.filterwarnings("error::rigorvna.errors.RigorWarning")
+
+ROWS = "200000,.5,0\n"
+EXPORT = "Frequency,S11_Real,S11_Imaginary\n" + ROWS
+CERTIFICATE = 'Freq,"S[1,1]re","S[1,1]im"\n' + ROWS
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text, name="a.csv", **options):
+        (tmp_path / name).write_text(text, encoding="utf-8")
+        return rv.read(tmp_path / name, **options)
+
+    return read
+
+
+def test_a_header_row_counts_also_below_an_option_line(read):
+    header = ",".join(f"S{n}(IMAG),S{n}(REAL)" for n in (11, 12, 21, 22))
+    data = read(f"# MHz S RI R 75\nFreq,{header}\n1,0,11,0,12,0,21,0,22\n")
+    assert data.s.value.tolist() == [[[11, 12], [21, 22]]]
+    assert (data.frequency[0], data.z0[0]) == (1e6, 75)
+    # In a comment, the names are those of a Touchstone file, which may have noise parameters.
+    assert read(f"# MHz S RI\n!Freq,{header}\n1 0 0 0 0 0 0 0 0\n1 2 3 4 5\n1 2 3 4 5\n").ports == 2
+
+
+@pytest.mark.parametrize("table", [EXPORT, CERTIFICATE])
+def test_the_form_of_an_option_line_must_suit_the_columns(read, table):
+    with pytest.raises(rv.FileError, match="contradict the DB"):
+        read("# kHz S DB R 50\n" + table)
+
+
+def test_the_form_of_an_option_line_settles_a_magnitude(read):
+    table = "Freq,S11_Magnitude,S11_Phase\n1,20,0\n"
+    assert read("# GHz S MA\n" + table).s.value.item() == 20
+    assert read("# GHz S DB\n" + table).s.value.item() == pytest.approx(10)
+    with pytest.raises(rv.FileError, match="negative"):
+        read("# GHz S MA\n" + table.replace("20", "-20"), "a.u1p")
+
+
+@pytest.mark.parametrize("table", [EXPORT, CERTIFICATE])
+@pytest.mark.parametrize(
+    "line",
+    [
+        "Z0,50,75",
+        "Z0,75,75",
+        "! Z0: 50 75",
+        "! Z0 = 1,000 ohm",
+        "! Z0 = 50+10j",
+        "! Port Impedance 50 10",
+        "! Renormalised to 75 ohm",
+        "! Reference impedance (all ports): 75",
+        "! 75 ohm system",
+        "[Reference] 75",
+        "# Hz S RI R 50 75",
+        "# Hz S RI R (50+10j)",
+        "! # Hz S RI R 75",
+    ],
+)
+def test_an_impedance_that_is_not_one_plain_number_is_reported(read, table, line):
+    with pytest.warns(rv.RigorWarning, match="not taken for the reference"):
+        assert read(f"{line}\n{table}").z0[0] == 50
+
+
+@pytest.mark.parametrize(
+    ("line", "z0"),
+    [
+        ("Z0;75,5", 75.5),
+        ("! Z0 = 75,0 Ohm", 75),
+        ("! reference_impedance: 75", 75),
+        ("! SystemZ0: 75", 75),
+        ("# R 75", 75),
+        ("# R 7.5e1 Hz S RI", 75),
+        ("# Hz S RI R=75", 75),
+        ("! Z0: 50 50", 50),
+        ("! 25 ohm mismatch airline, 0.1 GHz to 18 GHz", 50),
+        ("! Impedance standard substrate 101-190", 50),
+        ("! IF bandwidth (kHz): 10", 50),
+        ("Start (GHz),0.1\nStop;18;GHz", 50),
+    ],
+)
+def test_ordinary_lines_above_a_table_give_no_warning(read, line, z0):
+    data = read(f"{line}\n{EXPORT}")
+    assert (data.frequency[0], data.z0[0]) == (2e5, z0)
+
+
+@pytest.mark.parametrize(
+    "line", ["! Start frequency in GHz", "! IF frequency unit: kHz", "! f/kHz"]
+)
+def test_a_unit_that_may_be_that_of_another_frequency_is_not_used(read, line):
+    with pytest.warns(rv.RigorWarning, match="not taken for the unit"):
+        assert read(f"{line}\n{EXPORT}").frequency[0] == 2e5
+    assert read(f"{line}\n{EXPORT}".replace("Frequency,", "Freq(Hz),")).frequency[0] == 2e5
+
+
+@pytest.mark.parametrize("line", ["! Freq. unit: kHz", "! All frequencies are given in kHz"])
+def test_the_unit_of_the_column_in_other_words(read, line):
+    assert read(f"{line}\n{EXPORT}").frequency[0] == 2e8
+
+
+def test_the_lines_above_a_later_block_count_for_it(read):
+    text = f"BEGIN A\n{EXPORT}END\n! Z0 = 75\nBEGIN B\n! Frequency in kHz\n{EXPORT}END\n"
+    found = [read(text, result=name) for name in "AB"]
+    assert [(x.frequency[0], x.z0[0]) for x in found] == [(2e5, 50), (2e8, 75)]
+    with pytest.raises(rv.FileError, match="several units"):
+        read("! Frequency in Hz\n" + text, result="B")
+
+
+def test_a_column_of_reference_impedances_is_not_passed_over_in_silence(read):
+    text = "Freq(Hz),S11(REAL),S11(IMAG),{}\n1e9,.5,0,75\n"
+    read(text.format("S11_Impedance"))
+    with pytest.warns(rv.RigorWarning, match="not read: 'Reference impedance'"):
+        read(text.format("Reference impedance"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Freq,S11 Mag,S11 Phase\nGHz,dB,radians\n1,20,1\n",
+        '"Freq","S11 Mag","S11 Phase"\n"GHz","dB","rad"\n"1","20","1"\n',
+        "Freq\tS11 Mag\tS11 Phase\nGHz\t\tdB\t\trad\n1\t\t20\t\t1\n",
+        "Freq,S11 Mag,S11 Phase\n! A note\n! GHz,dB,rad\n1,20,1\n",
+        "Freq,S11 Mag,S11 Phase\nGHz,,rad\n1,10,1\n",
+        "Freq,S11 Mag,S11 Phase\n% (GHz), (dB), (rad)\n1,20,1\n",
+        "Freq,S11 Mag,S11 Phase\n# GHz,dB,rad\n1,20,1\n",
+        "Freq(GHz),S11 Mag,S11 Phase\n,dB,rad\n1,20,1\n",
+        "Freq(GHz),S11 Mag,S11 Phase\n! ,,rad\n1,10,1\n",
+        ";Freq;S11 Mag;S11 Phase\n;GHz;dB;rad\n;1;20;1\n",
+        "Freq,S11 Mag,S11 Phase,Remarks\nGHz,dB,rad,\n1,20,1,new\n",
+        "Freq,S11 Mag,S11 Phase,Remarks\nGHz,dB,rad,text\n1,20,1,new\n",
+    ],
+)
+def test_each_unit_belongs_to_the_column_above_it(read, text):
+    data = read(text)
+    assert (data.frequency[0], data.s.value.item()) == (1e9, pytest.approx(10 * np.exp(1j)))
+
+
+def test_a_unit_counts_although_another_column_has_it_too(read):
+    header = "Freq,S11(DB),S11(DEG),S21(MAG),S21(DEG)\n"
+    with pytest.warns(rv.RigorWarning, match="holds no S12"):
+        assert read(header + "GHz,dB,,dB,\n1,0,0,20,0\n")["S21"].value == pytest.approx(10)
+    with pytest.raises(rv.FileError, match="'lin' does not suit"):
+        read(header + "GHz,lin,deg,,deg\n1,.5,0,20,0\n")
+    with pytest.raises(rv.FileError, match="one cell for each column"):
+        read(header + "GHz dB dB\n1 0 0 20 0\n")
+
+
+@pytest.mark.parametrize("line", ["Phase in radians", "Magnitude unit: dB", "Units: GHz, dB, rad"])
+def test_no_unit_is_assumed_against_a_comment(read, line):
+    with pytest.raises(rv.FileError, match="has no unit, and a line above"):
+        read(f"! {line}\nFreq(GHz),S11 Mag,S11 Phase\n1,.5,1\n")
+    read(f"! {line}\nFreq(GHz),S11 Mag,S11 Phase\nGHz,dB,rad\n1,.5,1\n")
+
+
+def test_an_uncertainty_names_its_unit_if_its_value_is_in_decibels_or_radians(read):
+    text = "Freq(GHz),S11 Mag{},S11 u(Mag){},S11 Phase{},S11 u(Phase){}\n1,1,.1,0,.1\n"
+    for units in [(" (dB)", "", "", ""), ("", "", " (rad)", "")]:
+        with pytest.raises(rv.FileError, match="the column of its value says"):
+            read(text.format(*units))
+    assert read(text.format(" (dB)", " (linear)", " (rad)", " (°)")).s.u.real.item() == 0.1
+    read("! Coverage factor: k=1\n" + text.format(*[""] * 4))
+    with pytest.warns(rv.RigorWarning, match="coverage factor is not used"):
+        read("! Coverage factor: k=2\n" + text.format(*[""] * 4))
+
+
+def test_mdif_with_its_impedance_in_another_place(read):
+    block = "BEGIN A\n% Freq(real) S1_1(complex)\n1e9 0 0.1\nEND\n"
+    assert read("# Hz S RI R 75\n" + block, "a.mdf").z0[0] == 75
+    assert read("# 24.12.2020 10 dB pad\n" + block, "a.mdf").z0[0] == 50
+    with pytest.raises(rv.FileError, match="contradicts"):
+        read("# GHz S MA R 50\n" + block, "a.mdf")
+    with pytest.warns(rv.RigorWarning, match="'z0' is not read"):
+        read(block.replace("x)", "x) Z0(real)").replace("0.1", "0.1 75"), "a.mdf")
+
+
+@pytest.mark.parametrize("table", [EXPORT, CERTIFICATE])
+def test_a_stated_option_line_that_is_not_used_is_reported(read, table):
+    with pytest.warns(rv.RigorWarning, match="option line that you state is not used"):
+        assert read(table, option_line="# kHz S RI R 75").z0[0] == 50
+
+
+def test_raw_waves_are_in_gigahertz_unless_a_comment_is_definite(read):
+    table = "!Frequency,reA1_D1,imA1_D1,reB1_D1,imB1_D1\n1000 0 2 -0.2 0\n"
+    assert read("! Frequency in MHz\n" + table, "a.w1p").frequency[0] == 1e9
+    with pytest.warns(rv.RigorWarning, match="taken as GHz, despite"):
+        assert read("! f/MHz\n" + table, "a.w1p").frequency[0] == 1e12
+
+
+@pytest.mark.parametrize(
+    ("name", "header"), [("a.csv", "Freq,ImS11,ReS11"), ("a.s1p", "Freq,S11(IMAG),S11(REAL)")]
+)
+def test_names_that_touchstone_passes_over_are_reported(read, name, header):
+    with pytest.warns(rv.RigorWarning, match="line 2: these names are not read"):
+        read(f"# GHz S RI R 50\n{header}\n1,0,.5\n", name)
+    read(f"Frequency sweep of S11\n# GHz S RI R 50\n!{header}\n1,0,.5\n", name)
