@@ -9,6 +9,7 @@ from contextvars import ContextVar
 from pathlib import Path
 
 _PACKAGE = f"{Path(__file__).parent}{os.sep}"
+_NOT_USERS = {"rigorvna", "numpy", "functools", "contextlib"}  # the others wrap our functions
 _SILENT = ContextVar("silent", default=False)
 _SYNONYMS = {"uniform": "rectangular", "gaussian": "normal", "arcsine": "u-shaped"}
 _SYNONYMS |= {"tosm": "solt", "uosm": "solr", "sol": "osm", "lrl": "trl"}
@@ -50,7 +51,7 @@ def warn(message: str) -> None:
     if _SILENT.get():
         return
     frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame.f_back and str(frame.f_globals.get("__name__")).partition(".")[0] in _NOT_USERS:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, RigorWarning, stacklevel=level)
 

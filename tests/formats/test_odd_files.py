@@ -79,3 +79,10 @@ def test_an_impedance_that_overflows_is_refused(saved):
 def test_no_break_spaces_in_toml(saved):
     instrument = rv.load_instrument(saved("a.toml", '\xa0name\xa0= "a\xa0b"\n'))
     assert instrument.name == "a\xa0b"
+
+
+def test_a_warning_points_at_the_line_that_read_the_file(tmp_path):
+    (tmp_path / "a.s1p").write_text("1 0.1 0.2\n2 0.1 0.2\n")
+    with pytest.warns(rv.RigorWarning) as caught:
+        rv.read(tmp_path / "a.s1p")
+    assert caught[0].filename == __file__
