@@ -55,12 +55,15 @@ class Sample(NamedTuple):
             return cls(np.arange(count), np.ones(count, bool), count)
         even = np.linspace(0, count - 1, MOST_POINTS).round().astype(int)
         peaks = np.maximum.reduceat(size, even)
-        around = np.lib.stride_tricks.sliding_window_view(np.pad(peaks, 4, "reflect"), 9)
+        mirrored = np.concatenate([peaks[4:0:-1], peaks, peaks[-2:-6:-1]])
+        around = mirrored[np.add.outer(np.arange(len(peaks)), np.arange(9))]
         prominence = peaks / (np.sort(around)[:, 4] + ROUNDING)
-        ends = np.append(even[1:], count)
-        chosen = np.argsort(-prominence, kind="stable")[:MOST_SPIKES]
-        points = np.union1d(even, [even[k] + size[even[k] : ends[k]].argmax() for k in chosen])
-        return cls(points, np.isin(points, even), count)
+        chosen = np.argsort(-prominence, kind="stable")[:MOST_SPIKES].tolist()
+        edges, kind = [*even.tolist(), count], np.zeros(count, np.int8)
+        kind[[edges[k] + size[edges[k] : edges[k + 1]].argmax() for k in chosen]] = 1
+        kind[even] = 2
+        points = np.flatnonzero(kind)
+        return cls(points, kind[points] == 2, count)
 
     def pairs(self) -> "Sample":
         """The first points of steps, of which no two have a point in common."""
@@ -103,9 +106,10 @@ def evidence(x: Numbers, sample: Sample, *, steps: bool = False) -> Evidence:
         for name, share in found.items():
             assert isinstance(name, tuple)
             shares[int(name[0]), chunk] += share
-            squares[chunk] += np.einsum("pkk->p", share) ** 2 / name[1]
-            repeated[chunk] += np.einsum("pkk->p", share) * (name[1] < inf)
-    smooth, white, assumed = np.nan_to_num(shares)
+            if name[1] < inf:
+                squares[chunk] += np.einsum("pkk->p", share) ** 2 / name[1]
+                repeated[chunk] += np.einsum("pkk->p", share)
+    smooth, white, assumed = shares if np.isfinite(shares.sum()) else np.nan_to_num(shares)
     white += assumed
     variances = np.einsum("pkk->pk", white + smooth)
     dof = np.divide(variances.sum(1) ** 2, squares, out=squares + inf, where=squares > 0)

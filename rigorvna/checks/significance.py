@@ -27,7 +27,21 @@ def band_count(points: int) -> int:
 
 
 def whitening(covariance: Array) -> Array:
-    return np.asarray(np.linalg.inv(np.linalg.cholesky(covariance)))
+    root = np.linalg.cholesky(covariance)
+    if root.shape[-1] != 2:
+        return np.asarray(np.linalg.inv(root))
+    # One complex number is the usual residual, for which a library call at each point is slow.
+    inverse = np.zeros_like(root)
+    a, d = inverse[..., 0, 0], inverse[..., 1, 1] = 1 / root[..., 0, 0], 1 / root[..., 1, 1]
+    inverse[..., 1, 0] = -root[..., 1, 0] * a * d
+    return inverse
+
+
+def _eigenvalues(x: Array) -> Array:
+    if x.shape[-1] != 2:
+        return np.asarray(np.linalg.eigvalsh(x))
+    mean, half = (x[:, 0, 0] + x[:, 1, 1]) / 2, np.hypot((x[:, 0, 0] - x[:, 1, 1]) / 2, x[:, 1, 0])
+    return np.stack([mean - half, mean + half], 1)
 
 
 def judged(found: Evidence, alpha: float, at_points: float | None = None) -> Judgement:
@@ -38,7 +52,7 @@ def judged(found: Evidence, alpha: float, at_points: float | None = None) -> Jud
     ratios = squares / point_limit(found, (at_points or alpha) / 3)
 
     even = np.flatnonzero(sample.even)
-    smooth = np.linalg.eigvalsh((weights @ found.smooth @ weights.swapaxes(1, 2))[even])
+    smooth = _eigenvalues((weights @ found.smooth @ weights.swapaxes(1, 2))[even])
 
     def by_band(count: int) -> Array:
         starts, each = np.arange(count) * len(even) // count, alpha / 3 / count

@@ -15,8 +15,11 @@ class Origin(NamedTuple):
     wander: float = 0.0  # the score of the slow change between its sweeps, if there is one
 
 
+_UNKNOWN = Origin()
+
+
 def origin_of(recording: object) -> Origin:
-    return getattr(recording, "_origin", Origin())
+    return getattr(recording, "_origin", _UNKNOWN)
 
 
 def with_origin(recording: _Recording, origin: Origin) -> _Recording:

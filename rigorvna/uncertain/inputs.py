@@ -178,13 +178,14 @@ def influence(
     dof: float = inf,
 ) -> Uncertain:
     """A normal input with one estimate throughout, from figures that are already checked."""
-    facts = _Facts(id, label, group, dof=dof)
     if type(u) is float:  # the usual case, in which nothing varies along the sweep
-        is_complex, elements = isinstance(estimate, complex), (*shape[1:], 1, 1)
-        source = facts.source(prod(elements) * (1 + is_complex), None if shared else shape[0])
-        leaf = Leaf(source, _filled(elements, complex(u, u) if is_complex else u), None, is_complex)
-        data = _filled(elements, estimate)
-        return _nominal(Uncertain(Traced(Node(INPUT, (), (leaf,), data, shape[0]), 0, data, shape)))
+        data, size, count, circular = _uniform(shape[1:], estimate, u)
+        points = None if shared else shape[0]
+        leaf = Leaf(Source(new_key(id), label, group, count, points, "normal", dof), size)
+        node = Node(INPUT, (), (leaf,), data, shape[0])
+        leaf.circular, node.nominal = circular, True
+        return Uncertain(Traced(node, 0, data, shape))
+    facts = _Facts(id, label, group, dof=dof)
     scale = np.asarray(u)
     if isinstance(estimate, complex) and scale.dtype.kind != "c":
         scale = np.asarray(scale * (1 + 1j))
@@ -197,8 +198,11 @@ def _nominal(x: Uncertain) -> Uncertain:
 
 
 @lru_cache(maxsize=64, typed=True)
-def _filled(shape: tuple[int, ...], number: complex) -> Array:
-    return np.full(shape, number)
+def _uniform(shape: tuple[int, ...], estimate: complex, u: float) -> tuple[Array, Array, int, bool]:
+    """The value, the scale, the number of variables, and whether it is complex."""
+    is_complex, shape = isinstance(estimate, complex), (*shape, 1, 1)
+    scale = np.full(shape, complex(u, u) if is_complex else u)
+    return np.full(shape, estimate), scale, prod(shape) * (1 + is_complex), is_complex
 
 
 def combination(weights: Array, *, shared: bool, label: str, group: str, id: str) -> Uncertain:
@@ -234,7 +238,8 @@ def square_root(covariance: Array, label: str, *, one_unit: bool) -> Array:
     if (variances < 0).any():
         raise RigorError(f"{label}: the covariance has a negative variance")
     u = np.sqrt(variances)
-    floored = np.maximum(u, 1e-6 * u.max(axis=-1, keepdims=True) + 1e-150)
+    largest = np.array(np.moveaxis(u, -1, 0), order="C").max(axis=0)  # quicker along this axis
+    floored = np.maximum(u, 1e-6 * largest[..., None] + 1e-150)
     root, asymmetric, indefinite = _correlation_root(covariance, np.where(u < 1e-150, floored, u))
     if one_unit and (invalid := asymmetric | indefinite).any():
         # Among like quantities, a far smaller uncertainty may be nothing but rounding error.
@@ -255,11 +260,16 @@ def square_root(covariance: Array, label: str, *, one_unit: bool) -> Array:
 def _correlation_root(covariance: Array, scale: Array) -> tuple[Array, Any, Any]:
     """And which matrices are asymmetric, and which indefinite."""
     correlation = covariance / scale[..., :, None] / scale[..., None, :]
-    asymmetric = (abs(correlation - correlation.swapaxes(-1, -2)) > ROUNDING).any(axis=(-1, -2))
+    asymmetric = _anywhere(abs(correlation - correlation.swapaxes(-1, -2)) > ROUNDING)
     np.einsum("...kk->...k", correlation)[...] = 1
     lowest, root = _symmetric_root(correlation)
-    beyond_one = (abs(correlation) > 1 + 2 * ROUNDING).any(axis=(-1, -2))
+    beyond_one = _anywhere(abs(correlation) > 1 + 2 * ROUNDING)
     return root, asymmetric, beyond_one | (lowest < -INDEFINITE)
+
+
+def _anywhere(faults: Array) -> Any:
+    """In each matrix. Usually there is none, which is far quicker to see."""
+    return faults.any(axis=(-1, -2)) if faults.any() else np.zeros(faults.shape[:-2], bool)
 
 
 def _symmetric_root(correlation: Array) -> tuple[Array, Array]:

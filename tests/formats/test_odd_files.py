@@ -82,7 +82,7 @@ def test_no_break_spaces_in_toml(saved):
 
 
 def test_a_warning_points_at_the_line_that_read_the_file(tmp_path):
-    (tmp_path / "a.s1p").write_text("1 0.1 0.2\n2 0.1 0.2\n")
+    (tmp_path / "a.s1p").write_text("# Hz S RI R 50\n1 0.1 0.2\n! Port Impedance 40 9\n")
     with pytest.warns(rv.RigorWarning) as caught:
         rv.read(tmp_path / "a.s1p")
     assert caught[0].filename == __file__
