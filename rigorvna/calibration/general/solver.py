@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, cast
+from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 
@@ -34,6 +34,7 @@ SETTLED, MOST_STEPS = 1e-8, 12  # a change of any reading
 WEAK_SWITCH = 60
 WILD = 100  # chi-squared for each degree of freedom
 _ADVICE = "check that each recording is of its standard and its port, and which standards are known"
+Gain: TypeAlias = tuple[Array, Array | None]
 
 
 class Outcome(NamedTuple):
@@ -163,8 +164,9 @@ def _weighted(equations: Equations, x: Array, *, moved: bool) -> Outcome:
     spare, weights, chi_squared = residuals.shape[1] - x.shape[1], None, None
     if spare and moved and not is_exact(at_start := equations.residuals(x)):
         covariance = weighing_covariance(vetted(at_start / scales))
-        weights, chi_squared = _weights(covariance, residuals, jacobian)
-    gain = _gain(jacobian, weights)
+        weights, gain, chi_squared = _weights(covariance, residuals, jacobian)
+    else:
+        gain = _gain(jacobian, None)
 
     def cost(residuals: Array) -> Array:
         parts = np.ascontiguousarray(residuals).view(float)[:, :, None]
@@ -197,22 +199,21 @@ def _weighted(equations: Equations, x: Array, *, moved: bool) -> Outcome:
     )
 
 
-def _weights(covariance: Array, residuals: Array, jacobian: Array) -> tuple[Array, Array]:
-    """The whitening of the real parts, and chi-squared for each degree of freedom."""
+def _weights(covariance: Array, residuals: Array, jacobian: Array) -> tuple[Array, Gain, Array]:
+    """The whitening of the real parts, its gain, and chi-squared for each degree of freedom."""
     weights, dof = whitening(covariance), 2 * (jacobian.shape[1] - jacobian.shape[2])
-    left = (
-        residuals
-        - (jacobian @ value_of(_applied(_gain(jacobian, weights), residuals))[:, :, None])[:, :, 0]
-    )
+    gain = _gain(jacobian, weights)
+    left = residuals - (jacobian @ value_of(_applied(gain, residuals))[:, :, None])[:, :, 0]
     chi_squared = np.sum((weights @ left.view(float)[:, :, None]) ** 2, axis=(1, 2)) / dof
     if (wild := chi_squared > WILD).any():
         # What is stated as nearly exact, and is not, must not drag the solution anywhere.
         scatter = np.sum(abs(residuals) ** 2, 1) / dof * wild
         weights = whitening(covariance + scatter[:, None, None] * np.eye(covariance.shape[1]))
-    return weights, chi_squared
+        gain = _gain(jacobian, weights)
+    return weights, gain, chi_squared
 
 
-def _gain(jacobian: Array, weights: Array | None) -> tuple[Array, Array | None]:
+def _gain(jacobian: Array, weights: Array | None) -> Gain:
     """A and B, with which the residuals r give the step A r + B conj(r)."""
     design = jacobian if weights is None else weights @ _real(jacobian)
     sizes = np.linalg.norm(design, axis=1)[:, :, None] + 1e-300
@@ -234,7 +235,7 @@ def _real(jacobian: Array) -> Array:
     return real
 
 
-def _applied(gain: tuple[Array, Array | None], residuals: Numbers) -> Numbers:
+def _applied(gain: Gain, residuals: Numbers) -> Numbers:
     (a, b), column = gain, residuals[:, :, None]
     return cast(Numbers, a @ column if b is None else a @ column + b @ column.conj())[:, :, 0]
 

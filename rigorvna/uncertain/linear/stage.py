@@ -107,11 +107,8 @@ class Stage:
         for node in self.borders:
             factor, adjoint = adjoints[node]
             rows = adjoint.reshape(node.size, self.lanes, -1)
-            table = real(
-                [(rows, np.asarray(factor * unit)) for unit in (1, 1j)[: 1 + node.complex]]
-            )
-            order = np.arange(node.parts).reshape(-1, node.size).T.ravel()  # each real part first
-            result.borders[node] = np.take(table, order, axis=2)
+            units = np.array([1, 1j] * node.size if node.complex else [1])[:, None, None]
+            result.borders[node] = real([(rows.repeat(1 + node.complex, 0), factor * units)])
 
         grouped: dict[tuple[Hashable, bool], dict[Hashable, Columns]] = {}
         done: set[bytes] = set()
