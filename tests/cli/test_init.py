@@ -195,3 +195,17 @@ def test_a_customers_termination_is_not_silently_averaged_into_the_load(folder, 
     (tmp_path / "job.toml").unlink()
     (tmp_path / "raw/Termination_0042.s1p").rename("raw/load_0042.s1p")
     assert "these sweeps differ by more than noise" in drafted()[1]
+
+
+def test_the_noise_floor_between_two_reflections_does_not_part_their_sweeps(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "raw").mkdir()
+    frequency, random = np.linspace(1e9, 4e9, 401), np.random.default_rng(1)
+    devices = {word: s * np.eye(2) for word, s in (TRUE | {"unit": 0.2}).items()}
+    for word, s in (devices | {"thru": THRU}).items():
+        for number in (1, 2):
+            noise = 1e-5 * random.normal(size=(len(frequency), 2, 2, 2)) @ [1, 1j]
+            rv.SParameters(frequency, noise + s).write(f"raw/{word}_{number}.s2p")
+    job, said = drafted()
+    assert [x["name"] for x in job["dut"]] == ["unit"]
+    assert "more than noise" not in said

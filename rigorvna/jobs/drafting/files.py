@@ -131,7 +131,8 @@ def _differ(first: Array, other: Array) -> bool:
     noise = np.minimum(_rms(rough), 2.2 * _rms(_roughness(abs(apart))))
     usual = np.minimum(noise, 1.2 * np.median(rough, axis=0))  # a narrow feature cannot raise it
     # Noise averages out of a common factor, and an analyser drifts less in gain than in phase.
-    along = (apart * first.conj()).mean(axis=0)
+    # Against their mean, since the noise of either sweep is correlated with their difference.
+    along = (apart * (first + other).conj() / 2).mean(axis=0)
     chance = 5 * noise * size / np.sqrt(len(first))
     return bool(
         (_rms(apart) > 3 * noise + 0.002 * size).any()
