@@ -14,6 +14,7 @@ VERDICTS = ("pass", "conditional pass", "conditional fail", "fail")  # by grade,
 UNJUDGED = -1
 PARTLY_JUDGED = "verdict holds only within"  # words of the warning, which the summary looks for
 NEGLIGIBLE_SHARE = 0.05  # of a band
+LONG_STEP = 2.5  # times the usual one
 
 
 class Specification(NamedTuple):
@@ -54,7 +55,14 @@ def unmeasured_band(specification: Specification, sweep: Array, singular: Array)
     allowed = np.minimum(steps, little) + tolerance(sweep)[[0, -1]]
     beyond = np.array([sweep[0] - low, high - sweep[-1]])
     between = np.minimum(sweep[1:], high) - np.maximum(sweep[:-1], low)
-    return bool((beyond > allowed).any() or (between[gaps_in(sweep)] > little).any())
+    gaps = np.flatnonzero(gaps_in(sweep) & (between > little)).tolist()
+    return bool((beyond > allowed).any()) or any(_stands_out(np.diff(sweep), k) for k in gaps)
+
+
+def _stands_out(steps: Array, k: int) -> bool:
+    """A step is not a gap just because an added point or a finer segment is near it."""
+    sides = steps[max(k - 3, 0) : k], steps[k + 1 : k + 4]
+    return all(steps[k] > LONG_STEP * np.median(side) for side in sides if side.size)
 
 
 def qualified(verdict: str, *, partly_judged: bool) -> str:

@@ -175,6 +175,11 @@ def test_a_long_table_is_the_same_however_many_rows_are_made_at_once(monkeypatch
         (np.arange(1, 181) / 10, [1.05, 1.25], False),
         (np.geomspace(0.01, 18, 21), [0.01, 18], False),
         ([1], [1, 1], False),
+        ([1, 2, 2.45, 3, 4, 5, 5.8, 6, 7], [1, 7], False),  # with added points
+        ([4, 6, 8, 10, 12, 12.4, 14, 16, 18], [4, 18], False),
+        ([0.7, 0.8, 0.9, 1, 2, 3, 4], [0.7, 4], False),  # a short, coarse segment
+        ([1, 1.1, 1.2, 7, 12, 17, 17.1, 17.2], [1, 17.2], True),
+        ([1, 1.1, 1.2, 1.3, 18], [1, 18], True),
     ],
 )
 def test_a_band_that_is_measured_only_in_part(sweep, band, in_part, recwarn):
