@@ -17,6 +17,7 @@ from rigorvna.formats.text.parameters import in_hertz
 from rigorvna.formats.text.table import Table, check_impedances
 
 _TOP = 2**15  # characters; no header is longer
+_BOTTOM = 2**12  # characters, in which comments below the rows are sought
 _LOWEST_TOP = 1e5  # Hz: a sweep that seems to end below this is more likely in MHz or GHz
 _GAP = r'[\s;,":=(\[_]*+'
 _IN = rf"{_GAP}(?:units?|(?:is |are )?(?:given )?in)"
@@ -96,12 +97,21 @@ def read(text: str, path: FilePath, nearer: Iterable[cells.Line] = ()) -> Preamb
             units.update(_UNIT.findall(bare))
             parts.update(part for part, pattern in _PARTS.items() if pattern.search(bare))
             doubtful_unit = line.text if _LOOSE_UNIT.search(bare) else doubtful_unit
-            mentioned = " ".join(chain.from_iterable(_MENTIONED.findall(bare)))
-            if set(map(float, re.findall(_NUMBER, mentioned))) - {0, 50}:
+            if _mentions_impedance(bare):
                 doubtful = line.text
+    for below in takewhile(_is_no_row, reversed(list(cells.lines(text[-_BOTTOM:])))):
+        bare = below.text[:400].lower().lstrip('!%# \t;,"')
+        doubtful = doubtful or below.text * _mentions_impedance(bare)
+        doubtful_unit = doubtful_unit or below.text * bool(set(_UNIT.findall(bare)) - {"hz"})
     return Preamble(
         frozenset(units), frozenset(impedances), doubtful, form, doubtful_unit, frozenset(parts)
     )
+
+
+def _mentions_impedance(line: str) -> bool:
+    """Another one than 50 ohms."""
+    mentioned = " ".join(chain.from_iterable(_MENTIONED.findall(line)))
+    return bool(set(map(float, re.findall(_NUMBER, mentioned))) - {0, 50})
 
 
 def _is_no_row(line: cells.Line) -> bool:
@@ -167,6 +177,6 @@ def referred(table: Table, above: Preamble, path: FilePath) -> Table:
     if above.doubtful and table.z0_assumed:
         warn(
             f"{path}: {excerpt(above.doubtful)} is not taken for the reference impedance; if it "
-            "is that, state it on a line of its own, as in '! Z0 = 75 ohm'"
+            "is that, state it on a line of its own above the table, as in '! Z0 = 75 ohm'"
         )
     return table

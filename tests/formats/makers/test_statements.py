@@ -199,3 +199,12 @@ def test_names_that_touchstone_passes_over_are_reported(read, name, header):
     with pytest.warns(rv.RigorWarning, match="line 2: these names are not read"):
         read(f"# GHz S RI R 50\n{header}\n1,0,.5\n", name)
     read(f"Frequency sweep of S11\n# GHz S RI R 50\n!{header}\n1,0,.5\n", name)
+
+
+@pytest.mark.parametrize("table", [EXPORT, CERTIFICATE])
+def test_a_statement_below_the_rows_is_reported(read, table):
+    with pytest.warns(rv.RigorWarning, match="not taken for the reference impedance"):
+        assert read(table + "! Z0 = 75 ohm\n! End\n").z0[0] == 50
+    with pytest.warns(rv.RigorWarning, match="not taken for the unit of frequency"):
+        read(table + "! Frequency unit: kHz\n")
+    read(table + "! Z0 = 50 ohm\n! Frequency unit: Hz\n! Marker at 1 GHz\n")
