@@ -23,7 +23,7 @@ _GAP = r'[\s;,":=(\[_]*+'
 _IN = rf"{_GAP}(?:units?|(?:is |are )?(?:given )?in)"
 # After any other word, as in "start frequency", it is not the column that is meant.
 _UNIT = re.compile(
-    r"(?:(?:^|[;,:(\t\"]|\b(?:all|the|sweep|vs\.?|versus|against|over))\s*+"
+    r"(?:(?:^|[;,:(\t\"]|\b(?:all|the|data|measurement|sweep|vs\.?|versus|against|over))\s*+"
     rf"(?:freq(?:uency|uencies|\.)?|stimulus)(?:{_IN})?|^units?){_GAP}"
     r"([kmgt]?hz)\b(?![\s;,\":=)\]]*+[-+.]?\d)"
 )
@@ -54,7 +54,8 @@ _STATED = re.compile(
 )
 _MENTIONED = re.compile(
     rf"(?:(?:\b|system){_Z0}|impedan(?:ce|z)s?|(?:reference|system|port) resistance|\[reference\]"
-    rf"|(?:normali[sz]ed|referenced|referred) to|\b(?:ri|ma|db) r\b)(?: is| of| was)?"
+    rf"|(?:normali[sz]ed|referenced|referred) to(?! {_NUMBER} ?(?:[kmgt]?hz|db|°|c\b))"
+    r"|\b(?:ri|ma|db) r\b)(?: is| of| was)?"
     rf"(?: ?[(\[][^\d)\]]*+[)\]])?{_GAP}([-+.\d][-+.,;\d\sej]*+)"
     rf"|\breference{_GAP}({_NUMBER}) ?{_OHM}|({_NUMBER})[ -]?{_OHM} (?:system|reference)"
 )

@@ -208,3 +208,9 @@ def test_a_statement_below_the_rows_is_reported(read, table):
     with pytest.warns(rv.RigorWarning, match="not taken for the unit of frequency"):
         read(table + "! Frequency unit: kHz\n")
     read(table + "! Z0 = 50 ohm\n! Frequency unit: Hz\n! Marker at 1 GHz\n")
+
+
+def test_ordinary_comments_give_no_warning(read):
+    read("! Referenced to 10 MHz\n! Lengths are referred to 23 °C\n" + EXPORT)
+    assert read("! Measurement frequency unit: kHz\n" + EXPORT).frequency[0] == 2e8
+    assert read("! Data frequency in kHz\n" + EXPORT).frequency[0] == 2e8
