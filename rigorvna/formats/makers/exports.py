@@ -13,7 +13,7 @@ from typing import NamedTuple
 from rigorvna.errors import FileError, warn
 from rigorvna.formats.choice import chosen
 from rigorvna.formats.paths import FilePath
-from rigorvna.formats.text import cells, named, names, preamble, remarks
+from rigorvna.formats.text import body, cells, named, names, preamble, remarks
 from rigorvna.formats.text.encoding import excerpt, place
 from rigorvna.formats.text.table import Table
 
@@ -30,6 +30,7 @@ class _Sweep(NamedTuple):
     line: int  # the one before the block
     block: str
     above: Sequence[cells.Line] = ()  # from the end of the previous block
+    previous: str = ""  # the line before the header
 
 
 def read(path: FilePath, text: str, result: str | None = None) -> Table:
@@ -44,13 +45,17 @@ def read(path: FilePath, text: str, result: str | None = None) -> Table:
     sweep, owner = options[chosen(terms, result, path)]
     layout = _layout(sweep, path)
     uncertain = any(column.uncertainty for column in layout.columns.values())
+    above = preamble.read(text, path, sweep.above)
+    units = list(map(body.unit_of, cells.words(_unmarked(sweep.previous).replace('"', " "))))
+    if body.is_row_of_units(units):  # it may be a legend, whose cells belong to no columns
+        above = above._replace(parts=above.parts | ({"db", "rad"} & set(units)))
     table = named.read(
         layout,
         sweep.header,
         _rows(sweep, path),
         sweep.line,
         path,
-        preamble.read(text, path, sweep.above),
+        above,
         owner=owner,
         coverage_factor=_coverage_factor(text, sweep.header, path) if uncertain else 1.0,
     )
@@ -125,16 +130,18 @@ def _outside(text: str, first: int, path: FilePath) -> list[cells.Line]:
 
 def _sweep(name: str, text: str, first: int, above: list[str], path: FilePath) -> _Sweep:
     """The last header above the rows counts, be it a comment or not."""
-    header = None
+    header, previous, last = None, "", ""
     for line in cells.lines(text, 0, first):
         if _is_header(line.text):
-            header = line
+            header, previous = line, last
             if line.text[0] not in "!%#":
                 break
         elif _is_row(line.text):
             break
+        last = line.text[:_LONGEST_HEADER]
     if header:
-        return _Sweep(name, _unmarked(header.text), header.number, text[header.end :])
+        rows = text[header.end :]
+        return _Sweep(name, _unmarked(header.text), header.number, rows, previous=previous)
     if stated := _fieldfox_header(above, place(path, first)):
         return _Sweep(name, stated, first, text[1:])
     raise FileError(

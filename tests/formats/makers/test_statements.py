@@ -214,3 +214,11 @@ def test_ordinary_comments_give_no_warning(read):
     read("! Referenced to 10 MHz\n! Lengths are referred to 23 °C\n" + EXPORT)
     assert read("! Measurement frequency unit: kHz\n" + EXPORT).frequency[0] == 2e8
     assert read("! Data frequency in kHz\n" + EXPORT).frequency[0] == 2e8
+
+
+@pytest.mark.parametrize("units", ["Hz,dB,deg", ",,rad", '"[Hz]","[-]","[rad]"', "! Hz dB rad"])
+def test_a_row_of_units_above_the_header_forbids_an_assumption(read, units):
+    with pytest.raises(rv.FileError, match="a line above the table says"):
+        read(f"{units}\nFreq,S11 Mag,S11 Phase\n{ROWS}")
+    read(f"{units}\nFreq,S11(DB),S11(DEG)\n{ROWS}")
+    read(f"Hz,lin,deg\nFreq,S11 Mag,S11 Phase\n{ROWS}")
