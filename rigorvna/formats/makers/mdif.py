@@ -25,6 +25,7 @@ _END = re.compile(r'^[ \t"]*+(END|BEGIN)\b.*', re.MULTILINE | re.IGNORECASE)
 _NAME = re.compile(r"([^\s;,(\[]++(?:\[[^\]]{0,40}\])?+)(?: ?\((\w+)\))?")
 _HALF = re.compile(r"n(\d_?\d|\d{1,3}_\d{1,3})([xy])")
 _OPTION_LINE = re.compile(r'(?i)#(?:[\s;,"(]*+(?:ac|[kmgt]?hz|[szyhg]|ri|ma|db|r ?[\d.]++)\b){2}')
+_IMPEDANCE = re.compile(r"(?i)z_?(?:0|o|ref)=\+?(\d++(?:\.\d*+)?(?:e[-+]?\d++)?)")
 _WIDTHS = {"real": 1, "integer": 1, "int": 1, "complex": 2}
 
 
@@ -52,7 +53,11 @@ def read(path: FilePath, result: str | None = None) -> Table:
     block = blocks[chosen([block.terms for block in blocks], result, path)]
     if block.above and not block.options:
         block.options = _options(block.above, path)
-    return replace(_table(block, path), origin=remarks.origin(original))
+    table = _table(block, path)
+    for term in block.terms:
+        if (stated := _IMPEDANCE.match(term)) and not (table.z0 == float(stated[1])).any():
+            warn(f"{path}: the variable {excerpt(term)} is not taken for the reference impedance")
+    return replace(table, origin=remarks.origin(original))
 
 
 def _blocks(text: str, path: FilePath) -> Iterator[_Block]:

@@ -222,3 +222,11 @@ def test_a_row_of_units_above_the_header_forbids_an_assumption(read, units):
         read(f"{units}\nFreq,S11 Mag,S11 Phase\n{ROWS}")
     read(f"{units}\nFreq,S11(DB),S11(DEG)\n{ROWS}")
     read(f"Hz,lin,deg\nFreq,S11 Mag,S11 Phase\n{ROWS}")
+
+
+def test_an_mdif_variable_that_names_another_impedance_is_reported(read):
+    block = "BEGIN A\n% Freq(real) S1_1(complex)\n1e9 0 0.1\nEND\n"
+    with pytest.warns(rv.RigorWarning, match="'Z0=75' is not taken"):
+        assert read("VAR Z0(real) = 75\n" + block, "a.mdf").z0[0] == 50
+    read("VAR Z0 = 5.0e1\nVAR Zload = 75\n" + block, "a.mdf")
+    read("VAR Z0 = 75\n# Hz S RI R 75\n" + block, "a.mdf")
