@@ -88,7 +88,7 @@ def parse_options(line: Line, path: FilePath) -> Options:
 
 def _kind_of(path: FilePath) -> str:
     """By the extension. An .sNp is the name for every kind, and S is the default there."""
-    extension = re.search(r"\.([yzhg])[0-9]+p$", Path(path).name.lower())
+    extension = re.search(r"\.([yzhg])[0-9]+p(?:\.txt)?$", Path(path).name.lower())
     return extension[1] if extension else "s"
 
 

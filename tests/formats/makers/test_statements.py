@@ -230,3 +230,7 @@ def test_an_mdif_variable_that_names_another_impedance_is_reported(read):
         assert read("VAR Z0(real) = 75\n" + block, "a.mdf").z0[0] == 50
     read("VAR Z0 = 5.0e1\nVAR Zload = 75\n" + block, "a.mdf")
     read("VAR Z0 = 75\n# Hz S RI R 75\n" + block, "a.mdf")
+
+
+def test_an_added_txt_does_not_turn_impedances_into_s_parameters(read):
+    assert read("# GHz RI R 50\n1 3 0\n", "a.z1p.txt").s.value.item() == pytest.approx(0.5)
