@@ -199,3 +199,38 @@ def test_names_that_touchstone_passes_over_are_reported(read, name, header):
     with pytest.warns(rv.RigorWarning, match="line 2: these names are not read"):
         read(f"# GHz S RI R 50\n{header}\n1,0,.5\n", name)
     read(f"Frequency sweep of S11\n# GHz S RI R 50\n!{header}\n1,0,.5\n", name)
+
+
+@pytest.mark.parametrize("table", [EXPORT, CERTIFICATE])
+def test_a_statement_below_the_rows_is_reported(read, table):
+    with pytest.warns(rv.RigorWarning, match="not taken for the reference impedance"):
+        assert read(table + "! Z0 = 75 ohm\n! End\n").z0[0] == 50
+    with pytest.warns(rv.RigorWarning, match="not taken for the unit of frequency"):
+        read(table + "! Frequency unit: kHz\n")
+    read(table + "! Z0 = 50 ohm\n! Frequency unit: Hz\n! Marker at 1 GHz\n")
+
+
+def test_ordinary_comments_give_no_warning(read):
+    read("! Referenced to 10 MHz\n! Lengths are referred to 23 °C\n" + EXPORT)
+    assert read("! Measurement frequency unit: kHz\n" + EXPORT).frequency[0] == 2e8
+    assert read("! Data frequency in kHz\n" + EXPORT).frequency[0] == 2e8
+
+
+@pytest.mark.parametrize("units", ["Hz,dB,deg", ",,rad", '"[Hz]","[-]","[rad]"', "! Hz dB rad"])
+def test_a_row_of_units_above_the_header_forbids_an_assumption(read, units):
+    with pytest.raises(rv.FileError, match="a line above the table says"):
+        read(f"{units}\nFreq,S11 Mag,S11 Phase\n{ROWS}")
+    read(f"{units}\nFreq,S11(DB),S11(DEG)\n{ROWS}")
+    read(f"Hz,lin,deg\nFreq,S11 Mag,S11 Phase\n{ROWS}")
+
+
+def test_an_mdif_variable_that_names_another_impedance_is_reported(read):
+    block = "BEGIN A\n% Freq(real) S1_1(complex)\n1e9 0 0.1\nEND\n"
+    with pytest.warns(rv.RigorWarning, match="'Z0=75' is not taken"):
+        assert read("VAR Z0(real) = 75\n" + block, "a.mdf").z0[0] == 50
+    read("VAR Z0 = 5.0e1\nVAR Zload = 75\n" + block, "a.mdf")
+    read("VAR Z0 = 75\n# Hz S RI R 75\n" + block, "a.mdf")
+
+
+def test_an_added_txt_does_not_turn_impedances_into_s_parameters(read):
+    assert read("# GHz RI R 50\n1 3 0\n", "a.z1p.txt").s.value.item() == pytest.approx(0.5)
