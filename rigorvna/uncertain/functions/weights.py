@@ -22,6 +22,25 @@ def whitening(covariance: Array) -> Array:
     return np.asarray(np.linalg.inv(np.linalg.cholesky(covariance + floor)))
 
 
+def _noise(shared: Array, slopes: Array, residuals: Array) -> tuple[Array, bool]:
+    """The noise in whitened residuals, and whether the shared columns follow it beyond chance."""
+    from scipy.special import chdtri
+
+    model = np.linalg.qr(slopes)[0]
+    common, left = (x - model @ (model.T @ x) for x in (shared, residuals[:, 0]))
+    directions, sizes, _ = np.linalg.svd(common, full_matrices=False)
+    seen = sizes > 1e-6 + 1e-12 * np.linalg.norm(shared)
+    if not seen.any():
+        return left, False
+    directions, sizes = directions[:, seen], sizes[seen]
+    along = directions.T @ left
+    rest, spare = left - directions @ along, len(left) - model.shape[1] - len(sizes)
+    squares = along**2 / (1 + sizes**2) / (max(1, rest @ rest / spare) if spare > 0 else 1)
+    chance = chdtri(len(sizes), UNLIKELY), chdtri(1, UNLIKELY / len(sizes))
+    follow = bool(squares.sum() > chance[0] or squares.max() > chance[1])
+    return rest + directions @ (along / (1 + sizes**2)), follow
+
+
 @dataclass(frozen=True)
 class Weights:
     """The inverse root of a covariance that is a block at each point, plus what points share."""
@@ -83,28 +102,31 @@ class Weights:
 
         The effect of a common gain is in proportion to the data, noise and all. A fit would use it
         to shrink that noise, and come out low (Peelle's puzzle). It shows when the shared inputs
-        explain more of the residuals than chance allows.
+        explain more of the residuals than chance allows. If the model has no free amplitude, the
+        pull passes for a gain's own error, and shows only in the changes from point to point.
         """
-        from scipy.special import chdtri
-
         if self.common is None:
             return None
         slopes, left = (Weights(self.own).applied(x)[0] for x in (jacobian, residuals[..., None]))
-        model = np.linalg.qr(slopes)[0]
-        common, left = (x - model @ (model.T @ x) for x in (self.common, left[:, 0]))
-        directions, sizes, _ = np.linalg.svd(common, full_matrices=False)
-        seen = sizes > 1e-6 + 1e-12 * np.linalg.norm(self.common)
-        if not seen.any():
-            return None
-        directions, sizes = directions[:, seen], sizes[seen]
-        along = directions.T @ left
-        rest, spare = left - directions @ along, len(left) - model.shape[1] - len(sizes)
-        squares = along**2 / (1 + sizes**2) / (max(1, rest @ rest / spare) if spare > 0 else 1)
-        chance = chdtri(len(sizes), UNLIKELY), chdtri(1, UNLIKELY / len(sizes))
-        if squares.sum() <= chance[0] and squares.max() <= chance[1]:
-            return None
-        noise = rest + directions @ (along / (1 + sizes**2))
-        return self.sharing(self.common - np.outer(noise, noise @ self.common) / (noise @ noise))
+        common, in_changes = self.common, False
+        if len(self.own) >= 3:
+            changes = self._second_differences(common, slopes, left)
+            noise, in_changes = _noise(*changes)
+            if in_changes:
+                common = common - left * (noise @ changes[0]) / (noise @ changes[2])
+        noise, in_all = _noise(common, slopes, left)
+        if in_all or (in_changes and noise.any()):
+            common = common - np.outer(noise, noise @ common) / (noise @ noise)
+        return self.sharing(common) if in_changes or in_all else None
+
+    def _second_differences(self, *whitened: Array) -> list[Array]:
+        """Of each three points in turn, and whitened again. What is smooth drops out of them."""
+        count, parts = len(self.own) // 3, self.own.shape[1]
+        roots = np.linalg.inv(self.own[: 3 * count]).reshape(count, 3, parts, parts)
+        steps = np.concatenate([roots[:, 0], -2 * roots[:, 1], roots[:, 2]], 2)
+        rows = np.linalg.qr(steps.swapaxes(1, 2))[0].swapaxes(1, 2)
+        triples = (x[: 3 * count * parts].reshape(count, 3 * parts, -1) for x in whitened)
+        return [(rows @ x).reshape(count * parts, -1) for x in triples]
 
     def if_pulled_low(self, data: Array, residuals: Array, jacobian: Array) -> "Weights | None":
         """Weights without correlations, if the residuals follow the model as chance would not.

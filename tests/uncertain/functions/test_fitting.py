@@ -259,3 +259,18 @@ def test_a_scatter_that_was_worked_out_by_hand_does_not_choose_the_weights():
             found = rv.fit(lambda p: p * np.ones(60), data, [0.1]).parameters
         errors.append(found.value / found.u)
     assert np.sqrt(np.mean(np.square(errors))) == pytest.approx(1, abs=0.25)
+
+
+def test_a_common_gain_does_not_bias_a_model_without_a_free_amplitude():
+    resonance = resonance_on(1601)
+
+    def model(p):
+        return resonance([p[0], p[1], 0.3, 0.1])
+
+    clean = model([10, 5000])
+    noise = 0.01 * np.random.default_rng(1).standard_normal((1601, 2)) @ [1, 1j]
+    noisy, factor = rv.quantity(clean + noise, 0.01), rv.quantity(1 + 0j, 0.01)
+    right = rv.fit(model, noisy + (factor - 1) * clean, [10, 4500]).parameters
+    found = rv.fit(model, noisy * factor, [10, 4500]).parameters
+    assert (abs(found.value - right.value) < 0.5 * right.u).all()
+    np.testing.assert_allclose(found.u, right.u, rtol=0.03)
