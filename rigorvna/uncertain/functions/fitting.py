@@ -62,13 +62,20 @@ def fitted(
     for _ in range(2 * _has_inputs(model, system, parts)):  # which weigh as the data's do
         weights = Weights.of(system.evaluated(parts)[1], swept=swept)
         parts = _minimum(system, weights, parts, naming)
+    stated, whole = weights, observed + 0 * first.value
     for _ in range(2):
-        if (cleaned := weights.without_noise(*system.linearised(parts))) is None:
+        if (cleaned := stated.at_model(whole.value, system.evaluated(parts)[1].value)) is None:
+            break
+        weights, parts = cleaned, _minimum(system, cleaned, parts, naming)
+    is_complex = first.dtype.kind == "c"
+    for _ in range(2):
+        if (
+            cleaned := weights.without_noise(*system.linearised(parts), is_complex=is_complex)
+        ) is None:
             break
         weights, parts = cleaned, _minimum(system, cleaned, parts, naming)
 
-    numbers = real_rows(observed + 0 * first.value, system.rows)
-    plain = weights.if_pulled_low(numbers, *system.linearised(parts))
+    plain = weights.if_pulled_low(real_rows(whole, system.rows), *system.linearised(parts))
     if plain:
         parts = _minimum(system, plain, real_rows(values, system.rows), naming)
 

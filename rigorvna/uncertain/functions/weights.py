@@ -13,6 +13,7 @@ from rigorvna.uncertain.record.layout import traced_of
 
 LEAST_VARIANCE = 1e-8  # of the largest, so that what is exact has a finite weight
 UNLIKELY = 1e-3
+SMOOTH = 0.05  # of the variance that the data's noise would cause
 
 
 def whitening(covariance: Array) -> Array:
@@ -97,23 +98,60 @@ class Weights:
         directions, sizes, _ = np.linalg.svd(columns, full_matrices=False)
         return replace(self, directions=directions, shrinkage=1 - 1 / np.sqrt(1 + sizes**2))
 
-    def without_noise(self, residuals: Array, jacobian: Array) -> "Weights | None":
+    def at_model(self, data: Array, residuals: Array) -> "Weights | None":
+        """These weights, with each common gain acting on the model; or None if there is no gain.
+
+        The effect of a gain is in proportion to the data, noise and all. A fit would use it to
+        shrink that noise, and come out low (Peelle's puzzle). A gain is known by its effect over
+        the data, which is smooth. That of any other input has the data's noise in it.
+        """
+        from scipy.special import chdtri
+
+        if self.common is None or (count := len(self.own)) < 3:
+            return None
+        roots = np.linalg.inv(self.own)
+        effects = (roots @ self.common.reshape(*roots.shape[:2], -1)).transpose(2, 0, 1)
+        effects = np.ascontiguousarray(effects).view(data.dtype)
+        data, residuals = data.reshape(count, -1), residuals.reshape(count, -1)
+        ratios = effects / np.where(data == 0, np.inf, data)
+        variances = np.sum(roots.reshape(*data.shape, -1) ** 2, 2)[1:-1]
+        noise = np.minimum(abs(np.diff(residuals, 2, 0)) ** 2, 6 * variances)
+        expected = abs(ratios[:, 1:-1]) ** 2 * np.minimum(noise, abs(data[1:-1]) ** 2)
+        found = abs(np.diff(ratios, 2, 1) * data[1:-1]) ** 2
+        dof = max(1, (count - 2) // 2)
+        gains = found.sum(1) < min(SMOOTH, chdtri(dof, 1 - UNLIKELY) / dof) * expected.sum(1)
+        if not gains.any():
+            return None
+        effects = (effects - gains[:, None] * ratios * residuals).view(float)
+        common = (self.own @ effects.transpose(1, 2, 0)).reshape(self.common.shape)
+        return replace(self, common=common).sharing(common)
+
+    def without_noise(
+        self, residuals: Array, jacobian: Array, *, is_complex: bool
+    ) -> "Weights | None":
         """These weights, with the data's noise taken out of what the points share; or None.
 
-        The effect of a common gain is in proportion to the data, noise and all. A fit would use it
-        to shrink that noise, and come out low (Peelle's puzzle). It shows when the shared inputs
-        explain more of the residuals than chance allows. If the model has no free amplitude, the
-        pull passes for a gain's own error, and shows only in the changes from point to point.
+        This is the same puzzle, for an input that is a gain in part. It shows when the shared
+        inputs explain more of the residuals than chance allows. If the model has no free amplitude,
+        the pull passes for a gain's own error, and shows only in the changes from point to point.
         """
         if self.common is None:
             return None
         slopes, left = (Weights(self.own).applied(x)[0] for x in (jacobian, residuals[..., None]))
         common, in_changes = self.common, False
         if len(self.own) >= 3:
-            changes = self._second_differences(common, slopes, left)
-            noise, in_changes = _noise(*changes)
-            if in_changes:
-                common = common - left * (noise @ changes[0]) / (noise @ changes[2])
+            # An error of phase turns the noise by a right angle.
+            turned = (
+                [(np.ascontiguousarray(residuals).view(complex) * 1j).view(float)]
+                if is_complex
+                else []
+            )
+            both = Weights(self.own).applied(np.stack([residuals, *turned], 2))[0]
+            shared, model, changes = self._second_differences(common, slopes, both)
+            found = [_noise(shared, model, change[:, None]) for change in changes.T]
+            if in_changes := found[0][1]:
+                noise = np.array([own for own, _ in found])
+                common = common - both @ np.linalg.pinv(noise @ changes) @ (noise @ shared)
         noise, in_all = _noise(common, slopes, left)
         if in_all or (in_changes and noise.any()):
             common = common - np.outer(noise, noise @ common) / (noise @ noise)

@@ -261,16 +261,24 @@ def test_a_scatter_that_was_worked_out_by_hand_does_not_choose_the_weights():
     assert np.sqrt(np.mean(np.square(errors))) == pytest.approx(1, abs=0.25)
 
 
-def test_a_common_gain_does_not_bias_a_model_without_a_free_amplitude():
-    resonance = resonance_on(1601)
+@pytest.mark.parametrize(
+    ("turn", "beside", "shuffled"), [(0, 0, False), (2, 0, False), (0, 0, True), (0, 0.05, False)]
+)
+@pytest.mark.parametrize("error", [0, 0.03j])
+def test_a_common_gain_does_not_bias_a_model_without_a_free_amplitude(
+    turn, beside, shuffled, error
+):
+    """The right fit has the gain act on the noiseless data. `turn` is in radians for each point."""
+    resonance, rng = resonance_on(1601), np.random.default_rng(1)
+    order = rng.permutation(1601) if shuffled else np.arange(1601)
 
     def model(p):
-        return resonance([p[0], p[1], 0.3, 0.1])
+        return resonance([p[0], p[1], 0.3, 0.1])[order] * np.exp(1j * turn * order)
 
-    clean = model([10, 5000])
-    noise = 0.01 * np.random.default_rng(1).standard_normal((1601, 2)) @ [1, 1j]
-    noisy, factor = rv.quantity(clean + noise, 0.01), rv.quantity(1 + 0j, 0.01)
-    right = rv.fit(model, noisy + (factor - 1) * clean, [10, 4500]).parameters
-    found = rv.fit(model, noisy * factor, [10, 4500]).parameters
-    assert (abs(found.value - right.value) < 0.5 * right.u).all()
+    clean, factor = model([10, 5000]), rv.quantity(0j, 0.03)
+    noise = 0.02 * rng.standard_normal((1601, 2)) @ [1, 1j]
+    noisy = rv.quantity(clean + error * (clean + beside) + noise, 0.02)
+    right = rv.fit(model, noisy + factor * (clean + beside), [10, 4500]).parameters
+    found = rv.fit(model, noisy + factor * (noisy + beside), [10, 4500]).parameters
+    assert (abs(found.value - right.value) < 0.2 * right.u).all()
     np.testing.assert_allclose(found.u, right.u, rtol=0.03)
