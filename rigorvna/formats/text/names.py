@@ -9,7 +9,7 @@ from rigorvna.network.ports import Port, port_of
 # "magnitude" does not say whether it is linear or in decibels.
 Part: TypeAlias = Literal["re", "im", "mag", "db", "magnitude", "deg", "rad"]
 
-_AXIS = re.compile(r"(freq(?:uency)?|stimulus|power|time|trigger)[ _/]*[(\[]? ?(\w*) ?[)\]]?")
+_AXIS = re.compile(r"(freq(?:uency)?|stimulus|power|time|trigger)[ _/]*+[(\[]? ?(\w*+) ?[)\]]?")
 _PORT = r"\d{1,3}[sdc]?(?::[ivx]{1,7})?"
 _PARAMETER = re.compile(
     rf"(?<![a-z0-9])(u)?s([sdc]{{2}})? ?(?:\[? ?({_PORT}) ?[_,] ?({_PORT}) ?\]?|([1-9])([1-9]))"

@@ -54,7 +54,8 @@ _STATED = re.compile(
 )
 _MENTIONED = re.compile(
     rf"(?:(?:\b|system){_Z0}|impedan(?:ce|z)s?|(?:reference|system|port) resistance|\[reference\]"
-    rf"|(?:normali[sz]ed|referenced|referred) to(?! {_NUMBER} ?(?:[kmgt]?hz|db|°|c\b))"
+    rf"|(?:normali[sz]ed|referenced|referred) to"
+    rf"(?!:? (?!75\b){_NUMBER} ?(?!{_OHM}|and|j)[a-z°])"
     r"|\b(?:ri|ma|db) r\b)(?: is| of| was)?"
     rf"(?: ?[(\[][^\d)\]]*+[)\]])?{_GAP}([-+.\d][-+.,;\d\sej]*+)"
     rf"|\breference{_GAP}({_NUMBER}) ?{_OHM}|({_NUMBER})[ -]?{_OHM} (?:system|reference)"
@@ -103,7 +104,10 @@ def read(text: str, path: FilePath, nearer: Iterable[cells.Line] = ()) -> Preamb
     for below in takewhile(_is_no_row, reversed(list(cells.lines(text[-_BOTTOM:])))):
         bare = below.text[:400].lower().lstrip('!%# \t;,"')
         doubtful = doubtful or below.text * _mentions_impedance(bare)
-        doubtful_unit = doubtful_unit or below.text * bool(set(_UNIT.findall(bare)) - {"hz"})
+        named = set(_UNIT.findall(bare))
+        if _OPTIONS.match(f"# {bare}"):
+            named.update(re.findall(r"\b[kmgt]hz\b", bare))
+        doubtful_unit = doubtful_unit or below.text * bool(named - {"hz"})
     return Preamble(
         frozenset(units), frozenset(impedances), doubtful, form, doubtful_unit, frozenset(parts)
     )

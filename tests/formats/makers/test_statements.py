@@ -205,13 +205,16 @@ def test_names_that_touchstone_passes_over_are_reported(read, name, header):
 def test_a_statement_below_the_rows_is_reported(read, table):
     with pytest.warns(rv.RigorWarning, match="not taken for the reference impedance"):
         assert read(table + "! Z0 = 75 ohm\n! End\n").z0[0] == 50
-    with pytest.warns(rv.RigorWarning, match="not taken for the unit of frequency"):
-        read(table + "! Frequency unit: kHz\n")
+    for line in ("! Frequency unit: kHz\n", "# GHz S RI R 50\n"):
+        with pytest.warns(rv.RigorWarning, match="not taken for the unit of frequency"):
+            read(table + line)
     read(table + "! Z0 = 50 ohm\n! Frequency unit: Hz\n! Marker at 1 GHz\n")
 
 
 def test_ordinary_comments_give_no_warning(read):
     read("! Referenced to 10 MHz\n! Lengths are referred to 23 °C\n" + EXPORT)
+    for other in (" 23 degC", " 290 K", " 3.5 mm connector", ": 10 MHz"):
+        read(f"! Referenced to{other}\n" + EXPORT)
     assert read("! Measurement frequency unit: kHz\n" + EXPORT).frequency[0] == 2e8
     assert read("! Data frequency in kHz\n" + EXPORT).frequency[0] == 2e8
 
@@ -234,3 +237,8 @@ def test_an_mdif_variable_that_names_another_impedance_is_reported(read):
 
 def test_an_added_txt_does_not_turn_impedances_into_s_parameters(read):
     assert read("# GHz RI R 50\n1 3 0\n", "a.z1p.txt").s.value.item() == pytest.approx(0.5)
+
+
+def test_a_column_name_of_many_underscores_is_refused(read):
+    with pytest.raises(rv.FileError, match="no header row"):
+        read("frequency" + "_" * 50_000 + "?,a1_re,a1_im\n1,2,3\n")
