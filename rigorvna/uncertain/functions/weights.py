@@ -42,6 +42,25 @@ def _noise(shared: Array, slopes: Array, residuals: Array) -> tuple[Array, bool]
     return rest + directions @ (along / (1 + sizes**2)), follow
 
 
+def _is_constant(effects: Array, data: Array) -> Array:
+    """For each input, whether its effect is one multiple of all the data."""
+    effects, data = effects.reshape(len(effects), -1), data.ravel()
+    largest = abs(data).argmax()
+    apart = effects * data[largest] - effects[:, largest, None] * data
+    return np.asarray(abs(apart).max(1) < 1e-9 * abs(effects[:, largest] * data[largest]))
+
+
+def _is_smooth(ratios: Array, data: Array, residuals: Array, variances: Array) -> Array:
+    """For each input and element, whether its effect over the data is free of the data's noise."""
+    from scipy.special import chdtri
+
+    noise = np.minimum(abs(np.diff(residuals, 2, 0)) ** 2, 6 * variances[1:-1])
+    expected = abs(ratios[:, 1:-1]) ** 2 * np.minimum(noise, abs(data[1:-1]) ** 2)
+    found, dof = abs(np.diff(ratios, 2, 1) * data[1:-1]) ** 2, max(1, (len(data) - 2) // 2)
+    most = min(SMOOTH, chdtri(dof, 1 - UNLIKELY) / dof)
+    return np.asarray(found.sum(1) < most * expected.sum(1))
+
+
 @dataclass(frozen=True)
 class Weights:
     """The inverse root of a covariance that is a block at each point, plus what points share."""
@@ -105,26 +124,24 @@ class Weights:
         shrink that noise, and come out low (Peelle's puzzle). A gain is known by its effect over
         the data, which is smooth. That of any other input has the data's noise in it.
         """
-        from scipy.special import chdtri
-
-        if self.common is None or (count := len(self.own)) < 3:
+        if self.common is None:
             return None
-        roots = np.linalg.inv(self.own)
+        roots, count = np.linalg.inv(self.own), len(self.own)
         effects = (roots @ self.common.reshape(*roots.shape[:2], -1)).transpose(2, 0, 1)
         effects = np.ascontiguousarray(effects).view(data.dtype)
         data, residuals = data.reshape(count, -1), residuals.reshape(count, -1)
-        ratios = effects / np.where(data == 0, np.inf, data)
-        variances = np.sum(roots.reshape(*data.shape, -1) ** 2, 2)[1:-1]
-        noise = np.minimum(abs(np.diff(residuals, 2, 0)) ** 2, 6 * variances)
-        expected = abs(ratios[:, 1:-1]) ** 2 * np.minimum(noise, abs(data[1:-1]) ** 2)
-        found = abs(np.diff(ratios, 2, 1) * data[1:-1]) ** 2
-        dof = max(1, (count - 2) // 2)
-        gains = found.sum(1) < min(SMOOTH, chdtri(dof, 1 - UNLIKELY) / dof) * expected.sum(1)
+        own_variances = np.sum(roots**2, 2)
+        with np.errstate(over="ignore", invalid="ignore"):
+            ratios = effects / np.where(data == 0, np.inf, data)
+            gains = _is_constant(effects, data)[:, None] | _is_smooth(
+                ratios, data, residuals, own_variances.reshape(*data.shape, -1).sum(2)
+            )
         if not gains.any():
             return None
-        effects = (effects - gains[:, None] * ratios * residuals).view(float)
+        effects = (effects - np.where(gains[:, None], ratios, 0) * residuals).view(float)
         common = (self.own @ effects.transpose(1, 2, 0)).reshape(self.common.shape)
-        return replace(self, common=common).sharing(common)
+        variances = own_variances + np.sum(effects**2, 0)
+        return replace(self, common=common, variances=variances).sharing(common)
 
     def without_noise(
         self, residuals: Array, jacobian: Array, *, is_complex: bool

@@ -282,3 +282,25 @@ def test_a_common_gain_does_not_bias_a_model_without_a_free_amplitude(
     found = rv.fit(model, noisy + factor * (noisy + beside), [10, 4500]).parameters
     assert (abs(found.value - right.value) < 0.2 * right.u).all()
     np.testing.assert_allclose(found.u, right.u, rtol=0.03)
+
+
+@pytest.mark.parametrize("values", [[1, 1.5], [1, 1.25, 1.5]])
+def test_the_mean_of_few_values_with_a_common_gain(values):
+    data = rv.quantity(values, 0.15) * rv.quantity(1.0, 0.2)
+    found = rv.fit(lambda p: p[0], data, [1.0]).parameters
+    assert found.value[0] == pytest.approx(1.25)
+    assert found.u[0] == pytest.approx(np.hypot(0.15 / np.sqrt(len(values)), 0.2 * 1.25))
+
+
+def test_a_common_gain_costs_a_noisy_fit_no_precision():
+    resonance = resonance_on(401)
+
+    def model(p):
+        return resonance([p[0], p[1], p[2], 0])
+
+    clean, factor = model([10, 5000, 1]), rv.quantity(0j, 0.03)
+    noisy = rv.quantity(
+        clean + 0.05 * np.random.default_rng(1).normal(size=(401, 2)) @ [1, 1j], 0.05
+    )
+    right, found = (rv.fit(model, noisy + factor * x, [10, 4500, 1]) for x in (clean, noisy))
+    np.testing.assert_allclose(found.parameters.u, right.parameters.u, rtol=0.03)
