@@ -47,6 +47,7 @@ _OPTIONS = re.compile(
 _OPTION_OHMS = re.compile(rf"{_RESISTANCE}(.*?)(?:\b(?:{_WORD})\b|$)")
 _NUMBER = r"(?:\d++(?:\.\d*+)?|\.\d++)(?:e[-+]?\d++)?"
 _OHM = r"(?:ohms?|\u03c9)"
+_OTHER_UNITS = r"(?:[kmgt]?hz|db|°|deg|(?:c|k|mm)\b)"
 _Z0 = r"z_?(?:0|o|\u2080|ref)"
 _STATED = re.compile(
     rf"(?:{_Z0}|(?:reference|ref\.?|system|port)[ _]?(?:impedance|resistance|z0)(?: z0)?)"
@@ -55,7 +56,7 @@ _STATED = re.compile(
 _MENTIONED = re.compile(
     rf"(?:(?:\b|system){_Z0}|impedan(?:ce|z)s?|(?:reference|system|port) resistance|\[reference\]"
     rf"|(?:normali[sz]ed|referenced|referred) to"
-    rf"(?!:? (?!75\b){_NUMBER} ?(?!{_OHM}|and|j)[a-z°])"
+    rf"(?!:? [-+]?{_NUMBER}[ -]?{_OTHER_UNITS})"
     r"|\b(?:ri|ma|db) r\b)(?: is| of| was)?"
     rf"(?: ?[(\[][^\d)\]]*+[)\]])?{_GAP}([-+.\d][-+.,;\d\sej]*+)"
     rf"|\breference{_GAP}({_NUMBER}) ?{_OHM}|({_NUMBER})[ -]?{_OHM} (?:system|reference)"
@@ -105,8 +106,8 @@ def read(text: str, path: FilePath, nearer: Iterable[cells.Line] = ()) -> Preamb
         bare = below.text[:400].lower().lstrip('!%# \t;,"')
         doubtful = doubtful or below.text * _mentions_impedance(bare)
         named = set(_UNIT.findall(bare))
-        if _OPTIONS.match(f"# {bare}"):
-            named.update(re.findall(r"\b[kmgt]hz\b", bare))
+        if _OPTIONS.match(low := below.text[:400].lower().strip(' \t;,"')):
+            named.update(re.findall(r"\b[kmgt]hz\b", low.partition("!")[0]))
         doubtful_unit = doubtful_unit or below.text * bool(named - {"hz"})
     return Preamble(
         frozenset(units), frozenset(impedances), doubtful, form, doubtful_unit, frozenset(parts)

@@ -211,9 +211,16 @@ def test_a_statement_below_the_rows_is_reported(read, table):
     read(table + "! Z0 = 50 ohm\n! Frequency unit: Hz\n! Marker at 1 GHz\n")
 
 
+@pytest.mark.parametrize("ohms", ["1 kohm", "100R", "1E2 Ohm", "100 differential", "75 coax"])
+def test_a_loose_mention_of_an_impedance_is_reported(read, ohms):
+    with pytest.warns(rv.RigorWarning, match="not taken for the reference impedance"):
+        read(f"! Referenced to {ohms}\n" + EXPORT)
+
+
 def test_ordinary_comments_give_no_warning(read):
+    read(EXPORT + "! R = 50 ohm at 1 GHz\n# Hz S RI R 50 ! up to 6 GHz\n")
     read("! Referenced to 10 MHz\n! Lengths are referred to 23 °C\n" + EXPORT)
-    for other in (" 23 degC", " 290 K", " 3.5 mm connector", ": 10 MHz"):
+    for other in (" 23 degC", " 290 K", " 3.5 mm connector", ": 10 MHz", " -10 dBm", " 75 MHz"):
         read(f"! Referenced to{other}\n" + EXPORT)
     assert read("! Measurement frequency unit: kHz\n" + EXPORT).frequency[0] == 2e8
     assert read("! Data frequency in kHz\n" + EXPORT).frequency[0] == 2e8
@@ -240,5 +247,5 @@ def test_an_added_txt_does_not_turn_impedances_into_s_parameters(read):
 
 
 def test_a_column_name_of_many_underscores_is_refused(read):
-    with pytest.raises(rv.FileError, match="no header row"):
+    with pytest.raises(rv.FileError, match="expected the columns"):
         read("frequency" + "_" * 50_000 + "?,a1_re,a1_im\n1,2,3\n")
