@@ -106,7 +106,7 @@ class Weights:
         floor = LEAST_VARIANCE * np.where(largest > 0, largest, largest.max())[:, None, None]
         own = whitening(shares.get(0, 0) + floor * np.eye(root.parts))
         if not spans.any():
-            return cls(own)
+            return cls(own, variances=variances)
         propagation.check_size(matrix.shape[0], 4 * int(spans.sum()))
         common = cls(own).applied(matrix[:, spans].toarray()[None])[0]
         # Without a part of its own at each point, noise cannot be told from what is shared.

@@ -304,3 +304,17 @@ def test_a_common_gain_costs_a_noisy_fit_no_precision():
     )
     right, found = (rv.fit(model, noisy + factor * x, [10, 4500, 1]) for x in (clean, noisy))
     np.testing.assert_allclose(found.parameters.u, right.parameters.u, rtol=0.03)
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_nor_does_a_gain_on_each_of_some_stacked_traces(count):
+    resonance, rng = resonance_on(101), np.random.default_rng(1)
+
+    def model(p):
+        return resonance([p[0], p[1], p[2], 0]) * np.ones((count, 1))
+
+    noisy = rv.quantity(
+        model([10, 5000, 1]) + 0.05 * rng.normal(size=(count, 101, 2)) @ [1, 1j], 0.05
+    )
+    found = rv.fit(model, noisy * rv.quantity(np.ones((count, 1)), 0.03), [10, 4500, 1]).parameters
+    assert abs(found.value[2] - 1) < found.u[2] < 1.2 * 0.03 / np.sqrt(count)
