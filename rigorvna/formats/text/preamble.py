@@ -47,7 +47,7 @@ _OPTIONS = re.compile(
 _OPTION_OHMS = re.compile(rf"{_RESISTANCE}(.*?)(?:\b(?:{_WORD})\b|$)")
 _NUMBER = r"(?:\d++(?:\.\d*+)?|\.\d++)(?:e[-+]?\d++)?"
 _OHM = r"(?:ohms?|\u03c9)"
-_OTHER_UNITS = r"(?:[kmgt]?hz|db|°|deg|(?:c|k|mm)\b)"
+_OTHER_UNITS = r"(?:[kmgt]?hz|db|°|deg|(?:c|mm|(?<=2\d\d )k)\b(?![ -]?ohm))"
 _Z0 = r"z_?(?:0|o|\u2080|ref)"
 _STATED = re.compile(
     rf"(?:{_Z0}|(?:reference|ref\.?|system|port)[ _]?(?:impedance|resistance|z0)(?: z0)?)"
@@ -106,8 +106,10 @@ def read(text: str, path: FilePath, nearer: Iterable[cells.Line] = ()) -> Preamb
         bare = below.text[:400].lower().lstrip('!%# \t;,"')
         doubtful = doubtful or below.text * _mentions_impedance(bare)
         named = set(_UNIT.findall(bare))
-        if _OPTIONS.match(low := below.text[:400].lower().strip(' \t;,"')):
-            named.update(re.findall(r"\b[kmgt]hz\b", low.partition("!")[0]))
+        if _OPTIONS.match(options := below.text[:400].lower().strip('! \t;,"').partition("!")[0]):
+            named.update(re.findall(r"\b[kmgt]hz\b", options))
+            if any(_ohms(stated, options) != 50 for stated in _OPTION_OHMS.findall(options)):
+                doubtful = below.text
         doubtful_unit = doubtful_unit or below.text * bool(named - {"hz"})
     return Preamble(
         frozenset(units), frozenset(impedances), doubtful, form, doubtful_unit, frozenset(parts)

@@ -205,13 +205,17 @@ def test_names_that_touchstone_passes_over_are_reported(read, name, header):
 def test_a_statement_below_the_rows_is_reported(read, table):
     with pytest.warns(rv.RigorWarning, match="not taken for the reference impedance"):
         assert read(table + "! Z0 = 75 ohm\n! End\n").z0[0] == 50
-    for line in ("! Frequency unit: kHz\n", "# GHz S RI R 50\n"):
+    with pytest.warns(rv.RigorWarning, match="not taken for the reference impedance"):
+        read(table + "# R 75\n")
+    for line in ("! Frequency unit: kHz\n", "# GHz S RI R 50\n", "! # GHz S RI R 50\n"):
         with pytest.warns(rv.RigorWarning, match="not taken for the unit of frequency"):
             read(table + line)
     read(table + "! Z0 = 50 ohm\n! Frequency unit: Hz\n! Marker at 1 GHz\n")
 
 
-@pytest.mark.parametrize("ohms", ["1 kohm", "100R", "1E2 Ohm", "100 differential", "75 coax"])
+@pytest.mark.parametrize(
+    "ohms", ["1 kohm", "1 k ohm", "1k", "100R", "1E2 Ohm", "100 differential", "75 coax"]
+)
 def test_a_loose_mention_of_an_impedance_is_reported(read, ohms):
     with pytest.warns(rv.RigorWarning, match="not taken for the reference impedance"):
         read(f"! Referenced to {ohms}\n" + EXPORT)
