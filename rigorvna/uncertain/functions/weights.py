@@ -106,7 +106,10 @@ class Weights:
         floor = LEAST_VARIANCE * np.where(largest > 0, largest, largest.max())[:, None, None]
         own = whitening(shares.get(0, 0) + floor * np.eye(root.parts))
         if not spans.any():
-            return cls(own, variances=variances)
+            # A gain may still be common to the elements of a point, as to one of stacked traces.
+            width = 1 + root.complex
+            common_to_some = (first // width != last // width)[~scatter].any()
+            return cls(own, variances=variances if common_to_some else None)
         propagation.check_size(matrix.shape[0], 4 * int(spans.sum()))
         common = cls(own).applied(matrix[:, spans].toarray()[None])[0]
         # Without a part of its own at each point, noise cannot be told from what is shared.
@@ -187,13 +190,14 @@ class Weights:
         """Weights without correlations, if the residuals follow the model as chance would not.
 
         This is the same puzzle, where the noise cannot be taken out. Such weights are not the best,
-        but they have no bias, and the uncertainty still comes from the full covariance.
+        but they have far less bias, and the uncertainty still comes from the full covariance.
         """
         from scipy.special import chdtri
 
         if self.variances is None or not self.stated:
             return None
-        floor = LEAST_VARIANCE * self.variances.max()
+        largest = self.variances.max(1, keepdims=True)  # a masked point must not raise the others
+        floor = LEAST_VARIANCE * np.where(largest > 0, largest, largest.max())
         roots = (self.variances + floor) ** -0.5
         shape = ((data - residuals).reshape(roots.shape) * roots**2)[:, :, None]
         pull = np.linalg.solve(self.own.swapaxes(1, 2), shape).reshape(*residuals.shape, 1)

@@ -318,3 +318,19 @@ def test_nor_does_a_gain_on_each_of_some_stacked_traces(count):
     )
     found = rv.fit(model, noisy * rv.quantity(np.ones((count, 1)), 0.03), [10, 4500, 1]).parameters
     assert abs(found.value[2] - 1) < found.u[2] < 1.2 * 0.03 / np.sqrt(count)
+
+
+def test_a_misfit_leaves_the_weights_of_independent_points_alone():
+    u = np.append(np.tile([0.001, 0.02], 50), 1000)  # the last point is masked
+    values = 1 + 0.03 * (u > 0.01)
+    found = rv.fit(lambda p: p[0], rv.quantity(values, u), [1.0]).parameters
+    assert found.value[0] == pytest.approx(np.average(values, weights=u**-2), abs=1e-7)
+    turn, covariance = np.exp(1j * np.linspace(0, 1, 101)), np.array([[1, 0.9], [0.9, 1]]) * 1e-6
+    rows = (turn * 1.05 * np.exp(0.02j)).view(float).reshape(-1, 2)
+    data = rv.quantity(rows @ [1, 1j], covariance=covariance)
+    found = rv.fit(lambda p: turn * (1 + 1j * p[0]), data, [0.0]).parameters
+    slopes, left = (1j * turn).view(float).reshape(-1, 2), rows - turn.view(float).reshape(-1, 2)
+    weighted = slopes @ np.linalg.inv(covariance)
+    assert found.value[0] == pytest.approx(
+        np.sum(weighted * left) / np.sum(weighted * slopes), 1e-5
+    )
