@@ -376,6 +376,6 @@ if __name__ == "__main__":
     compileall.compile_dir(Path(rv.__file__).parent, quiet=1)  # as an installation does
     versions = f"numpy {np.__version__}, scikit-rf {skrf.__version__}"
     print(f"{os.cpu_count()} cores, Python {platform.python_version()}, {versions}\n")
-    print("| Workload | Figure | Target | | Detail |\n| --- | --- | --- | --- | --- |")
+    print("| Workload | Figure | Target | Verdict | Detail |\n| --- | --- | --- | --- | --- |")
     for chosen in sys.argv[1:] or ALL:
         ALL[chosen]()
