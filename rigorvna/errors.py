@@ -6,9 +6,8 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from pathlib import Path
 
-_PACKAGE = f"{Path(__file__).parent}{os.sep}"
+_PACKAGE = __file__[: __file__.rindex(os.sep) + 1]
 _NOT_USERS = {"rigorvna", "numpy", "functools", "contextlib"}  # the others wrap our functions
 _SILENT = ContextVar("silent", default=False)
 _SYNONYMS = {"uniform": "rectangular", "gaussian": "normal", "arcsine": "u-shaped"}

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
-from statistics import multimode
 from typing import TypeVar, cast
 
 import numpy as np
@@ -413,7 +412,7 @@ def _reference_impedance(definitions: Sequence[object]) -> float:
     has_bare = len(stated) + len(tables) < len(definitions)
     tables += [x.data for x in definitions if isinstance(x, DataStandard)]
     found = [usual_resistance(z) for table in tables for z in as_sparameters(table).z0.T]
-    commonest = min(multimode(found), key=lambda z: (abs(z - 50), z), default=50.0)
+    commonest = min(found, key=lambda z: (-found.count(z), abs(z - 50), z), default=50.0)
     z0 = stated[0] if stated else commonest
     if set(found) - {z0} and (has_bare or not stated):
         impedances = " and ".join(f"{z:g}" for z in sorted({z0, *found}))

@@ -8,7 +8,6 @@ exp(j w t).
 from typing import cast
 
 import numpy as np
-from numpy.polynomial import legendre
 
 from rigorvna.network.sweep import SPEED_OF_LIGHT
 from rigorvna.uncertain import Array, Number, Numbers, value_of
@@ -120,11 +119,11 @@ def cutoff(inner_diameter: Number, outer_diameter: Number, eps_r: Number) -> flo
     over polynomials R(r).
     """
     a, b = float(value_of(inner_diameter)) / 2, float(value_of(outer_diameter)) / 2
-    t, weight = legendre.leggauss(32)
+    t, weight = np.polynomial.legendre.leggauss(32)
     r = (a + b + (b - a) * t) / 2
     basis = np.eye(12)
-    shape = legendre.legval(t, basis)
-    slope = legendre.legval(t, legendre.legder(basis)) * 2 / (b - a)
+    shape = np.polynomial.legendre.legval(t, basis)
+    slope = np.polynomial.legendre.legval(t, np.polynomial.legendre.legder(basis)) * 2 / (b - a)
     stiffness = (slope * weight * r) @ slope.T + (shape * weight / r) @ shape.T
     mass = (shape * weight * r) @ shape.T
     kc_squared = np.linalg.eigvals(np.linalg.solve(mass, stiffness)).real.min()

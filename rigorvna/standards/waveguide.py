@@ -9,7 +9,6 @@ import re
 from typing import cast
 
 import numpy as np
-from numpy.polynomial import legendre
 
 from rigorvna.errors import RigorError, nearest
 from rigorvna.network.sweep import SPEED_OF_LIGHT
@@ -262,7 +261,7 @@ def _twist(k_squared: Number, b: Number, angle: float) -> Number:
     quadratic = np.sum((tm / 2 + te / 8) / kmn**3)
 
     # Along half of a broad wall, at u from its middle; then the narrow walls in closed form.
-    t, weight = legendre.leggauss(24)
+    t, weight = np.polynomial.legendre.leggauss(24)
     u = (t + 1) / 4
     edge = 0.5 - np.euler_gamma
     broad = (np.log(2 * b / (_ORDER * angle)) + edge - np.log(u)) * (2 * weight * u * u / np.pi) / b

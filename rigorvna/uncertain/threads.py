@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 MOST_THREADS = 8  # beyond this, they mostly wait for the interpreter
@@ -21,6 +20,8 @@ def in_threads(function: Callable[[Any], Any], tasks: Sequence[Any]) -> Iterator
     if workers < 2:
         yield from map(function, tasks)
         return
+    from concurrent.futures import ThreadPoolExecutor
+
     with ThreadPoolExecutor(workers) as pool:
         running = [pool.submit(function, task) for task in tasks[: workers + 1]]
         for task in [*tasks[workers + 1 :], *[None] * len(running)]:

@@ -103,7 +103,7 @@ def _chunks(model: Model, trials: int) -> list[int]:
     return [min(size, trials - start) for start in range(0, trials, size)]
 
 
-def _generator(seed: int, stream: int) -> np.random.Generator:
+def _generator(seed: int, stream: int) -> "np.random.Generator":
     return np.random.Generator(np.random.SFC64([seed, stream]))
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from math import inf, sqrt
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -24,7 +24,7 @@ from rigorvna.uncertain.record.graph import (
 from rigorvna.uncertain.record.sources import DIVISORS, Source
 from rigorvna.uncertain.record.stored import NodeReader, Tape, Writer
 
-Generator = np.random.Generator
+Generator: TypeAlias = "np.random.Generator"  # quoted, since numpy loads that module on demand
 Shape = tuple[int, int, int]
 SETTLED, MOST_STEPS = 1e-6, 60  # of a solution's scatter
 
