@@ -159,15 +159,20 @@ def files():
             options = f"formats={list(formats[1:])}" if formats else ""
             peak = peak_megabytes(f"{PRELUDE}rv.run('{name}/job.toml', '{name}/out', {options})")
         row(f"Memory for {what} at {points:,} points", peak, at_most=800, unit="MB")
+    for duts in (50, 200):
+        default_formats(duts)
+
+
+def default_formats(duts):
     with tempfile.TemporaryDirectory() as name:
-        write_job(folder := Path(name), 1601, 50)
+        write_job(folder := Path(name), 1601, duts)
         run = ["-m", "rigorvna", "run", folder / "job.toml", "--out"]
         runs = [
             lambda more=more: python(*run, tempfile.mkdtemp(dir=folder), *more)
             for more in ([], ["--formats", "sdatcv"])
         ]
         default, alone = medians(*runs, repeats=3)
-    name = "50 DUTs of 1,601 points in the default formats, against `.sdatcv` alone"
+    name = f"{duts} DUTs of 1,601 points in the default formats, against `.sdatcv` alone"
     row(name, default / alone, at_most=3, detail=f"{default:.1f} s and {alone:.1f} s")
 
 
