@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from rigorvna.calibration import subset
-from rigorvna.calibration.measured import check_ratios
+from rigorvna.calibration.admission import check_ratios
 from rigorvna.calibration.solution import Solution
 from rigorvna.checks import recordings, results, verdicts
 from rigorvna.checks.verdicts import CheckResult, warn_of_failures
@@ -15,7 +15,7 @@ from rigorvna.network.origin import Origin, origin_of, with_origin
 from rigorvna.network.sparameters import SParameters, replaced
 from rigorvna.network.sweep import check_same_sweep
 from rigorvna.uncertain import Numbers, is_exact
-from rigorvna.uncertain.array import vetted
+from rigorvna.uncertain.working import vetted
 
 _GAIN = (
     "if it is an active device, say so with active = true; if not, check that each standard was "

@@ -19,7 +19,7 @@ import numpy as np
 from rigorvna.errors import CalibrationError
 from rigorvna.network.waves import Waves, diagonal, submatrix
 from rigorvna.uncertain import Array, Numbers, value_of
-from rigorvna.uncertain.array import checkpoint
+from rigorvna.uncertain.working import checkpoint
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,24 +8,19 @@ from typing import TypeVar, cast
 
 import numpy as np
 
+from rigorvna.calibration.admission import check_overlap, check_recording, warn_of_exchanged_ports
+from rigorvna.calibration.given import checked_pairs
 from rigorvna.errors import CalibrationError, warn
 from rigorvna.instrument.figures import Figures, Instrument
 from rigorvna.instrument.influences import Influences
-from rigorvna.instrument.measurement import (
-    Measurement,
-    Reading,
-    as_measurement,
-    check_same_impedance,
-    recorded,
-)
+from rigorvna.instrument.measurement import Measurement, Reading, as_measurement, recorded
 from rigorvna.instrument.misfit import Misfit
 from rigorvna.instrument.model import MeasurementModel
-from rigorvna.network.impedance import usual_resistance
-from rigorvna.network.sparameters import SParameters, as_sparameters, is_network
-from rigorvna.network.sweep import bands_text, check_same_sweep
+from rigorvna.network.sparameters import SParameters
+from rigorvna.network.sweep import bands_text
 from rigorvna.network.waves import Adapter, matrix, submatrix
 from rigorvna.standards.base import Standard, is_zero
-from rigorvna.standards.data import DataStandard, as_standard
+from rigorvna.standards.data import as_standard
 from rigorvna.standards.estimates import Line, SlidingLoad
 from rigorvna.standards.models import definition_of, is_flush, port_count, port_cutoff
 from rigorvna.uncertain import Array, Number, Numbers, Uncertain, digest, is_exact, value_of
@@ -90,7 +85,7 @@ class MeasuredStandards:
             raise CalibrationError("`instrument` must be an Instrument; see `load_instrument`")
         self.figures = Figures(instrument or Instrument())
         given = list(standards)
-        pairs = _pairs(given)
+        pairs = checked_pairs(given)
         first = pairs[0][1][0].raw
         self.frequency: Array = first.frequency
         self._first = first.name or f"the recording of '{pairs[0][0].name}'"
@@ -355,40 +350,6 @@ def at_usable(x: _Swept, usable: Array) -> _Swept:
     return x
 
 
-def check_recording(
-    measurement: Measurement, otherwise: str, frequency: Array, other: str, z0: complex
-) -> None:
-    raw = measurement.raw
-    check_same_sweep(raw.frequency, raw.name or otherwise, frequency, other)
-    check_same_impedance(np.atleast_2d(raw.z0)[0], raw.name or otherwise, z0, other)
-
-
-def check_ratios(measurement: Measurement, name: str) -> None:
-    if not isinstance(measurement.raw, SParameters):
-        raise CalibrationError(f"{name} holds waves, where their `ratios` are expected")
-
-
-def warn_of_exchanged_ports(measurement: Measurement, calibrated: tuple[int, ...]) -> None:
-    raw, ports = measurement.raw, tuple(measurement.ports or ())
-    plain = getattr(raw, "labels", ("1", "2")) == ("1", "2")
-    if plain and len(calibrated) == 2 and ports == calibrated[::-1]:
-        warn(
-            f"ports = {list(ports)} says that the first port of {raw.name or 'the recording'} is "
-            "the "
-            f"analyser's port {ports[0]}, which exchanges the error boxes. If it is the device "
-            "that "
-            "was turned round, leave out ports and set turned = true"
-        )
-
-
-def check_overlap(reading: Reading, known: dict[str, tuple[str, ...]]) -> None:
-    if any(known.get(sweep, reading.sweeps) != reading.sweeps for sweep in reading.sweeps):
-        warn(
-            f"{reading.recording.name or reading.name} has some sweeps in common with another "
-            "measurement, but not all; the two are wrongly taken as independent"
-        )
-
-
 def _ports(measurement: Measurement) -> tuple[int, ...]:
     return tuple(measurement.ports or range(1, measurement.raw.ports + 1))
 
@@ -403,40 +364,3 @@ def _check_ports_differ(connections: list[Connection]) -> None:
                 f"{c.reading.recording.name or c.name} gives the very same numbers for port "
                 f"{places[0]} and for port {places[1]}: is it the recording of the other port?"
             )
-
-
-def _reference_impedance(definitions: Sequence[object]) -> float:
-    """That of the standards, or else the commonest of the tables, whatever their order."""
-    stated = [x.z0 for x in definitions if isinstance(x, Standard)]
-    tables = [x for x in definitions if isinstance(x, SParameters) or is_network(x)]
-    has_bare = len(stated) + len(tables) < len(definitions)
-    tables += [x.data for x in definitions if isinstance(x, DataStandard)]
-    found = [usual_resistance(z) for table in tables for z in as_sparameters(table).z0.T]
-    commonest = min(found, key=lambda z: (-found.count(z), abs(z - 50), z), default=50.0)
-    z0 = stated[0] if stated else commonest
-    if set(found) - {z0} and (has_bare or not stated):
-        impedances = " and ".join(f"{z:g}" for z in sorted({z0, *found}))
-        warn(
-            f"the definitions are for {impedances} ohm; the results, and any standard that is a "
-            f"number or a function, are taken to be for {z0:g} ohm. Give each a z0 to choose"
-        )
-    return z0
-
-
-def _pairs(standards: Pairs) -> list[tuple[Standard, list[Measurement]]]:
-    given = list(standards)
-    if not given or not all(isinstance(pair, Sequence) and len(pair) == 2 for pair in given):
-        raise CalibrationError("expected a list of pairs: each standard with its raw recording")
-    z0 = _reference_impedance([x for x, _ in given])
-    standards_of: dict[int, Standard] = {}  # one function on two ports is one standard
-    pairs = []
-    for number, (x, raw) in enumerate(given, 1):
-        standard = standards_of.setdefault(id(x), as_standard(x, number, z0))
-        if not isinstance(standard, SlidingLoad):
-            pairs.append((standard, [as_measurement(raw)]))
-            check_ratios(pairs[-1][1][0], f"the recording of '{standard.name}'")
-            continue
-        if not isinstance(raw, list | tuple) or len(raw) < 3:
-            raise CalibrationError(f"the sliding load '{standard.name}' needs 3 or more positions")
-        pairs.append((standard, [as_measurement(position) for position in raw]))
-    return pairs

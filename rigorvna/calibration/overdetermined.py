@@ -4,8 +4,8 @@ import numpy as np
 
 from rigorvna.checks.residuals import contrasts
 from rigorvna.uncertain import Array, Numbers, is_exact, value_of
-from rigorvna.uncertain.array import stated_covariance, weighing_covariance
 from rigorvna.uncertain.functions.linalg import least_squares
+from rigorvna.uncertain.working import stated_covariance, weighing_covariance
 
 LEAST_VARIANCE = 1e-8  # of the largest, so that an exact standard has a finite weight
 REWEIGHTINGS = 2

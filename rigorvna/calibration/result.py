@@ -14,7 +14,7 @@ from rigorvna.network.absolute import AbsoluteWaves
 from rigorvna.network.sparameters import SParameters
 from rigorvna.network.sweep import span_text
 from rigorvna.uncertain import Array, Uncertain
-from rigorvna.uncertain.array import vetted
+from rigorvna.uncertain.working import vetted
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -15,8 +15,8 @@ from rigorvna.standards.estimates import SlidingLoad
 from rigorvna.standards.models import definition_of
 from rigorvna.standards.polynomial import Load
 from rigorvna.uncertain import Array, Number, Numbers, quantity, value_of
-from rigorvna.uncertain.array import stated_covariance
 from rigorvna.uncertain.functions.linalg import least_squares
+from rigorvna.uncertain.working import stated_covariance
 
 OUT_OF_ROUND = 0.2  # the scatter of the positions over the radius
 

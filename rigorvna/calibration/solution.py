@@ -6,13 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rigorvna.calibration.admission import check_overlap, check_recording, warn_of_exchanged_ports
 from rigorvna.calibration.error_model import Condenser, ErrorModel
-from rigorvna.calibration.measured import (
-    at_usable,
-    check_overlap,
-    check_recording,
-    warn_of_exchanged_ports,
-)
+from rigorvna.calibration.measured import at_usable
 from rigorvna.checks.verdicts import CheckResult, result
 from rigorvna.errors import CalibrationError
 from rigorvna.instrument.measurement import Measurement, Reading

@@ -10,7 +10,7 @@ from rigorvna.network.sparameters import SParameters
 from rigorvna.network.sweep import common_points, span_text
 from rigorvna.network.waves import renormalised
 from rigorvna.uncertain import Array, Uncertain, as_uncertain
-from rigorvna.uncertain.array import spread_of
+from rigorvna.uncertain.working import spread_of
 
 K_ELLIPSE = 2.45  # 95 % of a bivariate normal distribution
 ROUNDING = 1e-12  # an uncertainty or a difference below this is the arithmetic's own

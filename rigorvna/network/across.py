@@ -10,7 +10,7 @@ from rigorvna.network.aliasing import CLEAR, advancing, outrun, turns
 from rigorvna.network.sparameters import SParameters, SParametersLike, as_sparameters
 from rigorvna.network.sweep import bands_text, covering_bands_text, hertz, span_text, tolerance
 from rigorvna.uncertain import Array, Numbers, Uncertain, as_uncertain, value_of
-from rigorvna.uncertain.array import probed
+from rigorvna.uncertain.working import probed
 
 TOLERATED = 1e-3  # of the value: the error that is not named, for data that state no uncertainty
 ROUNDING = 1e-9  # of the value: an uncertainty below this counts as none

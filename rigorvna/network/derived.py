@@ -9,9 +9,10 @@ import numpy as np
 from rigorvna.errors import RigorError, RigorWarning, called_by_user, nearest, warn
 from rigorvna.network.reflection import ASSUMED_Z0, Assumed, Reflection
 from rigorvna.uncertain import Array, Number, Numbers, Uncertain, as_uncertain, coverage
-from rigorvna.uncertain.array import probe, spread_of
+from rigorvna.uncertain.array import probe
 from rigorvna.uncertain.coverage import checked_factor
 from rigorvna.uncertain.record.layout import traced_of
+from rigorvna.uncertain.working import spread_of
 
 Kind = Literal["magnitude", "phase_deg", "db", "return_loss_db", "vswr", "impedance"]
 

@@ -11,7 +11,7 @@ from rigorvna.network.sparameters import SParameters, SParametersLike, as_sparam
 from rigorvna.network.sweep import check_same_sweep, covering_bands_text
 from rigorvna.network.waves import divided, matrix_of
 from rigorvna.uncertain import Array, Numbers, as_uncertain, is_exact
-from rigorvna.uncertain.array import vetted
+from rigorvna.uncertain.working import vetted
 
 UNLIKELY = 1e-3
 

@@ -8,7 +8,7 @@ from rigorvna.errors import RigorError
 from rigorvna.network.connection import renormalise
 from rigorvna.network.sparameters import SParametersLike, as_sparameters
 from rigorvna.uncertain import Array, Uncertain, as_uncertain, coverage
-from rigorvna.uncertain.array import spread_of
+from rigorvna.uncertain.working import spread_of
 
 ROUNDING = 1e-12  # stands in for the uncertainty of exact numbers
 

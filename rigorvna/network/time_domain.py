@@ -22,9 +22,9 @@ from rigorvna.uncertain import (
     quantity,
     value_of,
 )
-from rigorvna.uncertain.array import probed
 from rigorvna.uncertain.functions.along_axis import along
 from rigorvna.uncertain.record.maps import Convolution
+from rigorvna.uncertain.working import probed
 
 Window: TypeAlias = str | tuple[Any, ...]  # "rectangular", or as scipy.signal.get_window takes it
 FEWEST_HARMONICS = 20  # a sweep that starts higher is a band, and says too little of DC

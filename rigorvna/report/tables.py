@@ -8,7 +8,7 @@ from rigorvna.plots.traces import Trace
 from rigorvna.report.blocks import Table
 from rigorvna.tables.rounding import NONE, fixed, interval, rounded, two_digits
 from rigorvna.uncertain import Array, as_uncertain, coverage
-from rigorvna.uncertain.array import spread_of
+from rigorvna.uncertain.working import spread_of
 
 MOST_SOURCES = 10
 

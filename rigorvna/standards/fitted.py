@@ -12,7 +12,7 @@ from rigorvna.network.fitting import fit
 from rigorvna.network.sparameters import SParametersLike, as_sparameters
 from rigorvna.standards.polynomial import Open, Short, with_coefficients
 from rigorvna.uncertain import Numbers, Uncertain, as_uncertain, value_of
-from rigorvna.uncertain.array import vetted
+from rigorvna.uncertain.working import vetted
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -10,11 +10,11 @@ import numpy as np
 from rigorvna.errors import RigorError, UnsupportedError, called_by_user, nearest
 from rigorvna.uncertain import coverage, printing, ufloats
 from rigorvna.uncertain.budget import Budget
-from rigorvna.uncertain.linear import groupings, propagation, queries, weighing
+from rigorvna.uncertain.linear import queries
 from rigorvna.uncertain.linear.worst_case import warn_if_assumed
 from rigorvna.uncertain.montecarlo.curvature import warn_if_curved
 from rigorvna.uncertain.record import layout
-from rigorvna.uncertain.record.graph import CHECKPOINT, INPUT, Array, Node, ancestors
+from rigorvna.uncertain.record.graph import INPUT, Array, Node, ancestors
 from rigorvna.uncertain.record.layout import Operand, Traced, traced_of
 
 FUNCTIONS: dict[Any, Callable[..., Any]] = {}  # numpy's, and what stands in for each
@@ -384,25 +384,6 @@ def value_of(x: Number) -> Array:
     return x.value if isinstance(x, Uncertain) else np.asarray(x)
 
 
-def checkpoint(x: Numbers) -> Numbers:
-    """The same array, whose covariance is worked out once for all results that depend on it."""
-    if not isinstance(x, Uncertain):
-        return x
-    held = traced_of(x)
-    node = Node(CHECKPOINT, (held.node,), ([],), held.data, held.node.points)
-    return Uncertain(layout.traced(node, held.axis, held.data))
-
-
-def vetted(x: Numbers) -> Numbers:
-    """The same array, of a model whose linearity need not be probed each time it is used."""
-    if isinstance(x, Uncertain):
-        node = node_of(x)
-        node.vetted = True
-        if node.op == "take":  # indexing the array goes straight to this one's parent
-            node.parents[0].vetted = True
-    return x
-
-
 def probe(x: Uncertain, wanted: bool) -> None:
     """Warn if the model is not linear, or rests on a correlation that nobody stated.
 
@@ -413,32 +394,11 @@ def probe(x: Uncertain, wanted: bool) -> None:
         warn_if_curved(traced_of(x))
 
 
-def probed(x: Uncertain) -> Uncertain:
-    """A result across frequency, which warns at once and not again."""
-    probe(x, True)
-    return cast(Uncertain, vetted(x))
-
-
 def node_of(x: Uncertain) -> Node:
     """The last operation of its record."""
     return traced_of(x).node
 
 
-def spread_of(x: Uncertain) -> coverage.Spread:
-    """The variances of its parts, their covariance, and their degrees of freedom."""
-    return coverage.spread(traced_of(x))
-
-
 def is_exact(x: Number) -> bool:
     """Whether `x` depends on no input."""
     return not isinstance(x, Uncertain) or node_of(x).exact
-
-
-def weighing_covariance(x: Numbers, *, misfit: bool = True) -> Array:
-    """At each point, as it should be for the weights of a least-squares solution."""
-    return weighing.covariance(queries.swept(traced_of(as_uncertain(x))).node, misfit=misfit)
-
-
-def stated_covariance(x: Numbers) -> Array:
-    """At each point, without the misfit."""
-    return propagation.covariance(queries.swept(traced_of(as_uncertain(x))).node, groupings.stated)

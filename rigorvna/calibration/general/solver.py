@@ -25,9 +25,9 @@ from rigorvna.standards.base import Standard
 from rigorvna.standards.estimates import Line
 from rigorvna.standards.models import impedance_of
 from rigorvna.uncertain import Array, Numbers, Uncertain, as_uncertain, digest, is_exact, value_of
-from rigorvna.uncertain.array import vetted, weighing_covariance
 from rigorvna.uncertain.functions import implicit
 from rigorvna.uncertain.functions.weights import whitening
+from rigorvna.uncertain.working import vetted, weighing_covariance
 
 SINGULAR, ILL_CONDITIONED = 1e6, 30  # by how much the terms magnify an error of a reading
 SETTLED, MOST_STEPS = 1e-8, 12  # a change of any reading

@@ -20,7 +20,7 @@ from rigorvna.network.origin import Origin, origin_of, with_origin
 from rigorvna.network.sparameters import SParameters, as_sparameters
 from rigorvna.network.sweep import checked_sweep
 from rigorvna.uncertain import Uncertain
-from rigorvna.uncertain.array import vetted
+from rigorvna.uncertain.working import vetted
 
 _KINDS = {"one-path": OnePath, "response": Response}
 _NOT_IN_VERSION_1 = {

@@ -11,9 +11,9 @@ import numpy as np
 import pytest
 
 import rigorvna as rv
-from rigorvna.uncertain.array import checkpoint
 from rigorvna.uncertain.functions.along_axis import along
 from rigorvna.uncertain.record.maps import Convolution
+from rigorvna.uncertain.working import checkpoint
 from tests import numerical
 from tests.thresholds import LONG_SWEEP, SHRUNK, shrunk
 

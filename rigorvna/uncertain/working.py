@@ -1,0 +1,50 @@
+"""What the package's own models may mark on an array, and ask of it, beyond what users can."""
+
+from typing import cast
+
+from rigorvna.uncertain import coverage
+from rigorvna.uncertain.array import Numbers, Uncertain, as_uncertain, node_of, probe
+from rigorvna.uncertain.linear import groupings, propagation, queries, weighing
+from rigorvna.uncertain.record import layout
+from rigorvna.uncertain.record.graph import CHECKPOINT, Array, Node
+from rigorvna.uncertain.record.layout import traced_of
+
+
+def checkpoint(x: Numbers) -> Numbers:
+    """The same array, whose covariance is worked out once for all results that depend on it."""
+    if not isinstance(x, Uncertain):
+        return x
+    held = traced_of(x)
+    node = Node(CHECKPOINT, (held.node,), ([],), held.data, held.node.points)
+    return Uncertain(layout.traced(node, held.axis, held.data))
+
+
+def vetted(x: Numbers) -> Numbers:
+    """The same array, of a model whose linearity need not be probed each time it is used."""
+    if isinstance(x, Uncertain):
+        node = node_of(x)
+        node.vetted = True
+        if node.op == "take":  # indexing the array goes straight to this one's parent
+            node.parents[0].vetted = True
+    return x
+
+
+def probed(x: Uncertain) -> Uncertain:
+    """A result across frequency, which warns at once and not again."""
+    probe(x, True)
+    return cast(Uncertain, vetted(x))
+
+
+def spread_of(x: Uncertain) -> coverage.Spread:
+    """The variances of its parts, their covariance, and their degrees of freedom."""
+    return coverage.spread(traced_of(x))
+
+
+def weighing_covariance(x: Numbers, *, misfit: bool = True) -> Array:
+    """At each point, as it should be for the weights of a least-squares solution."""
+    return weighing.covariance(queries.swept(traced_of(as_uncertain(x))).node, misfit=misfit)
+
+
+def stated_covariance(x: Numbers) -> Array:
+    """At each point, without the misfit."""
+    return propagation.covariance(queries.swept(traced_of(as_uncertain(x))).node, groupings.stated)
