@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rigorvna.checks.excess import Block
-from rigorvna.checks.significance import whitening
 from rigorvna.uncertain import Array
+from rigorvna.uncertain.functions.weights import inverse_root
 
 FAR = 36  # times the variance of the rest
 CHANCE = 1e-3
@@ -41,7 +41,7 @@ def _suspects(
     # The stated figures and an even share of the rest, so that no direction is taken as exact.
     unit = block.unit[:, rows].sum(0)
     size = np.sum(found.values[rows] ** 2) / (np.einsum("pii->", unit) + 1e-300)
-    weights = whitening(found.covariance[rows] + size * unit)
+    weights = inverse_root(found.covariance[rows] + size * unit)
     values = (weights @ found.values[rows, :, None]).reshape(len(rows) // window, -1, 1)
     u = (
         np.ones(len(block.unit))

@@ -12,16 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from rigorvna.checks.residuals import Evidence, Sample
-from rigorvna.checks.significance import (
-    FALSE_ALARMS,
-    Judgement,
-    band_count,
-    judged,
-    point_limit,
-    whitening,
-)
+from rigorvna.checks.significance import FALSE_ALARMS, Judgement, band_count, judged, point_limit
 from rigorvna.instrument.smooth import LEAST_DOF
 from rigorvna.uncertain import Array
+from rigorvna.uncertain.functions.weights import inverse_root
 
 ITERATIONS = 24
 MOST_OF_WEAK = 4  # times the variance with which the best seen component would explain it all
@@ -147,7 +141,7 @@ def degrees_of_freedom(blocks: Sequence[Block], variances: Array) -> Array:
     bands, information = Bands(variances.shape[1]), np.zeros(len(variances))
     for block in blocks:
         even, points = block.found.sample.even, block.found.sample.points
-        weights = whitening(block.covariance(variances))
+        weights = inverse_root(block.covariance(variances))
         shares = weights @ block.unit @ weights.swapaxes(1, 2) * variances[:, points, None, None]
         in_band = max(1.0, min(1, 1.5 / bands.count) * even.sum())
         whitened = (weights @ block.found.values[:, :, None])[even, :, 0]

@@ -6,7 +6,8 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from rigorvna.uncertain import Array, Numbers, as_uncertain, value_of
+from rigorvna.uncertain import Array, Numbers, as_uncertain
+from rigorvna.uncertain.functions.implicit import real_rows
 from rigorvna.uncertain.linear import propagation, queries, sensitivities
 from rigorvna.uncertain.linear.groupings import MISFIT
 from rigorvna.uncertain.record.graph import Node
@@ -36,8 +37,7 @@ def contrasts(x: Numbers, design: Array) -> Numbers:
 
 
 def real_parts(x: Numbers) -> Array:
-    values = np.ascontiguousarray(value_of(x))
-    return values.reshape(len(values), -1).view(float)
+    return real_rows(x, len(x))
 
 
 class Sample(NamedTuple):
@@ -55,8 +55,7 @@ class Sample(NamedTuple):
             return cls(np.arange(count), np.ones(count, bool), count)
         even = np.linspace(0, count - 1, MOST_POINTS).round().astype(int)
         peaks = np.maximum.reduceat(size, even)
-        mirrored = np.concatenate([peaks[4:0:-1], peaks, peaks[-2:-6:-1]])
-        around = mirrored[np.add.outer(np.arange(len(peaks)), np.arange(9))]
+        around = np.lib.stride_tricks.sliding_window_view(np.pad(peaks, 4, "reflect"), 9)
         prominence = peaks / (np.sort(around)[:, 4] + ROUNDING)
         chosen = np.argsort(-prominence, kind="stable")[:MOST_SPIKES].tolist()
         edges, kind = [*even.tolist(), count], np.zeros(count, np.int8)

@@ -6,6 +6,7 @@ import numpy as np
 
 from rigorvna.checks.residuals import Evidence, Sample, band_means, evidence, real_parts
 from rigorvna.uncertain import Array, Numbers
+from rigorvna.uncertain.functions.weights import inverse_root
 
 FALSE_ALARMS = 0.002  # the share of right calibrations, or of right results, that do not pass
 BANDS = 12
@@ -26,17 +27,6 @@ def band_count(points: int) -> int:
     return min(max(points // LEAST_IN_BAND, 1), BANDS)
 
 
-def whitening(covariance: Array) -> Array:
-    root = np.linalg.cholesky(covariance)
-    if root.shape[-1] != 2:
-        return np.asarray(np.linalg.inv(root))
-    # One complex number is the usual residual, for which a library call at each point is slow.
-    inverse = np.zeros_like(root)
-    a, d = inverse[..., 0, 0], inverse[..., 1, 1] = 1 / root[..., 0, 0], 1 / root[..., 1, 1]
-    inverse[..., 1, 0] = -root[..., 1, 0] * a * d
-    return inverse
-
-
 def _eigenvalues(x: Array) -> Array:
     if x.shape[-1] != 2:
         return np.asarray(np.linalg.eigvalsh(x))
@@ -46,7 +36,7 @@ def _eigenvalues(x: Array) -> Array:
 
 def judged(found: Evidence, alpha: float, at_points: float | None = None) -> Judgement:
     """By chi-squared. Inputs that act on several points are taken as one draw for a whole band."""
-    sample, weights = found.sample, whitening(found.covariance)
+    sample, weights = found.sample, inverse_root(found.covariance)
     squares = np.sum((weights @ found.values[:, :, None]) ** 2, axis=(1, 2))
     parts = found.values.shape[1]
     ratios = squares / point_limit(found, (at_points or alpha) / 3)

@@ -255,8 +255,6 @@ class Influences:
         side: str = "",
     ) -> Number:
         """A port whose state is None has the estimate alone."""
-        if not self.figures.states(effect, key):
-            return estimate
         parts = [
             self.influence(
                 effect, key, [state.port], 1, estimate, of=state.name, id=state.id + side

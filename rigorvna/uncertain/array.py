@@ -37,11 +37,10 @@ def _operators(ufunc: np.ufunc) -> tuple[_Operator, _Operator]:
 
 
 def _arithmetic(op: str) -> tuple[_Operator, _Operator]:
-    def forward(x: "Uncertain", y: "Number") -> "Uncertain":
-        other = traced_of(y) if type(y) is Uncertain else operand(y)
-        return Uncertain(layout.arithmetic(op, traced_of(x), other))
-
-    return forward, lambda x, y: Uncertain(layout.arithmetic(op, operand(y), traced_of(x)))
+    return (
+        lambda x, y: Uncertain(layout.arithmetic(op, traced_of(x), operand(y))),
+        lambda x, y: Uncertain(layout.arithmetic(op, operand(y), traced_of(x))),
+    )
 
 
 class Uncertain(layout.Handle):

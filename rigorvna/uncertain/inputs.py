@@ -178,14 +178,11 @@ def influence(
     dof: float = inf,
 ) -> Uncertain:
     """A normal input with one estimate throughout, from figures that are already checked."""
+    facts = _Facts(id, label, group, dof=dof)
     if type(u) is float:  # the usual case, in which nothing varies along the sweep
         data, size, count, circular = _uniform(shape[1:], estimate, u)
-        points = None if shared else shape[0]
-        leaf = Leaf(Source(new_key(id), label, group, count, points, "normal", dof), size)
-        node = Node(INPUT, (), (leaf,), data, shape[0])
-        leaf.circular, node.nominal = circular, True
-        return Uncertain(Traced(node, 0, data, shape))
-    facts = _Facts(id, label, group, dof=dof)
+        leaf = Leaf(facts.source(count, None if shared else shape[0]), size, circular=circular)
+        return _nominal(Uncertain(Traced(Node(INPUT, (), (leaf,), data, shape[0]), 0, data, shape)))
     scale = np.asarray(u)
     if isinstance(estimate, complex) and scale.dtype.kind != "c":
         scale = np.asarray(scale * (1 + 1j))

@@ -178,6 +178,11 @@ class Equations:
         assert jacobian is not None
         return np.array(residuals.value), jacobian[:, ::2, ::2] + 1j * jacobian[:, 1::2, ::2]
 
+    def scaled(self, scales: Array, x: Array) -> tuple[Array, Array]:
+        """As `linearised`, with each equation divided by its scale."""
+        residuals, jacobian = self.linearised(x)
+        return residuals / scales, jacobian / scales[:, :, None]
+
     def error_model(self, x: Numbers) -> ErrorModel:
         named, zero = self.named(x), np.zeros(len(self.frequency), complex)
 

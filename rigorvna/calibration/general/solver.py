@@ -155,12 +155,7 @@ def _weighted(equations: Equations, x: Array, *, moved: bool) -> Outcome:
     """Unless it may be `moved`, the solution is left where it is, for its residuals alone."""
     plain = equations.values()
     scales = plain.scales(x)
-
-    def linearised(x: Array) -> tuple[Array, Array]:
-        residuals, jacobian = plain.linearised(x)
-        return residuals / scales, jacobian / scales[:, :, None]
-
-    residuals, jacobian = linearised(x)
+    residuals, jacobian = plain.scaled(scales, x)
     spare, weights, chi_squared = residuals.shape[1] - x.shape[1], None, None
     if spare and moved and not is_exact(at_start := equations.residuals(x)):
         covariance = weighing_covariance(vetted(at_start / scales))
@@ -177,7 +172,7 @@ def _weighted(equations: Equations, x: Array, *, moved: bool) -> Outcome:
         step = value_of(_applied(gain, residuals)) * reach
         if abs(jacobian @ step[:, :, None]).max() < SETTLED:
             break
-        trial = linearised(x - step)
+        trial = plain.scaled(scales, x - step)
         better = (cost(trial[0]) <= cost(residuals) * (1 + 1e-9))[:, None]
         x, reach = np.where(better, x - step, x), np.where(better, 1, reach / 4)
         residuals, jacobian = (
@@ -244,9 +239,7 @@ def _magnification(equations: Equations, x: Array) -> Array:
     """The error of each unknown that an error of 1 in a reading makes, in natural units."""
     with np.errstate(all="ignore"):
         jacobian = np.nan_to_num(
-            equations.linearised(x)[1]
-            / equations.scales(x)[:, :, None]
-            * _units(equations, x)[:, None],
+            equations.scaled(equations.scales(x), x)[1] * _units(equations, x)[:, None],
             posinf=0,
             neginf=0,
         )

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from contextlib import suppress
+from functools import partial
 from typing import cast
 
 import numpy as np
@@ -129,13 +130,7 @@ def _solved(
     x = linear_solution(equations, estimates, trusted=trusted)
     if not trusted and any(isinstance(standard, UnknownThru) for standard in equations.unknown):
         x = _with_thrus(equations, x)
-    scales = equations.scales(x)
-
-    def scaled(x: Array) -> tuple[Array, Array]:
-        residuals, jacobian = equations.linearised(x)
-        return residuals / scales, jacobian / scales[:, :, None]
-
-    return minimised(scaled, x, 60)
+    return minimised(partial(equations.scaled, equations.scales(x)), x, 60)
 
 
 def _with_thrus(equations: Equations, x: Array) -> Array:

@@ -68,12 +68,8 @@ def decode(content: bytes, path: FilePath) -> SParameters:
     return SParameters(frequency, data, z0=z0, name=Path(path).stem, labels=labels)
 
 
-def encode(data: SParameters) -> bytes:
-    return b"".join(pieces(data))
-
-
 def pieces(data: SParameters) -> Iterator[bytes]:
-    """Those of a version 2 file, or of version 3 if a port has a mode or an index."""
+    """The bytes of a version 2 file, or of version 3 if a port has a mode or an index."""
     where = unclib_write.WHERE
     limits.check_points(len(data), where)
     limits.check_ports(data.ports, where)

@@ -57,12 +57,13 @@ def fitted(
         raise RigorError(f"the fit has {-dof} more real parameter(s) than data")
     if not np.isfinite(first.value).all():
         raise RigorError("the model is not finite at the starting values")
-    weights = Weights.of(observed + 0 * first.value, swept=swept)
+    whole = observed + 0 * first.value  # complex if the model is
+    weights = Weights.of(whole, swept=swept)
     parts = _minimum(system, weights, parts, naming)
     for _ in range(2 * _has_inputs(model, system, parts)):  # which weigh as the data's do
         weights = Weights.of(system.evaluated(parts)[1], swept=swept)
         parts = _minimum(system, weights, parts, naming)
-    stated, whole = weights, observed + 0 * first.value
+    stated = weights
     for _ in range(2):
         if (cleaned := stated.at_model(whole.value, system.evaluated(parts)[1].value)) is None:
             break

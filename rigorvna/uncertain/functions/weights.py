@@ -16,11 +16,29 @@ UNLIKELY = 1e-3
 SMOOTH = 0.05  # of the variance that the data's noise would cause
 
 
+def inverse_root(covariance: Array) -> Array:
+    """Of positive definite matrices."""
+    root = np.linalg.cholesky(covariance)
+    if root.shape[-1] != 2:
+        return np.asarray(np.linalg.inv(root))
+    # One complex number is the usual residual, for which a library call at each point is slow.
+    inverse = np.zeros_like(root)
+    a, d = inverse[..., 0, 0], inverse[..., 1, 1] = 1 / root[..., 0, 0], 1 / root[..., 1, 1]
+    inverse[..., 1, 0] = -root[..., 1, 0] * a * d
+    return inverse
+
+
+def _floor(variances: Array) -> Array:
+    """For each point, so that a masked one does not raise that of the others."""
+    largest = variances.max(1, keepdims=True)
+    return np.asarray(LEAST_VARIANCE * np.where(largest > 0, largest, largest.max()))
+
+
 def whitening(covariance: Array) -> Array:
     """W with W V Wᵀ = 1 for each matrix. Where nothing is uncertain, all counts alike."""
     largest = np.einsum("pkk->pk", covariance).max(1)[:, None, None]
     floor = np.where(largest > 0, LEAST_VARIANCE * largest, 1) * np.eye(covariance.shape[1])
-    return np.asarray(np.linalg.inv(np.linalg.cholesky(covariance + floor)))
+    return inverse_root(covariance + floor)
 
 
 def _noise(shared: Array, slopes: Array, residuals: Array) -> tuple[Array, bool]:
@@ -102,9 +120,8 @@ class Weights:
             evened = weighing.pooled(shares.pop(2), dofs[few].min(), is_complex=root.complex)
             shares[0] = shares.get(0, 0) + evened
         variances = np.einsum("pkk->pk", sum(shares.values()))
-        largest = variances.max(1)
-        floor = LEAST_VARIANCE * np.where(largest > 0, largest, largest.max())[:, None, None]
-        own = whitening(shares.get(0, 0) + floor * np.eye(root.parts))
+        floor = _floor(variances)
+        own = whitening(shares.get(0, 0) + floor[:, :, None] * np.eye(root.parts))
         if not spans.any():
             # A gain may still be common to the elements of a point, as to one of stacked traces.
             width = 1 + root.complex
@@ -113,7 +130,7 @@ class Weights:
         propagation.check_size(matrix.shape[0], 4 * int(spans.sum()))
         common = cls(own).applied(matrix[:, spans].toarray()[None])[0]
         # Without a part of its own at each point, noise cannot be told from what is shared.
-        apart = 0 in shares and (np.einsum("pkk->pk", shares[0]) > floor[:, 0]).all()
+        apart = 0 in shares and (np.einsum("pkk->pk", shares[0]) > floor).all()
         return cls(own, common=common if apart else None, variances=variances).sharing(common)
 
     def sharing(self, columns: Array) -> "Weights":
@@ -196,9 +213,7 @@ class Weights:
 
         if self.variances is None or not self.stated:
             return None
-        largest = self.variances.max(1, keepdims=True)  # a masked point must not raise the others
-        floor = LEAST_VARIANCE * np.where(largest > 0, largest, largest.max())
-        roots = (self.variances + floor) ** -0.5
+        roots = (self.variances + _floor(self.variances)) ** -0.5
         shape = ((data - residuals).reshape(roots.shape) * roots**2)[:, :, None]
         pull = np.linalg.solve(self.own.swapaxes(1, 2), shape).reshape(*residuals.shape, 1)
         if self.directions is not None and self.shrinkage is not None:

@@ -19,6 +19,10 @@ from tests import benches
 from tests.formats.metas.sdatb_bytes import doubles, entry, flat, header, ints, one_point, text, var
 
 
+def encoded(data):
+    return b"".join(sdatb.pieces(data))
+
+
 @pytest.fixture(scope="module")
 def load(tmp_path_factory):
     path = tmp_path_factory.mktemp("sdatb") / "device.sdatb"
@@ -35,7 +39,7 @@ def test_files_from_unclib(shared, load, round_trip):
     folder, found = shared / "data" / "sdatb", []
     for name in ("load", "attenuator"):
         data, twin = (rv.read(folder / f"{name}{suffix}") for suffix in (".sdatb", ".sdatcv"))
-        data = load(sdatb.encode(data)) if round_trip else data
+        data = load(encoded(data)) if round_trip else data
         assert_array_equal(data.frequency, twin.frequency)
         assert_array_equal(data.z0, twin.z0)
         assert_allclose(data.s.value, twin.s.value, rtol=0, atol=1e-15)
@@ -99,7 +103,7 @@ def test_every_version(load, form, wrap):
     squares = MATRIX[0] ** 2
     assert data.s[0, 0, 0].real.dof == pytest.approx(4 * (squares.sum() / squares[1]) ** 2)
     assert not (data.s - load(FORMS["2"]).s).u.any()
-    assert all(original in sdatb.encode(data) for original in ENTRIES)
+    assert all(original in encoded(data) for original in ENTRIES)
 
 
 SAMPLES = [1.0, 2.0, 4.0, 8.0, 16.0]
@@ -135,7 +139,7 @@ def test_distributions(load, distribution, u, name, dof, description):
     x = data.s[0, 0, 0].real
     assert (x.u, x.dof) == pytest.approx((0.5 * u, dof), rel=1e-14)
     assert drawn_as(data)[0] == name
-    doubled = sdatb.encode(rv.SParameters(data.frequency, 2 * data.s))
+    doubled = encoded(rv.SParameters(data.frequency, 2 * data.s))
     assert original in doubled
     assert not (load(doubled).s - 2 * data.s).u.any()
 
@@ -155,7 +159,7 @@ def test_distributions_numbered_as_in_the_document(load, distribution, u, name):
     assert data.s.u.item() == pytest.approx(0.5 * u, rel=1e-14)
     assert drawn_as(data) == [name]
     with warnings.catch_warnings(action="error"):
-        assert not (load(sdatb.encode(data)).s - data.s).u.any()
+        assert not (load(encoded(data)).s - data.s).u.any()
 
 
 def test_equal_ids_are_one_input(load):
@@ -163,7 +167,7 @@ def test_equal_ids_are_one_input(load):
     assert load(one_point([entry(b"a"), entry(b"a\0")])).s.u.item() == sqrt(0.5)
     with pytest.warns(rv.RigorWarning, match="different distributions"):
         data = load(one_point([entry(b"a", "x", b"\1" + doubles(0, s)) for s in (0, 3)]))
-    assert load(sdatb.encode(data)).s.u.item() == data.s.u.item() == 1.5
+    assert load(encoded(data)).s.u.item() == data.s.u.item() == 1.5
 
 
 def test_frequencies_are_sorted_with_their_sensitivities(load):
@@ -173,11 +177,11 @@ def test_frequencies_are_sorted_with_their_sensitivities(load):
 
 
 def test_ports(load):
-    assert load(sdatb.encode(load(two_port(2, ports=[(4, 0, 0), (2, 0, 0)])))).labels == ("4", "2")
+    assert load(encoded(load(two_port(2, ports=[(4, 0, 0), (2, 0, 0)])))).labels == ("4", "2")
     modal = load(two_port(3, ports=[(1, 1, 0), (1, 2, 14)]))
     assert modal.labels == ("1d", "1cxiv")
     with pytest.raises(rv.FileError, match="cannot keep the port 'in'"):
-        sdatb.encode(rv.SParameters([1], [0], labels=["in"]))
+        encoded(rv.SParameters([1], [0], labels=["in"]))
 
 
 def test_uncertain_reference_impedance(load):
@@ -297,7 +301,7 @@ def test_a_round_trip_is_exact(load, frequency, ports, facts, seed):
     for stated in facts:
         s = s + rv.quantity(np.zeros(shape, complex), rng.random(shape), **stated)
     data = rv.SParameters(frequency, s, z0=rng.uniform(1, 99, ports))
-    again = load(sdatb.encode(data))
+    again = load(encoded(data))
     for facet in (lambda x: x.frequency, lambda x: x.z0, lambda x: x.s.value):
         assert_array_equal(facet(again), facet(data))
     assert not (again.s - data.s).u.any()
@@ -312,7 +316,7 @@ def test_a_round_trip_is_exact(load, frequency, ports, facts, seed):
 @pytest.mark.parametrize("count", [2, 3, 6])
 def test_type_a_keeps_its_contribution_and_degrees_of_freedom(load, count):
     mean = rv.type_a(np.random.default_rng(1).normal(size=(count, 3, 2)) @ [1, 1j])
-    again = load(sdatb.encode(rv.SParameters([1, 2, 3], mean)))["S11"]
+    again = load(encoded(rv.SParameters([1, 2, 3], mean)))["S11"]
     assert_allclose(again.covariance(full=True), mean.covariance(full=True), rtol=0, atol=1e-15)
     assert_allclose(again.dof, count - 1)
 
@@ -321,7 +325,7 @@ def test_a_calibrated_result_stays_correlated(load):
     method = benches.METHODS["solt"]
     options = {"instrument": benches.EVERYTHING, "model": benches.EVERYTHING, "sweeps": 3}
     _, dut = method.run(benches.nominal, benches.uncertain, **options)
-    again = load(sdatb.encode(dut))
+    again = load(encoded(dut))
     assert abs((again.s - dut.s).u).max() < 1e-14 * abs(dut.s.u).max()
     assert_allclose(again.s.dof, dut.s.dof, rtol=1e-10)
     ours, theirs = dut.budget(), again.budget()
@@ -331,7 +335,7 @@ def test_a_calibrated_result_stays_correlated(load):
 
 def test_long_pointers(load):
     s = rv.quantity(np.zeros(9000, complex), np.linspace(1, 2, 9000))
-    assert not (load(sdatb.encode(rv.SParameters(np.arange(9000), s)))["S11"] - s).u.any()
+    assert not (load(encoded(rv.SParameters(np.arange(9000), s)))["S11"] - s).u.any()
 
 
 @pytest.mark.parametrize("rows", [1, 3, 600])
@@ -339,7 +343,7 @@ def test_a_file_is_the_same_however_many_rows_are_made_at_once(load, monkeypatch
     foreign = load(one_point([entry(ints(n) * 4, "x", b"\1" + doubles(0, 2)) for n in range(3)]))
     s = rv.quantity(np.zeros(300, complex), 0.1, id="own") + foreign["S11"]
     data = rv.SParameters(np.arange(300), s * rv.quantity(1.0, 0.2, id="shared") + 1)
-    whole = sdatb.encode(data)
+    whole = encoded(data)
     monkeypatch.setattr("rigorvna.formats.metas.unclib_write.ROWS_AT_ONCE", rows)
     with mock.patch("rigorvna.formats.limits.check_file_size") as check:
         pieces = sdatb.pieces(data)
@@ -350,7 +354,7 @@ def test_a_file_is_the_same_however_many_rows_are_made_at_once(load, monkeypatch
 
 def test_an_undefined_uncertainty_is_not_written():
     with pytest.raises(rv.FileError, match="not defined"):
-        sdatb.encode(rv.SParameters([1e9], np.sqrt(rv.quantity([0.0], 0.1))))
+        encoded(rv.SParameters([1e9], np.sqrt(rv.quantity([0.0], 0.1))))
 
 
 def letters(n):
@@ -379,7 +383,7 @@ def test_many_different_inputs_make_few_kinds(load, describe, groups):
     assert set(data.budget()) == groups
     assert len(drawn_as(data)) <= unclib_labels.MOST_LABELS + unclib_labels.MOST_GROUPS + 1
     assert data.budget().total.item() == pytest.approx(0.5 * np.linalg.norm(scales), rel=1e-14)
-    assert b"".join(entries) in sdatb.encode(data)
+    assert b"".join(entries) in encoded(data)
 
 
 def test_many_different_degrees_of_freedom_are_rounded_down(load):
@@ -388,4 +392,4 @@ def test_many_different_degrees_of_freedom_are_rounded_down(load):
     data = load(one_point(entries))
     assert len(drawn_as(data)) == 10
     assert data.s.real.dof.item() == pytest.approx(300**2 / (1 / np.floor(dofs)).sum())
-    assert all(original in sdatb.encode(data) for original in entries[::50])
+    assert all(original in encoded(data) for original in entries[::50])
