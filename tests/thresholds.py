@@ -22,6 +22,8 @@ SHRUNK = {
     "LEAST_FAMILY": 2,  # inputs that act through few sums share columns
     "LEAST_SPARSE": 1,  # variables that do not act have no column
     "LEAST_CONVOLVED": 2,  # covariances pass through a gate as a convolution
+    "LEAST_WEIGHTED": 0,  # an adjoint's weight is held apart from its lanes
+    "LEAST_REPLAYED": 1,  # the record of a function of influences is copied
     "LEAST_LOOP": 2,  # the turns of a loop over points become a sweep
 }
 NOT_CONDENSED = ("LARGEST_CHECKPOINT", "WIDEST_CHECKPOINT", "MOST_SHARED", "MOST_FOR_A_STEP")

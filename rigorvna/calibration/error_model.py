@@ -90,12 +90,13 @@ class ErrorModel:
     def used(self, ports: Sequence[int]) -> Array:
         """Which traces of a recording on these ports have terms."""
         index = self.index(ports)
-        return np.asarray(value_of(self.tracking)[0][np.ix_(index, index)] != 0)
+        return np.asarray(value_of(self.tracking)[0].take(index, 0).take(index, 1) != 0)
 
     def is_ideal(self) -> bool:
         """Whether the tracking is flat, as only a simulated analyser's is."""
-        tracking = np.einsum("pkk->pk", value_of(self.tracking))
-        return bool(tracking.any() and abs(tracking - tracking[0]).max() < 1e-9)
+        tracking = value_of(self.tracking).diagonal(0, 1, 2)
+        flat = (abs(x - tracking[0]).max() < 1e-9 for x in (tracking[-1], tracking))
+        return all(flat) and bool(tracking.any())
 
     def _off_diagonal(self) -> Array:
         if len(self.ports) < 2:

@@ -1,6 +1,7 @@
 """The three error terms of one port, from three or more known reflections."""
 
 from collections.abc import Mapping, Sequence
+from functools import reduce
 from itertools import combinations
 from typing import NamedTuple
 
@@ -79,11 +80,11 @@ class Port:
 
     def _check_conditioning(self) -> None:
         measured, on = self.measured, f"on port {self.port}"
-        spread, pairs = _spread(self.known)
+        spread, pairs = _spread(self.known, 1, ILL_CONDITIONED)
         for pair, marked in _by_pair(self.connections, pairs, spread < SINGULAR):
             measured.drop(marked, f"{pair} have the same reflection {on}")
-        size = np.max([abs(value_of(raw)) for raw in self.raw], axis=0)
-        raw_spread, raw_pairs = _spread([value_of(x) / np.where(size, size, 1) for x in self.raw])
+        size = reduce(np.maximum, [abs(value_of(raw)) for raw in self.raw])
+        raw_spread, raw_pairs = _spread(self.raw, np.where(size, size, 1), 1e-9)
         for pair, marked in _by_pair(self.connections, raw_pairs, raw_spread <= 1e-9):
             measured.drop(marked, f"{pair} have the same raw reading {on}")
         for pair, marked in _by_pair(self.connections, pairs, spread < ILL_CONDITIONED):
@@ -115,20 +116,25 @@ class Port:
         return PortTerms(*overdetermined.fit(raw, known), 2 * (len(raw) - 3))
 
 
-def _spread(reflections: Sequence[Numbers]) -> tuple[Array, Array]:
+def _spread(
+    reflections: Sequence[Numbers], unit: Array | float, close: float
+) -> tuple[Array, Array]:
     """At each point, the least distance within the best three, and the pair that has it."""
     values = [value_of(x) for x in reflections]
-    distance = {(i, j): abs(values[i] - values[j]) for i, j in combinations(range(len(values)), 2)}
-    best, closest = np.full(len(values[0]), -1.0), np.zeros(len(values[0]), int)
-    if (least := np.min(list(distance.values()), axis=0)).min() > ILL_CONDITIONED:
+    distance = {
+        (i, j): abs(values[i] - values[j]) / unit for i, j in combinations(range(len(values)), 2)
+    }
+    closest = np.zeros(len(values[0]), int)
+    if (least := reduce(np.minimum, distance.values())).min() > close:
         return least, closest  # no pair is close anywhere
+    best = np.full(len(closest), -1.0)
     for triple in combinations(range(len(values)), 3):
         pairs = list(combinations(triple, 2))
         distances = np.array([distance[pair] for pair in pairs])
         codes = np.array([i * len(values) + j for i, j in pairs])
         better = distances.min(axis=0) > best
         best = np.where(better, distances.min(axis=0), best)
-        if best.min() < ILL_CONDITIONED:  # only then is a pair ever named
+        if best.min() <= close:  # only then is a pair ever named
             closest = np.where(better, codes[distances.argmin(axis=0)], closest)
     return best, closest
 

@@ -21,7 +21,7 @@ def of_traces(reading: Reading, used: Array) -> list[CheckResult]:
     raw = reading.recording
     values = raw.s.value
     found: dict[str, list[str]] = {}
-    for i, j in np.argwhere(used & (len(values) >= LEAST_POINTS)):
+    for i, j in zip(*(used & (len(values) >= LEAST_POINTS)).nonzero(), strict=True):
         row, column = reading.index[i], reading.index[j]
         trace = values[:, row, column]
         if trace[0] == trace[-1] and (trace == trace[0]).all():

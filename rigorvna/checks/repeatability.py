@@ -1,5 +1,7 @@
 """The poorest repeatability that a working bench has. A misfit beyond it is a mistake."""
 
+from functools import reduce
+
 import numpy as np
 
 from rigorvna.instrument.influences import Influences
@@ -22,7 +24,7 @@ def stated_variances(influences: Influences, ports: tuple[int, ...]) -> Array:
             (PHASE, "transmission_phase_deg"),
         ):
             each = [influences.figures.u(effect, key, p, influences.frequency) for p in ports]
-            variances[k] += np.max(np.broadcast_arrays(*each), axis=0) ** 2
+            variances[k] += reduce(np.maximum, each) ** 2
     return variances
 
 

@@ -17,6 +17,8 @@ from rigorvna.uncertain.record.sources import Source
 MOST_POINTS = 256  # evenly spread; more would sharpen no verdict
 MOST_SPIKES = 32
 ROUNDING = 1e-9  # of a residual, which has no unit
+# The nine points of the sample around each, mirrored at its ends.
+_AROUND = np.lib.stride_tricks.sliding_window_view(np.pad(range(MOST_POINTS), 4, "reflect"), 9)
 
 
 class Residual(NamedTuple):
@@ -55,8 +57,7 @@ class Sample(NamedTuple):
             return cls(np.arange(count), np.ones(count, bool), count)
         even = np.linspace(0, count - 1, MOST_POINTS).round().astype(int)
         peaks = np.maximum.reduceat(size, even)
-        around = np.lib.stride_tricks.sliding_window_view(np.pad(peaks, 4, "reflect"), 9)
-        prominence = peaks / (np.sort(around)[:, 4] + ROUNDING)
+        prominence = peaks / (np.sort(peaks[_AROUND])[:, 4] + ROUNDING)
         chosen = np.argsort(-prominence, kind="stable")[:MOST_SPIKES].tolist()
         edges, kind = [*even.tolist(), count], np.zeros(count, np.int8)
         kind[[edges[k] + size[edges[k] : edges[k + 1]].argmax() for k in chosen]] = 1
@@ -66,12 +67,13 @@ class Sample(NamedTuple):
 
     def pairs(self) -> "Sample":
         """The first points of steps, of which no two have a point in common."""
-        points = np.unique(self.points[self.even] // 2 * 2)
-        points = points[points < self.total - 1]
+        points = 2 * np.bincount(self.points[self.even] // 2)[: self.total // 2].nonzero()[0]
         return Sample(points, np.ones(len(points), bool), self.total)
 
     def spread(self, marked: Array) -> Array:
         """From the sample to all points, each of which follows the nearest."""
+        if not marked.any():
+            return np.zeros(self.total, bool)
         return np.asarray(np.interp(np.arange(self.total), self.points, marked) >= 0.5)
 
 
@@ -92,8 +94,10 @@ class Evidence(NamedTuple):
 
 def evidence(x: Numbers, sample: Sample, *, steps: bool = False) -> Evidence:
     """With `steps`, of the change from each point of the sample to the next of the sweep."""
-    picked = x[sample.points + 1] - x[sample.points] if steps else x[sample.points]
-    values = real_parts(picked)
+    points = sample.points
+    if steps:
+        x, points = x[points + 1] - x[points], np.arange(len(points))
+    values = real_parts(x).take(points, 0)
 
     def reach(source: Source) -> Hashable:
         white = (source.points or 0) >= sample.total
@@ -101,7 +105,7 @@ def evidence(x: Numbers, sample: Sample, *, steps: bool = False) -> Evidence:
 
     shares = np.zeros((3, *values.shape, values.shape[1]))
     squares, repeated = np.zeros((2, len(values)))
-    for chunk, found in propagation.covariances(_root(picked), reach):
+    for chunk, found in propagation.covariances_at(_root(x), reach, points):
         for name, share in found.items():
             assert isinstance(name, tuple)
             shares[int(name[0]), chunk] += share

@@ -31,31 +31,32 @@ def _eigenvalues(x: Array) -> Array:
     if x.shape[-1] != 2:
         return np.asarray(np.linalg.eigvalsh(x))
     mean, half = (x[:, 0, 0] + x[:, 1, 1]) / 2, np.hypot((x[:, 0, 0] - x[:, 1, 1]) / 2, x[:, 1, 0])
-    return np.stack([mean - half, mean + half], 1)
+    return np.array([mean - half, mean + half]).T
 
 
 def judged(found: Evidence, alpha: float, at_points: float | None = None) -> Judgement:
     """By chi-squared. Inputs that act on several points are taken as one draw for a whole band."""
     sample, weights = found.sample, inverse_root(found.covariance)
-    squares = np.sum((weights @ found.values[:, :, None]) ** 2, axis=(1, 2))
+    whitened = np.einsum("pij,pj->pi", weights, found.values)
+    squares = np.einsum("pi,pi->p", whitened, whitened)
     parts = found.values.shape[1]
     ratios = squares / point_limit(found, (at_points or alpha) / 3)
 
-    even = np.flatnonzero(sample.even)
-    smooth = _eigenvalues((weights @ found.smooth @ weights.swapaxes(1, 2))[even])
+    (even,) = sample.even.nonzero()
+    smooth = _eigenvalues((weights @ found.smooth @ weights.swapaxes(1, 2).copy())[even])
+    table = np.column_stack([squares[even], 1 / found.dof[even], smooth.clip(0, 1)])
 
-    def by_band(count: int) -> Array:
-        starts, each = np.arange(count) * len(even) // count, alpha / 3 / count
-        sizes = np.diff(starts, append=len(even))
-        mean, shares, inverse_dof = (
-            (np.add.reduceat(x, starts).T / sizes).T
-            for x in (squares[even], smooth.clip(0, 1), 1 / found.dof[even])
-        )
-        limit = _band_limit(shares, sizes[:, None], each) * _widening(parts, inverse_dof, each)
-        band = np.searchsorted(even[starts], np.arange(len(squares)), "right") - 1
-        return np.asarray((mean / limit)[band])
+    # The last row is for the whole sweep, as one band.
+    count = band_count(len(even))
+    edges = np.arange(count + 1) * len(even) // count
+    sums = np.vstack([np.add.reduceat(table, edges[:-1]), table.sum(0)])
+    sizes = np.append(edges[1:] - edges[:-1], len(even))[:, None]
+    means, each = sums / sizes, np.array([alpha / 3 / count] * count + [alpha / 3])
+    limit = _band_limit(means[:, 2:], sizes, each) * _widening(parts, means[:, 1], each)
+    of_bands = means[:, 0] / limit
+    band = even[edges[:-1]].searchsorted(np.arange(len(squares)), "right") - 1
 
-    ratios, whole = np.maximum(ratios, by_band(band_count(len(even)))), by_band(1)
+    ratios, whole = np.maximum(ratios, of_bands[:-1][band]), np.full(len(squares), of_bands[-1])
     marked = (ratios if ratios.max() > 1 else whole) > 1
     return Judgement(float(np.sqrt(max(ratios.max(), whole[0]))), sample.spread(marked))
 
@@ -68,17 +69,17 @@ def point_limit(found: Evidence, alpha: float) -> Array:
     return np.asarray(chdtri(parts, each) * _widening(parts, 1 / found.dof, each))
 
 
-def _band_limit(smooth: Array, points: Array, alpha: float) -> Array:
+def _band_limit(smooth: Array, points: Array, alpha: Array) -> Array:
     """Of the mean chi-squared, as a weighted sum of squares with three moments matched."""
     from scipy.special import chdtri
 
     white = (1 - smooth) / points
-    second, third = (np.sum((smooth + white) ** n + (points - 1) * white**n, 1) for n in (2, 3))
+    second, third = (((smooth + white) ** n + (points - 1) * white**n).sum(1) for n in (2, 3))
     dof = second**3 / third**2
     return np.asarray(smooth.shape[1] + (chdtri(dof, alpha) - dof) * np.sqrt(second / dof))
 
 
-def _widening(parts: int, inverse_dof: Array, alpha: float) -> Array | float:
+def _widening(parts: int, inverse_dof: Array, alpha: Array | float) -> Array | float:
     """Hotelling's T² over chi-squared, for a covariance that comes from few repeats."""
     from scipy.special import chdtri, fdtri
 

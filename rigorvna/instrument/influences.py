@@ -1,7 +1,8 @@
 """The inputs of the measurement model: their figures, their labels and their identity."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -11,10 +12,12 @@ from rigorvna.instrument import linearity
 from rigorvna.instrument.drift import Drift, walk
 from rigorvna.instrument.figures import FIGURES, Figures
 from rigorvna.instrument.measurement import Reading
-from rigorvna.network.correlation import across_sweep, swept_error, width_of
+from rigorvna.network.correlation import across_sweep, sweep_of_inputs, swept_error, width_of
 from rigorvna.network.waves import Adapter
 from rigorvna.uncertain import Array, Number, Numbers, Uncertain, value_of
-from rigorvna.uncertain.inputs import combination
+from rigorvna.uncertain.inputs import another, combination
+from rigorvna.uncertain.record.sources import on_sweep
+from rigorvna.uncertain.replay import replayed
 
 NEPER = np.log(10) / 20  # in one dB
 CALENDAR = 1e8  # a larger number of seconds is a date; a smaller one is on the user's own clock
@@ -51,7 +54,7 @@ class Influences:
         shape: tuple[int, ...],
         label: str,
         id: str,
-    ) -> Numbers:
+    ) -> Uncertain:
         """One of an effect's inputs, with the effect's correlation between frequencies."""
         shape, correlated = (len(self.frequency), *shape), self.figures.correlated(effect)
         return swept_error(
@@ -72,15 +75,23 @@ class Influences:
         """An input of shape `(points, ports, columns)`, or its estimate if it has no figure."""
         if not self.figures.states(effect, key):
             return estimate
+        label, id = f"{effect} / {of} / {key}", f"{id} {effect} {key}"
+        if first := self._first.get(kind := (effect, key, columns, *ports)):
+            return another(first[0], label=label, id=on_sweep(id, first[1]))
         u = [port and self.figures.u(effect, key, port, self.frequency) for port in ports]
         same = set(map(type, u)) <= {float, int} and u.count(u[0]) == len(u)
         if same and not u[0]:
             return estimate
         figure = u[0] if same else _by_port(u)
-        label = f"{effect} / {of} / {key}"
-        return self.error(
-            effect, estimate, figure, (len(ports), columns), label, f"{id} {effect} {key}"
-        )
+        x = self.error(effect, estimate, figure, (len(ports), columns), label, id)
+        if width_of(correlated := self.figures.correlated(effect), self.frequency) is None:
+            self._first[kind] = x, sweep_of_inputs(self.frequency, correlated)
+        return x
+
+    @cached_property
+    def _first(self) -> dict[Hashable, tuple[Uncertain, str | None]]:
+        """The first input of each kind, whose figures the others take, and the id of its sweep."""
+        return {}
 
     def noise(self, reading: Reading, floor: str, columns: int) -> Noise | None:
         """On every port of the recording. Repeated sweeps show their own noise."""
@@ -97,8 +108,8 @@ class Influences:
         if floor == "floor" and columns > 1 and self.figures.states("noise", "transmission_floor"):
             own = np.eye(columns)
             added = added * own + noise("transmission_floor", 0j) * (1 - own)
-        receiver = noise("trace_magnitude", 1.0) * np.exp(1j * noise("trace_phase_deg", 0.0))
-        source = noise("source_magnitude", 1.0, 1) * np.exp(1j * noise("source_phase_deg", 0.0, 1))
+        (receiver,) = _gain(noise("trace_magnitude", 1.0), noise("trace_phase_deg", 0.0))
+        (source,) = _gain(noise("source_magnitude", 1.0, 1), noise("source_phase_deg", 0.0, 1))
         if not isinstance(source, Uncertain):
             return Noise(added, receiver)
         # It is common to the ratios of one driving port, whose incident wave divides them all.
@@ -233,14 +244,13 @@ class Influences:
         series, shunt = (
             self._on_each_port("connector", key, 0j, states) for key in ("series", "shunt")
         )
-        # A series impedance takes from the transmission what it adds to both reflections.
-        transmission = self._transmission("connector", states) * (1 - series + shunt)
-        return Adapter(outer + (series + shunt), inner + (series + shunt), transmission)
+        transmission = self._transmission("connector", states)
+        return Adapter(*_connector(outer, inner, transmission, series, shunt))
 
     def _transmission(self, effect: str, states: Sequence[_State | None]) -> Number:
         magnitude = self._on_each_port(effect, "transmission_magnitude", 1.0, states)
         phase = self._on_each_port(effect, "transmission_phase_deg", 0.0, states)
-        return cast(Number, magnitude * np.exp(1j * phase))
+        return _gain(magnitude, phase)[0]
 
     def _reflections(self, effect: str, states: Sequence[_State | None]) -> tuple[Number, Number]:
         outer, inner = (self._on_each_port(effect, "reflection", 0j, states, x) for x in ("o", "i"))
@@ -255,6 +265,8 @@ class Influences:
         side: str = "",
     ) -> Number:
         """A port whose state is None has the estimate alone."""
+        if not self.figures.states(effect, key):
+            return estimate
         parts = [
             self.influence(
                 effect, key, [state.port], 1, estimate, of=state.name, id=state.id + side
@@ -266,9 +278,28 @@ class Influences:
         if len(parts) == 1 or not any(isinstance(x, Uncertain) for x in parts):
             return parts[0]
         shape = (len(self.frequency), 1, 1)
-        return np.concatenate(
-            [x if isinstance(x, Uncertain) else np.broadcast_to(x, shape) for x in parts], 1
-        )
+        return _column(
+            *(x if isinstance(x, Uncertain) else np.broadcast_to(x, shape) for x in parts)
+        )[0]
+
+
+@replayed
+def _gain(magnitude: Number, phase: Number) -> tuple[Number]:
+    return (magnitude * np.exp(1j * phase),)
+
+
+@replayed
+def _connector(
+    outer: Number, inner: Number, transmission: Number, series: Number, shunt: Number
+) -> Adapter:
+    """A series impedance takes from the transmission what it adds to both reflections."""
+    transmission = transmission * (1 - series + shunt)
+    return Adapter(outer + (series + shunt), inner + (series + shunt), transmission)
+
+
+@replayed
+def _column(*parts: Numbers) -> tuple[Number]:
+    return (np.concatenate(parts, 1),)
 
 
 def _by_port(figures: Sequence[Array | complex]) -> Array:

@@ -63,8 +63,10 @@ def series_of(sweeps: Sequence[Any]) -> list[Any]:
     return series
 
 
-def check_same_impedance(z0: Any, name: str, expected: Any, other: str) -> None:
-    if np.any(z0 != expected):
+def check_same_impedance(
+    z0: Array | complex, name: str, expected: Array | complex, other: str
+) -> None:
+    if np.count_nonzero(z0 != expected):
         warn(
             f"{name} states another reference impedance than {other}; the numbers are used as "
             "they stand, which is wrong if either was renormalised"

@@ -65,6 +65,11 @@ def width_of(correlated: Correlated, frequency: Array) -> float | None:
     )
 
 
+def sweep_of_inputs(frequency: Array, correlated: Correlated) -> str | None:
+    """What the id of an input without a width says of the sweep; nothing if it is shared."""
+    return None if correlated is True else sweep_id(frequency)
+
+
 def across_sweep(
     make: Callable[[int, bool, str], Uncertain], frequency: Array, correlated: Correlated, id: str
 ) -> Uncertain:
@@ -73,8 +78,8 @@ def across_sweep(
     For a width, it must have an estimate of 0 and the same uncertainty at all points.
     """
     if (width := width_of(correlated, frequency)) is None:
-        shared = correlated is True
-        x = make(len(frequency), shared, on_sweep(id, None if shared else sweep_id(frequency)))
+        sweep = sweep_of_inputs(frequency, correlated)
+        x = make(len(frequency), sweep is None, on_sweep(id, sweep))
         return assumed_independent(x) if correlated is None else x
     place = frequency[:, None] / (width / 2) + KNOTS
     index = np.floor(place).astype(int) + np.arange(1 - KNOTS // 2, KNOTS // 2 + 1)

@@ -13,6 +13,10 @@ WaveDefinition: TypeAlias = Literal["pseudo", "power", "traveling"]
 
 def checked_impedances(z0: object, points: int, ports: int, where: str) -> Numbers:
     """Of shape `(ports,)` if exact and fixed, and else `(points, ports)`; real if all are."""
+    if isinstance(z0, float) and 0 < z0 < np.inf:
+        each = np.array([z0] * ports, float)
+        each.flags.writeable = False
+        return each
     try:
         given = as_number(z0)
         if given.shape == (points,) and points != ports:

@@ -82,7 +82,9 @@ class SParameters(Printed):
             point = np.isfinite(value).all(axis=(1, 2)).argmin()
             raise RigorError(f"{where}: a value at {hertz(self._frequency[point])} is not finite")
         self._z0 = checked_impedances(z0, shape[0], shape[1], where)
-        self._labels = tuple(without_single_mode(str(x)) for x in labels or range(1, shape[1] + 1))
+        self._labels = tuple(map(str, range(1, shape[1] + 1)))
+        if labels:
+            self._labels = tuple(without_single_mode(str(x)) for x in labels)
         if len(set(self._labels)) != shape[1] or len(self._labels) != shape[1]:
             raise RigorError(f"{where}: each of the {shape[1]} ports needs a label of its own")
 

@@ -84,7 +84,7 @@ def checked_sweep(frequency: Any) -> Array:
         sweep = np.array(frequency, float, ndmin=1)
     except (TypeError, ValueError):
         raise RigorError("the frequencies must be real numbers, in Hz") from None
-    valid = sweep.ndim == 1 and sweep.size and np.isfinite(sweep).all() and sweep[0] >= 0
+    valid = sweep.ndim == 1 and sweep.size and sweep[0] >= 0 and sweep[-1] < np.inf
     if not valid or not (sweep[1:] > sweep[:-1]).all():
         raise RigorError(
             "the frequencies must be one row of finite numbers, ascending from 0 or more"
@@ -129,7 +129,7 @@ def check_same_sweep(frequency: Array, name: str, expected: Array, other: str) -
     """Refuse data on another sweep. Interpolating raw data would alias the error terms."""
     if len(frequency) != len(expected):
         cause = f"it has {span_text(frequency)}, and {other} has {span_text(expected)}"
-    elif np.array_equal(frequency, expected):
+    elif frequency.tobytes() == expected.tobytes():
         return
     elif (apart := abs(frequency - expected) > tolerance(expected)).any():
         point = apart.argmax()
@@ -166,6 +166,8 @@ def check_plain(unit: str, **numbers: Any) -> None:
 
 def checked_figure(figure: Any, key: str, most: float = np.inf, hint: str = "") -> Banded:
     """A figure that is not negative, as a float or as a tuple of bands."""
+    if type(figure) is float and 0 <= figure <= min(most, 1e299):
+        return figure
     figure = figure.tolist() if isinstance(figure, np.ndarray) else figure
     rows = [(np.inf, figure)] if is_number(figure) else figure
     if not is_number(figure) and not (

@@ -5,6 +5,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from rigorvna.uncertain import Number, Numbers, as_number, value_of
+from rigorvna.uncertain.replay import replayed
 
 
 def matrix(a: Numbers, b: Numbers, c: Numbers, d: Numbers) -> Numbers:
@@ -56,12 +57,7 @@ class Adapter(NamedTuple):
 
     def then(self, other: "Adapter") -> "Adapter":
         """This one, followed on its inner side by the other."""
-        loop = 1 - self.inner * other.outer
-        return Adapter(
-            self.outer + self.transmission**2 * other.outer / loop,
-            other.inner + other.transmission**2 * self.inner / loop,
-            self.transmission * other.transmission / loop,
-        )
+        return Adapter(*_cascaded(*self, *other))
 
     def embed(self, s: Numbers) -> Numbers:
         """A device as it appears through the adapters."""
@@ -73,6 +69,17 @@ class Adapter(NamedTuple):
 
     def estimate(self) -> "Adapter":
         return Adapter(*map(value_of, self))
+
+
+@replayed
+def _cascaded(*fields: Number) -> Adapter:
+    first, second = Adapter(*fields[:3]), Adapter(*fields[3:])
+    loop = 1 - first.inner * second.outer
+    return Adapter(
+        first.outer + first.transmission**2 * second.outer / loop,
+        second.inner + second.transmission**2 * first.inner / loop,
+        first.transmission * second.transmission / loop,
+    )
 
 
 class Waves(NamedTuple):

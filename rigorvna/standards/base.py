@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
+from math import isfinite
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -47,7 +48,7 @@ def checked(key: str, x: Number, allowed: Range) -> Number:
         x = as_number(x)
     except RigorError:
         raise FigureError(key, f"expected a number, not {x!r}") from None
-    if x.ndim or x.dtype.kind == "c" or not np.isfinite(value := float(value_of(x))):
+    if x.ndim or x.dtype.kind == "c" or not isfinite(value := float(value_of(x))):
         raise FigureError(key, "expected one finite, real number")
     size = abs(value) if allowed.signed else value
     if not (allowed.low <= size <= allowed.high or (value == 0 and allowed.zero)):
@@ -67,7 +68,7 @@ def checked(key: str, x: Number, allowed: Range) -> Number:
 
 def is_zero(x: Number) -> bool:
     """Whether a figure is exactly nothing, so that its part of a model can be left out."""
-    return not isinstance(x, Uncertain) and not np.any(x)
+    return not isinstance(x, Uncertain) and not np.count_nonzero(x)
 
 
 def _checked_sex(sex: object) -> str | tuple[str, ...]:

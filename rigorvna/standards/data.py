@@ -58,7 +58,7 @@ class DataStandard(Standard):
         u = by_band(self.u, np.minimum(data.frequency, frequency[-1]), label_of(self, "u"))
         label = label_of(self, "interpolation")
         s = interpolated(s, data.frequency, frequency, name, label, added_u=u)
-        shape, phase = s.shape, np.exp(1j * np.angle(value_of(s)))
+        shape = s.shape
 
         def error(key: str, estimate: complex) -> Number:
             figure = getattr(self, key)
@@ -67,7 +67,7 @@ class DataStandard(Standard):
             )
 
         if self.u_magnitude:
-            s = s + phase * error("u_magnitude", 0.0)
+            s = s + np.exp(1j * np.angle(value_of(s))) * error("u_magnitude", 0.0)
         if self.u_phase_deg:
             s = s * np.exp(1j * np.pi / 180 * error("u_phase_deg", 0.0))
         return s + error("u", 0j)

@@ -1,7 +1,7 @@
 """Making inputs: from a stated uncertainty (Type B), or from repeated observations (Type A)."""
 
+from cmath import isfinite
 from collections.abc import Callable, Sequence
-from copy import copy
 from dataclasses import replace
 from functools import lru_cache
 from math import inf, prod, sqrt
@@ -35,11 +35,10 @@ def unified(arrays: Sequence[Uncertain], role: Callable[[Source], str | None]) -
             if node.op == INPUT and (name := role(own := node.params[0].source)):
                 seen = places.setdefault(name, {})
                 place = name, seen.setdefault(own.key, len(seen)), own.count, own.points
-                new[node] = copy(node)
+                new[node] = node.repeated((), node.depth)
                 new[node].params = (replace(node.params[0], source=first.setdefault(place, own)),)
             elif any(parent in new for parent in node.parents):
-                new[node] = copy(node)
-                new[node].parents = tuple(new.get(parent, parent) for parent in node.parents)
+                new[node] = node.repeated(tuple(new.get(x, x) for x in node.parents), node.depth)
         result.append(Uncertain(replace(traced_of(x), node=new.get(node_of(x), node_of(x)))))
     return result
 
@@ -95,7 +94,7 @@ def quantity(
     if limit is not None and distribution == "normal":
         raise RigorError(f"{label}: a normal distribution has no limit; state u")
     scale = _numbers(u if limit is None else limit, label, "the uncertainty")
-    if (scale.real < 0).any() or (scale.imag < 0).any():
+    if np.count_nonzero((scale.real < 0) | (scale.imag < 0)):
         raise RigorError(f"{label}: the uncertainty is negative")
     if distribution in ("ring", "disk"):
         if (scale.real != scale.imag).any() and scale.dtype == complex:
@@ -107,7 +106,7 @@ def quantity(
         scale = scale * (1 + 1j)
     scale = scale if limit is None else scale / DIVISORS[distribution]
     try:
-        shape = np.broadcast_shapes(estimate.shape, scale.shape)
+        shape = np.broadcast(estimate, scale).shape
     except ValueError:
         raise RigorError(
             f"{label}: the value has shape {estimate.shape} and the uncertainty {scale.shape}"
@@ -135,7 +134,7 @@ def _numbers(x: Any, label: str, what: str) -> Array:
     array = unmasked(x)
     if array.dtype.kind not in "iufc" or not array.size:
         raise RigorError(f"{label}: {what} must be one or more numbers")
-    if not np.isfinite(array).all():
+    if not (np.isfinite(array).all() if array.ndim else isfinite(array.item())):
         raise RigorError(f"{label}: {what} is not finite")
     return array.astype(complex if array.dtype.kind == "c" else float, copy=False)
 
@@ -187,6 +186,18 @@ def influence(
     if isinstance(estimate, complex) and scale.dtype.kind != "c":
         scale = np.asarray(scale * (1 + 1j))
     return _nominal(_independent(np.asarray(estimate), scale, shape, shared, facts))
+
+
+def another(like: Uncertain, *, label: str, id: str) -> Uncertain:
+    """A new input with the figures of an existing one."""
+    x = traced_of(like)
+    node = x.node.repeated((), 0)
+    leaf, old = node.params[0], node.params[0].source
+    facts = old.group, old.count, old.points, old.distribution, old.dof, None, old.assumed
+    node.params = (
+        Leaf(Source(new_key(id), label, *facts), leaf.scale, leaf.factor, leaf.circular),
+    )
+    return Uncertain(Traced(node, x.axis, x.data, x.shape))
 
 
 def _nominal(x: Uncertain) -> Uncertain:
@@ -290,7 +301,9 @@ def _correlated(estimate: Array, covariance: Array, shared: bool, facts: _Facts)
             f"{facts.label}: the covariance must be real and of shape {at_each[1]} or "
             f"{between_all}, not {covariance.shape}"
         )
-    root = square_root(covariance, facts.label, one_unit=width == 2)
+    alike = covariance.ndim == 3 and not covariance.strides[0]  # one matrix, broadcast
+    root = square_root(covariance[:1] if alike else covariance, facts.label, one_unit=width == 2)
+    root = np.broadcast_to(root, covariance.shape)
     shared = shared or covariance.shape not in at_each
     count = root.shape[-1]
     by_variable = np.ascontiguousarray(np.moveaxis(root, -1, 0)).view(estimate.dtype)
@@ -342,6 +355,5 @@ def without_added(x: Uncertain, group: str) -> Uncertain:
         elif node.op == "add" and groups[node.parents[1]] == {group} != groups[node]:
             new[node] = new.get(node.parents[0], node.parents[0])
         elif any(parent in new for parent in node.parents):
-            new[node] = copy(node)
-            new[node].parents = tuple(new.get(parent, parent) for parent in node.parents)
+            new[node] = node.repeated(tuple(new.get(x, x) for x in node.parents), node.depth)
     return Uncertain(replace(traced_of(x), node=new.get(node_of(x), node_of(x))))

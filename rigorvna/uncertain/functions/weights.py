@@ -18,14 +18,16 @@ SMOOTH = 0.05  # of the variance that the data's noise would cause
 
 def inverse_root(covariance: Array) -> Array:
     """Of positive definite matrices."""
-    root = np.linalg.cholesky(covariance)
-    if root.shape[-1] != 2:
-        return np.asarray(np.linalg.inv(root))
-    # One complex number is the usual residual, for which a library call at each point is slow.
-    inverse = np.zeros_like(root)
-    a, d = inverse[..., 0, 0], inverse[..., 1, 1] = 1 / root[..., 0, 0], 1 / root[..., 1, 1]
-    inverse[..., 1, 0] = -root[..., 1, 0] * a * d
-    return inverse
+    if covariance.shape[-1] == 2:
+        # One complex number is the usual residual, for which a library call at each point is slow.
+        xx, xy, yy = covariance[..., 0, 0], covariance[..., 1, 0], covariance[..., 1, 1]
+        if xx.min() > 0 and (rest := yy - (slope := xy / xx) * xy).min() > 0:
+            inverse = np.zeros(covariance.shape)
+            inverse[..., 0, 0] = xx**-0.5
+            inverse[..., 1, 1] = last = rest**-0.5
+            inverse[..., 1, 0] = -slope * last
+            return inverse
+    return np.asarray(np.linalg.inv(np.linalg.cholesky(covariance)))
 
 
 def _floor(variances: Array) -> Array:

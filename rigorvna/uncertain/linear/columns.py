@@ -3,6 +3,7 @@
 They serve covariances only. A Jacobian, and so every file, still has a column for each variable.
 """
 
+import cmath
 from collections.abc import Hashable, Iterator
 
 import numpy as np
@@ -15,13 +16,24 @@ LEAST_FAMILY = 6  # inputs; fewer are not worth a decomposition
 LEAST_SPARSE = 12  # variables of one input; fewer are not worth a search for zeros
 
 Leaves = dict[bytes, list[Node]]  # the places where each input enters, by its key
+Figure = Array | complex  # one for each point, or for all
+
+
+def of_input(
+    nodes: list[Node], adjoints: Adjoints, points: slice | Array, *, halved: bool = False
+) -> Columns:
+    """Without a shortcut: a column for each variable, summed over the places where it enters."""
+    terms = (x.params[0].columns(*adjoints.scaled(x), points, halved=halved) for x in nodes)
+    first: Columns = next(terms)
+    return first if len(nodes) == 1 else (sum((a * b for a, b in terms), first[0] * first[1]), 1.0)
 
 
 def families(leaves: Leaves) -> list[list[bytes]]:
     """Sets of inputs of one label and one size, such as the steps of a port's drift."""
     labelled: dict[Hashable, list[bytes]] = {}
     for key, nodes in leaves.items():
-        labelled.setdefault(nodes[0].params[0].source.label, []).append(key)
+        if (leaf := nodes[0].params[0]).scale is not None:
+            labelled.setdefault((leaf.source.label, leaf.scale.item(0)), []).append(key)
     found = []
     for keys in labelled.values():
         if len(keys) >= LEAST_FAMILY:
@@ -49,7 +61,7 @@ def of_family(
     entries = []
     for row, nodes in enumerate(members):
         for node in nodes:
-            weight, adjoint = adjoints[node]
+            weight, adjoint = adjoints.scaled(node)
             entries.append((row, sums.setdefault(id(adjoint), (len(sums), adjoint))[0], weight))
     rows, places, values = map(np.array, zip(*entries, strict=True))
     if len(sums) >= len(members) or values.imag.any() or not np.isfinite(values).all():
@@ -88,7 +100,7 @@ def of_sparse(nodes: list[Node], adjoints: Adjoints, points: slice | Array) -> I
     """The columns of those variables that act at these points."""
     columns: dict[int, Array] = {}
     for node in nodes:
-        times, adjoint = adjoints[node]
+        times, adjoint = adjoints.scaled(node)
         rows = adjoint.reshape(-1, *adjoint.shape[-2:])
         factor = at_points(node.params[0].factor, points)
         factor = factor.reshape(len(factor), -1, factor.shape[-1])
@@ -96,4 +108,54 @@ def of_sparse(nodes: list[Node], adjoints: Adjoints, points: slice | Array) -> I
             term = rows[element] * (times * factor[variable, element])
             columns[variable] = columns[variable] + term if variable in columns else term
     for column in columns.values():
-        yield column[None], np.ones(())
+        yield column[None], 1.0
+
+
+def of_one_array(
+    nodes: list[Node], adjoints: Adjoints, points: slice | Array
+) -> Iterator[tuple[bool, Columns]]:
+    """Inputs whose adjoints are multiples of one array, and whether each column is halved.
+
+    They act through one complex number, as circular errors or each along a line. Those of one
+    weight have one line between them, and all circular errors add in quadrature.
+    """
+    sums: dict[int, tuple[Array | None, list[Figure], list[Figure]]] = {}
+    for node in nodes:
+        leaf, (factor, weight, array) = node.params[0], adjoints[node]
+        u = leaf.scale.item() if leaf.scale.size == 1 else at_points(leaf.scale, points)
+        _, variances, lines = sums.setdefault(id(weight), (weight, [], []))
+        if leaf.circular:
+            variances.append((abs(factor) * u.real) ** 2)
+        else:
+            lines += [factor * u.real, 1j * factor * u.imag] if node.complex else [factor * u]
+
+    rows = array.reshape(-1, *array.shape[-2:])
+    circular = []
+    for weight, variances, lines in sums.values():
+        if len(lines) > 1:
+            line, across = _one_line(lines)
+            lines, variances = [line], [*variances, across]
+        if lines:
+            yield False, (rows, _flat(lines[0] if weight is None else lines[0] * weight, array))
+        if variances:
+            circular.append(sum(variances) if weight is None else sum(variances) * abs(weight) ** 2)
+    if circular:
+        yield True, (rows, _flat(sum(circular[1:], circular[0]) ** 0.5, array))
+
+
+def _one_line(lines: list[Figure]) -> tuple[Figure, Figure]:
+    """Σ c z is an error along √Σ c², plus a circular one of the variance across that line."""
+    square = sum([c * c for c in lines])
+    line = np.sqrt(square + 0j) if isinstance(square, np.ndarray) else cmath.sqrt(square)
+    size = (line.real**2 + line.imag**2) ** 0.5
+    turn = (line.conjugate() + (size == 0)) / (size + (size == 0))
+    return line, sum([(c * turn).imag ** 2 for c in lines])
+
+
+def _flat(x: Figure, like: Array) -> Figure:
+    """With one axis for the elements."""
+    if not isinstance(x, np.ndarray):
+        return x
+    if x.size != x.shape[-1] and x.shape[:-2] != like.shape[:-2]:
+        x = np.broadcast_to(x, like.shape[:-2] + x.shape[-2:])
+    return x.reshape(-1, 1, x.shape[-1])

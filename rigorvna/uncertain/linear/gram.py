@@ -1,5 +1,6 @@
 """From the adjoints of variables to real Jacobians, and to their products J Jᵀ."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,14 +16,13 @@ def jacobian(columns: list[Columns], points: int, *, complex_lanes: bool) -> Arr
     width, lanes = sum(len(adjoints) for adjoints, _ in columns), columns[0][0].shape[1]
     # An odd number of columns keeps the rows from competing for the same lines of the cache.
     table = np.empty((points, width | 1, lanes), complex if complex_lanes else float)
-    start = 0
+    by_column, stop = table.transpose(1, 2, 0), 0
     for adjoints, factors in columns:
-        target = table[:, start : start + len(adjoints)].transpose(1, 2, 0)
+        target = by_column[stop : (stop := stop + len(adjoints))]
         if complex_lanes:
-            np.multiply(adjoints, factors, out=target)
+            np.multiply(adjoints, factors, target)
         else:
             target[...] = (adjoints * factors).real
-        start += len(adjoints)
     return table.view(float)[:, :width].swapaxes(1, 2)
 
 
@@ -45,11 +45,17 @@ def product(columns: list[Columns], points: int, *, complex_lanes: bool) -> Arra
 
 def with_quadrature(covariance: Array) -> Array:
     """Plus the covariance of the same complex quantities after each is multiplied by j."""
-    count = covariance.shape[1]
-    partner = np.arange(count) ^ 1
-    sign = np.where(np.add.outer(partner, partner) % 2, -1.0, 1.0)
+    order, signs = _turn(covariance.shape[1])
     flat = covariance.reshape(len(covariance), -1)
-    turned: Array = np.take(flat, np.add.outer(partner * count, partner).ravel(), axis=1)
-    turned *= sign.ravel()
+    turned: Array = flat.take(order, 1)
+    turned *= signs
     turned += flat
     return turned.reshape(covariance.shape)
+
+
+@lru_cache(maxsize=8)
+def _turn(parts: int) -> tuple[Array, Array]:
+    """Where each entry of the flat matrix comes from, and with which sign."""
+    partner = np.arange(parts) ^ 1
+    signs = np.where(np.add.outer(partner, partner) % 2, -1.0, 1.0)
+    return np.add.outer(partner * parts, partner).ravel(), signs.ravel()

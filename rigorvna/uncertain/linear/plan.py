@@ -53,7 +53,8 @@ class Plan:
     """The stages of a result, each before those that it depends on.
 
     The reverse passes end at maps, at catalogues, and at the further operations in `ends` and nodes
-    that `stop` names. With `only`, no other maps are followed.
+    that `stop` names. With `only`, no other maps are followed. With `at`, the outputs are those
+    points of the root alone, in ascending order.
     """
 
     def __init__(
@@ -62,19 +63,17 @@ class Plan:
         stop: Callable[[Node], bool] | None = None,
         only: Container[Node] | None = None,
         ends: Iterable[str] = (),
+        at: Array | None = None,
     ) -> None:
         operations = {MAP, LISTED, *ends}
-
-        def is_border(node: Node) -> bool:
-            return node.op in operations or (stop is not None and stop(node))
-
         self.root = root
+        self.points = np.arange(root.points or 1) if at is None else at
         stages: dict[Node, Stage] = {}
         waiting = [root]
         while waiting:
             node = waiting.pop()
             if node not in stages:
-                stages[node] = stage = Stage(node, is_border)
+                stages[node] = stage = Stage(node, operations, stop)
                 if only is not None:
                     stage.borders = [border for border in stage.borders if border in only]
                 waiting += [b.parents[0] for b in stages[node].borders if b.op == MAP]
@@ -143,7 +142,7 @@ class Plan:
         most: int | None = None,
     ) -> Iterator[tuple[slice, list[Link]]]:
         """For each chunk of output points, the stages on which they depend."""
-        count = self.root.points or 1
+        count = len(self.points)
         size = count if whole else most or self.chunk_size()
         latest: dict[Stage, tuple[Array, Linearisation]] = {}  # dense maps need the same again
         for start in range(0, count, size):
@@ -154,7 +153,7 @@ class Plan:
                 rows = add_rows(routes.pop(stage.root)) if stage.root in routes else None
                 if rows is None and stage is not self.top:
                     continue
-                points = np.arange(chunk.start, chunk.stop) if rows is None else rows.needed()
+                points = self.points[chunk] if rows is None else rows.needed()
                 if not len(points):
                     continue
                 if stage not in latest or not np.array_equal(latest[stage][0], points):

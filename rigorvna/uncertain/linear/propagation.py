@@ -24,7 +24,7 @@ LARGEST_MATRIX = 2**29  # numbers in a result that holds every pair of points
 
 def _listed_groups(plan: Plan, grouping: Grouping) -> tuple[list[Hashable], Array]:
     names, groups = plan.register.grouped(grouping)
-    size = min(plan.root.points or 1, plan.chunk_size()) * plan.root.parts**2
+    size = min(len(plan.points), plan.chunk_size()) * plan.root.parts**2
     if grouping is by_evaluation and len(names) * size > LARGEST_CHECKPOINT:
         # Taking evaluations together can only lower the effective degrees of freedom.
         names, groups = plan.register.grouped(lambda source: (b"listed", source.dof))
@@ -43,6 +43,15 @@ def covariances(root: Node, grouping: Grouping) -> Iterator[tuple[slice, dict[Ha
     if (whole := convolved_shares(plan, grouping)) is not None:
         return iter([(slice(0, root.points), whole)])
     return _covariances(plan, None, grouping)
+
+
+def covariances_at(
+    root: Node, grouping: Grouping, points: Array
+) -> Iterator[tuple[slice, dict[Hashable, Array]]]:
+    """The same at some of the points, in ascending order."""
+    if len(points) == root.points:
+        return covariances(root, grouping)
+    return _covariances(Plan(root, at=points), None, grouping)
 
 
 def _covariances(
@@ -95,10 +104,9 @@ def _warn_if_undefined(points: int) -> None:
 
 def covariance(root: Node, grouping: Grouping = together) -> Array:
     """Between the real parts at each point: shape `(points, parts, parts)`."""
-    result = np.zeros((root.points or 1, root.parts, root.parts))
+    result = np.empty((root.points or 1, root.parts, root.parts))
     for chunk, shares in covariances(root, grouping):
-        if shares:
-            result[chunk] = shares["total"]
+        result[chunk] = shares.get("total", 0)
     diagonal = np.einsum("pkk->pk", result)
     np.maximum(diagonal, 0, out=diagonal)  # what cancels exactly may round below zero
     return result

@@ -6,32 +6,19 @@ shortcuts that make this cheap.
 """
 
 from rigorvna.uncertain.linear.adjoints import Adjoints
+from rigorvna.uncertain.linear.slopes import Values
 from rigorvna.uncertain.record.array_rules import RULES
-from rigorvna.uncertain.record.graph import Array, Node, at_points
+from rigorvna.uncertain.record.graph import Node
 
 
-def values_at(nodes: list[Node], points: slice | Array | None) -> dict[Node, Array]:
-    """At some points, or at all. A value that was too long to keep is computed again."""
-    values: dict[Node, Array] = {}
-    for node in nodes:
-        if node.value is None:
-            arguments = [values[parent] for parent in node.parents]
-            values[node] = RULES[node.op].forward(*arguments, *node.params)
-        elif points is None or node.uniform is not None:
-            values[node] = node.value
-        else:
-            values[node] = at_points(node.value, points)
-    return values
-
-
-def reverse_pass(steps: list[Node], values: dict[Node, Array], adjoints: Adjoints) -> None:
+def reverse_pass(steps: list[Node], values: Values, adjoints: Adjoints) -> None:
     """`steps` run from the result backwards, and `adjoints` starts with that of the result."""
     for node in steps:
-        if node in adjoints:
+        if node in adjoints and not adjoints.passed_on(node, values):
             rule = RULES[node.op]
-            adjoint, left = adjoints.pass_on(node, rule)
-            if left:
-                value, arguments = values[node], [values[parent] for parent in node.parents]
-                for index in left:
+            factor, adjoint = adjoints.taken(node, rule)
+            value, *arguments = values.for_rule(node)
+            for index, parent in enumerate(node.parents):
+                if not parent.exact:
                     term = rule.pull(index, adjoint, value, arguments, node.params)
-                    adjoints.add_term(node, index, term)
+                    adjoints.add_term(node, parent, factor, term, adjoint)

@@ -1,6 +1,6 @@
 """A stretch of the record in which points do not mix, linearised a block of points at a time."""
 
-from collections.abc import Callable, Collection, Hashable, Iterator
+from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from itertools import chain
@@ -10,15 +10,16 @@ import numpy as np
 
 from rigorvna.uncertain.linear import columns as few, gram
 from rigorvna.uncertain.linear.adjoints import Adjoints
-from rigorvna.uncertain.linear.reverse import reverse_pass, values_at
+from rigorvna.uncertain.linear.reverse import reverse_pass
+from rigorvna.uncertain.linear.slopes import Values
 from rigorvna.uncertain.record.array_rules import RULES
-from rigorvna.uncertain.record.graph import INPUT, Array, Node, ancestors
+from rigorvna.uncertain.record.graph import INPUT, Array, Node, ancestors, walk
 from rigorvna.uncertain.record.sources import Columns
 from rigorvna.uncertain.threads import in_threads
 
 BLOCK_POINTS = 2048
 BLOCK_NUMBERS = 2**18  # in the largest adjoint
-_ONE = np.ones(())
+LEAST_WEIGHTED = 1500  # numbers in an adjoint, beyond one lane, from which weights are held apart
 
 # Once glibc has freed a block of this size, it keeps that much memory between passes. Otherwise it
 # hands the memory back each time, and a quarter of a short pass is spent on page faults.
@@ -36,27 +37,44 @@ class Linearisation:
     def tables(self) -> tuple[dict[Any, Array], ...]:
         return self.covariances, self.jacobians, self.borders
 
+    def is_finite(self) -> bool:
+        sums = [np.einsum("pkk->", x) for x in self.covariances.values()]
+        sums += [x.sum() for table in (self.jacobians, self.borders) for x in table.values()]
+        return bool(np.isfinite(sum(sums)))
+
 
 class Stage:
     """A root, and everything that it depends on at the same point, up to inputs and borders."""
 
-    def __init__(self, root: Node, is_border: Callable[[Node], bool]) -> None:
+    def __init__(self, root: Node, ends: set[str], stop: Callable[[Node], bool] | None) -> None:
+        """The borders are the operations in `ends`, and the nodes that `stop` names."""
         self.root = root
-        self.evaluated = ancestors([root], is_border)
-        self.borders: list[Node] = []
+        borders: dict[Node, None] = {}
+
+        def before(node: Node) -> Sequence[Node]:
+            if node.op in ends or (stop and stop(node)):
+                borders[node] = None
+                return ()
+            return node.parents if node.slopes is None else node.slopes[0]
+
+        nodes = walk([root], before)
+        self.borders = list(borders)
         self.leaves: dict[bytes, list[Node]] = {}  # by the key of their input
         self.steps: list[Node] = []
-        for node in reversed(self.evaluated):
-            if is_border(node):
-                self.borders.append(node)
-            elif node.op == INPUT:
+        widest, long = 1, []
+        for node in reversed(nodes):
+            if node.size > widest:
+                widest = node.size
+            if node.value is None:
+                long.append(node)
+            if node.exact or node in borders:
+                continue
+            if node.op == INPUT:
                 self.leaves.setdefault(node.params[0].source.key, []).append(node)
-            elif not node.exact:
+            else:
                 self.steps.append(node)
-        self.borders.reverse()
-        widest = max([node.size for node in self.evaluated])
-        if any(node.value is None for node in self.borders):  # it is computed from its parents
-            self.evaluated = ancestors([root], lambda n: n.value is not None and is_border(n))
+        long = ancestors(reversed(long), lambda node: node.value is not None)
+        self.not_kept = [node for node in long if node.value is None]
         holomorphic = all(RULES[op].holomorphic for op in {node.op for node in self.steps})
         self.complex_lanes = holomorphic and root.complex
         self.lanes = root.size if holomorphic else root.parts
@@ -80,7 +98,7 @@ class Stage:
             with np.errstate(all="ignore"):
                 np.setbufsize(1024)  # or numpy copies whole sweeps in order to broadcast them
                 part = self._linearise_block(block, groups, kept, careful=False)
-                if all(np.isfinite(a.sum()) for table in part.tables() for a in table.values()):
+                if part.is_finite():
                     return part
                 return self._linearise_block(block, groups, kept, careful=True)
 
@@ -101,86 +119,83 @@ class Stage:
     ) -> Linearisation:
         count = len(block)
         points = slice(block[0], block[-1] + 1) if block[-1] - block[0] + 1 == count else block
-        adjoints = self._adjoints(points, careful)
+        adjoints = self._adjoints(points, count, careful)
         result = Linearisation()
         real = partial(gram.jacobian, points=count, complex_lanes=self.complex_lanes)
         for node in self.borders:
-            factor, adjoint = adjoints[node]
+            factor, adjoint = adjoints.scaled(node)
             rows = adjoint.reshape(node.size, self.lanes, -1)
             units = np.array([1, 1j] * node.size if node.complex else [1])[:, None, None]
             result.borders[node] = real([(rows.repeat(1 + node.complex, 0), factor * units)])
 
-        grouped: dict[tuple[Hashable, bool], dict[Hashable, Columns]] = {}
-        done: set[bytes] = set()
-        for keys, shortened in () if careful else self._shortened(adjoints, points, groups, kept):
-            done.update(keys)
-            for number, item in enumerate(shortened):
-                grouped.setdefault((groups[keys[0]], False), {})[keys[0], number] = item
-        for key, nodes in self.leaves.items():
-            if key in done or (key not in groups and key not in kept):
-                continue
-            halved = self.complex_lanes and key not in kept
-            for node in nodes:
-                halved = halved and node.params[0].circular
-            times, adjoint = adjoints[nodes[0]]
-            columns: Any = nodes[0].params[0].columns(times, adjoint, points, halved=halved)
-            if len(nodes) > 1:
-                terms = (
-                    n.params[0].columns(*adjoints[n], points, halved=halved) for n in nodes[1:]
-                )
-                columns = sum((a * b for a, b in terms), columns[0] * columns[1]), _ONE
-            if key in kept:
-                result.jacobians[key] = real([columns])
-            if key in groups:
-                members = grouped.setdefault((groups[key], halved), {})
-                # Circular inputs whose adjoints are multiples of one array add in quadrature.
-                slot = id(adjoint) if halved and len(nodes) == 1 else key
-                if slot in members:
-                    columns = columns[0], np.hypot(abs(columns[1]), abs(members[slot][1]))
-                members[slot] = columns
-        sums = {
-            name: gram.product([*own.values()], count, complex_lanes=self.complex_lanes)
-            for name, own in grouped.items()
-        }
-        for (group, halved), covariance in sums.items():
+        for key in filter(kept.__contains__, self.leaves) if kept else ():
+            result.jacobians[key] = real([few.of_input(self.leaves[key], adjoints, points)])
+        columns: dict[tuple[Hashable, bool], list[Columns]] = {}
+        for group, halved, found in self._columns(adjoints, points, groups, careful):
+            columns.setdefault((group, halved), []).append(found)
+        for (group, halved), own in columns.items():
+            covariance = gram.product(own, count, complex_lanes=self.complex_lanes)
             covariance = gram.with_quadrature(covariance) if halved else covariance
             if group in result.covariances:
                 covariance += result.covariances[group]
             result.covariances[group] = covariance
-        for group in {groups[key] for key in done} - result.covariances.keys():
-            result.covariances[group] = np.zeros((count, self.root.parts, self.root.parts))
         return result
 
-    def _shortened(
+    def _columns(
         self,
         adjoints: Adjoints,
         points: slice | Array,
         groups: dict[bytes, Hashable],
-        kept: Collection[bytes],
+        careful: bool,
+    ) -> Iterator[tuple[Hashable, bool, Columns]]:
+        """Of the inputs that have a group, with that group and whether the columns are halved."""
+        done: set[bytes] = set()
+        for keys, shortened in () if careful else self._shortened(adjoints, points, groups):
+            done.update(keys)
+            nothing: Columns = np.zeros((1, self.lanes, 1)), 0.0  # so that the group has a share
+            yield from ((groups[keys[0]], False, x) for x in list(shortened) or [nothing])
+        sharing: dict[tuple[Hashable, int | bytes], list[Node]] = {}  # by array, or else by input
+        for key, nodes in self.leaves.items():
+            if key in groups and key not in done:
+                single = (
+                    self.complex_lanes and len(nodes) == 1 and nodes[0].params[0].scale is not None
+                )
+                place = id(adjoints[nodes[0]][2]) if single else key
+                sharing.setdefault((groups[key], place), []).extend(nodes)
+        for (group, place), nodes in sharing.items():
+            if len(nodes) > 1 and isinstance(place, int):
+                for halved, found in few.of_one_array(nodes, adjoints, points):
+                    yield group, halved, found
+            else:
+                halved = self.complex_lanes and all(node.params[0].circular for node in nodes)
+                yield group, halved, few.of_input(nodes, adjoints, points, halved=halved)
+
+    def _shortened(
+        self, adjoints: Adjoints, points: slice | Array, groups: dict[bytes, Hashable]
     ) -> Iterator[tuple[list[bytes], Iterator[Columns]]]:
         """Inputs of one group, and fewer columns that give the same covariance as theirs."""
         for family in self.families:
             by_group: dict[Hashable, list[bytes]] = {}
             for key in family:
-                if key in groups and key not in kept:
+                if key in groups:
                     by_group.setdefault(groups[key], []).append(key)
             for keys in by_group.values():
                 if found := few.of_family([self.leaves[key] for key in keys], adjoints, points):
                     yield keys, found
         for key in self.sparse:
-            if key in groups and key not in kept:
+            if key in groups:
                 yield [key], few.of_sparse(self.leaves[key], adjoints, points)
 
-    def _adjoints(self, points: slice | Array, careful: bool) -> Adjoints:
+    def _adjoints(self, points: slice | Array, count: int, careful: bool) -> Adjoints:
         """Of the inputs and borders."""
         seed: Array = np.eye(self.root.size)
         if self.lanes != self.root.size:
             seed = np.kron(seed, [1, -1j])
-        adjoints = Adjoints(careful)
-        adjoints[self.root] = 1, seed.reshape(*self.root.shape, self.lanes, 1)
+        adjoints = Adjoints(careful=careful, weighted=(self.lanes - 1) * count >= LEAST_WEIGHTED)
+        adjoints[self.root] = 1, None, seed.reshape(*self.root.shape, self.lanes, 1)
         whole = isinstance(points, slice) and points == slice(0, self.root.points or 1)
-        reverse_pass(self.steps, values_at(self.evaluated, None if whole else points), adjoints)
+        reverse_pass(self.steps, Values(None if whole else points, self.not_kept), adjoints)
         for node in [*chain(*self.leaves.values()), *self.borders]:
             if node not in adjoints:
-                adjoints[node] = 1, np.zeros((*node.shape, self.lanes, 1))
+                adjoints[node] = 1, None, np.zeros((*node.shape, self.lanes, 1))
         return adjoints

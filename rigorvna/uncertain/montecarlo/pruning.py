@@ -1,7 +1,6 @@
 """Cutting a record down to the points that its results need, before many trials are run on it."""
 
 from collections.abc import Sequence
-from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -48,8 +47,7 @@ def pruned(roots: Sequence[Node]) -> list[Node]:
             index, known = params[0].index[cut], kept.get(node.parents[0].points or 0)
             index = index if known is None else np.searchsorted(known, index)
             params = (Stencil(index, params[0].weights[cut]),)
-        new[node] = copy(node)
-        new[node].parents = tuple(new[parent] for parent in node.parents)
+        new[node] = node.repeated(tuple(new[parent] for parent in node.parents), node.depth)
         new[node].params, new[node].points = params, points
         new[node].value = None if node.value is None else at_points(node.value, cut)
     return [new[root] for root in roots]

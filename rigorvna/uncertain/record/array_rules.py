@@ -26,9 +26,14 @@ def _take(x: Array, index: Array) -> Array:
     return taken.reshape(index.shape + x.shape[-2:])
 
 
+def is_reshape(index: Array, size: int) -> bool:
+    """Whether an index takes all of so many elements, in their order."""
+    return index.size == size and (size == 1 or index.ravel().tolist() == list(range(size)))
+
+
 def _pull_take(_: int, g: Array, y: Array, args: Sequence[Array], params: Any) -> Array | Scatter:
     (x,), (index,) = args, params
-    if index.ravel().tolist() == list(range(x.size // x.shape[-1])):
+    if is_reshape(index, x.size // x.shape[-1]):
         return g.reshape(x.shape[:-2] + g.shape[-2:])
     return Scatter(index, g)
 

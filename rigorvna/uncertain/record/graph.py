@@ -5,7 +5,7 @@ that it is contiguous. A lane is a Monte Carlo trial going forwards, and one out
 backwards. Either axis has length 1 where nothing varies along it.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeAlias
 
 from numpy.typing import NDArray
@@ -35,11 +35,12 @@ class Node:
     point. `uniform` is the estimate if that is one number throughout, as an influence's 0 or 1 is.
     It is `nominal` if it comes from such influences, whose zeros have no sign that could matter.
     `vetted` says that there is no need to ask whether the model up to here is linear enough.
+    `slopes` may hold earlier nodes and its derivatives by them, to which a reverse pass then skips.
     """
 
     __slots__ = (
         *("complex", "depth", "exact", "nominal", "op", "params", "parents"),
-        *("points", "shape", "size", "uniform", "value", "vetted"),
+        *("points", "shape", "size", "slopes", "uniform", "value", "vetted"),
     )
 
     def __init__(
@@ -62,23 +63,30 @@ class Node:
         self.complex = value.dtype.kind == "c"
         self.value = value if keep or shape[-1] <= KEPT_POINTS else None
         self.uniform: Any = None
-        if op == UNKNOWN:
-            pass
-        elif value.size == 1:
-            self.uniform = value.item()
-        elif shape[-1] == 1 and 0 < value.size <= 64:
+        self.nominal = False
+        if shape[-1] == 1 and op != UNKNOWN and 0 < value.size <= 64:
             first, *others = value.ravel().tolist()
-            self.uniform = first if others.count(first) == len(others) else None
-        depth, exact, nominal = 0, op not in _OPEN, False
+            if others.count(first) == len(others):
+                self.uniform, self.nominal = first, any(parent.nominal for parent in parents)
+        depth, exact = 0, op not in _OPEN
         for parent in parents:
             if parent.depth >= depth:
                 depth = parent.depth + 1
             exact = exact and parent.exact
-            nominal = nominal or parent.nominal
         self.depth: int = depth
         self.exact: bool = exact
-        self.nominal: bool = nominal and self.uniform is not None
         self.vetted = False
+        self.slopes: tuple[Sequence[Node], Sequence[complex]] | None = None
+
+    def repeated(self, parents: tuple["Node", ...], depth: int) -> "Node":
+        """The same operation with the same value, on other arguments."""
+        new = object.__new__(Node)
+        new.op, new.params, new.points = self.op, self.params, self.points
+        new.shape, new.size, new.complex = self.shape, self.size, self.complex
+        new.value, new.uniform = self.value, self.uniform
+        new.exact, new.nominal, new.vetted = self.exact, self.nominal, self.vetted
+        new.parents, new.depth, new.slopes = parents, depth, None
+        return new
 
     @property
     def parts(self) -> int:
@@ -92,24 +100,29 @@ def ancestors(roots: Iterable[Node], stop: Callable[[Node], bool] | None = None)
     The order depends on the graph alone, so that sums and random draws are reproducible. Parents
     come just before their first use, which keeps few values alive at a time.
     """
+    return walk(roots, lambda node: () if node.parents and stop and stop(node) else node.parents)
+
+
+def walk(roots: Iterable[Node], before: Callable[[Node], Sequence[Node]]) -> list[Node]:
+    """As `ancestors`, with a function that gives the nodes that come before one."""
     order: list[Node] = []
     seen: set[Node] = set()
-    path: list[Node] = []
-    waiting = [iter(roots)]
-    while waiting:
-        for node in waiting[-1]:
+    path: list[tuple[Node, Iterator[Node]]] = []
+    waiting = iter(roots)
+    while True:
+        for node in waiting:
             if node not in seen:
                 seen.add(node)
-                if node.parents and not (stop and stop(node)):
-                    path.append(node)
-                    waiting.append(iter(node.parents))
+                if earlier := before(node):
+                    path.append((node, waiting))
+                    waiting = iter(earlier)
                     break
                 order.append(node)
         else:
-            waiting.pop()
-            if path:
-                order.append(path.pop())
-    return order
+            if not path:
+                return order
+            node, waiting = path.pop()
+            order.append(node)
 
 
 def at_points(array: Array, points: slice | Array) -> Array:

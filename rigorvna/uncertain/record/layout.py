@@ -14,7 +14,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from rigorvna.errors import RigorError, UnsupportedError
-from rigorvna.uncertain.record.array_rules import RULES, is_kept
+from rigorvna.uncertain.record.array_rules import RULES, is_kept, is_reshape
 from rigorvna.uncertain.record.graph import CONSTANT, MAP, Array, Node
 from rigorvna.uncertain.record.maps import Gather, Map, Stencil
 
@@ -93,6 +93,15 @@ def _number(x: complex) -> Traced:
     return constant(np.asarray(x, complex if isinstance(x, complex) else float), None)
 
 
+def number_behind(node: Node) -> complex | None:
+    """The plain number from which `number` makes this very node, if there is one."""
+    if node.op != CONSTANT or node.shape or node.points:
+        return None
+    x = node.uniform
+    spellings = [x, int(x)] if type(x) is float and x.is_integer() else [x]
+    return next((x for x in spellings if number(x).node is node), None)
+
+
 def arithmetic(op: str, left: Operand, right: Operand) -> Traced:
     """The four operators. Most influences have an estimate of 0 or 1, which costs nothing."""
     a: Any = left
@@ -154,7 +163,7 @@ def take(x: Traced, elements: Array, axis: int | None, points: int | None = None
     """Pick elements by their flat index; the result has its point axis at `axis`."""
     points = points or x.node.points
     same = elements.shape == x.node.shape and points == x.node.points
-    if same and elements.ravel().tolist() == list(range(elements.size)):
+    if same and is_reshape(elements, x.node.size):
         return traced(x.node, axis, x.data)
     data, parent = RULES["take"].forward(x.data, elements), x.node
     if parent.op == "take":  # one step is enough

@@ -25,7 +25,7 @@ NAME_BYTES = 8
 _SEPARATOR = "\x1f"
 
 # Two factors, whose product is the adjoints of some variables: shape `(count, lanes, points)`.
-Columns: TypeAlias = tuple[Array, Array]
+Columns: TypeAlias = tuple[Array, Array | complex]
 
 
 def digest(*parts: str | bytes | float | complex | Array | None) -> str:
@@ -54,10 +54,14 @@ def new_key(name: str | None) -> bytes:
     own, _, sweep = name.partition(_SEPARATOR)
     if not sweep:
         return _hashed(own)
-    return _hashed(own)[:NAME_BYTES] + _hashed(sweep)[: KEY_BYTES - NAME_BYTES]
+    return _hashed(own)[:NAME_BYTES] + _of_sweep(sweep)
 
 
 @lru_cache(maxsize=4)  # a sweep's name comes again and again
+def _of_sweep(sweep: str) -> bytes:
+    return _hashed(sweep)[: KEY_BYTES - NAME_BYTES]
+
+
 def _hashed(text: str) -> bytes:
     return hashlib.sha256(text.encode(errors="surrogatepass")).digest()[:KEY_BYTES]
 

@@ -1,5 +1,6 @@
 """Each shortcut is taken where it should be, and gives the covariance of finite differences."""
 
+import pickle
 from unittest.mock import patch
 
 import numpy as np
@@ -9,9 +10,12 @@ import rigorvna as rv
 from benchmarks import model as workload
 from benchmarks.complete import Bench
 from rigorvna.uncertain.array import node_of
-from rigorvna.uncertain.inputs import combination, influence
-from rigorvna.uncertain.linear import columns, condensing, convolved, propagation
+from rigorvna.uncertain.inputs import combination, influence, unified
+from rigorvna.uncertain.linear import columns, condensing, convolved, propagation, stage
+from rigorvna.uncertain.linear.groupings import together
 from rigorvna.uncertain.record import graph, looped
+from rigorvna.uncertain.replay import replayed
+from rigorvna.uncertain.tape import fingerprint
 from tests import numerical
 from tests.thresholds import LONG_SWEEP, shrunk, unshortened
 
@@ -68,6 +72,111 @@ def test_variables_of_which_few_act(count, names):
     parts = [combination(w, shared=True, label="x", group="x", id="levels") for w in weights]
     with shrunk(names):
         assert_covariance(model(*parts), lambda z: model(*np.tensordot(z, weights, (0, 1))), count)
+
+
+WEIGHTED_POINTS = -(-stage.LEAST_WEIGHTED // 3)  # for four outputs
+
+
+@pytest.mark.parametrize("points", [WEIGHTED_POINTS - 1, WEIGHTED_POINTS])
+@pytest.mark.parametrize("banded", [False, True])
+@pytest.mark.parametrize("holomorphic", [True, False])
+def test_inputs_that_act_through_one_number(points, banded, holomorphic):
+    rng = np.random.default_rng(points)
+    x, mix = numerical.random_complex(rng, points, 1), numerical.random_complex(rng, points, 4)
+    sizes = [0.01, 0.03, 0.02 + 0.02j, 0.01 + 0.04j, 0.005 + 0.005j, 0.02]
+    sizes = [u * rng.uniform(1, 2, (points, 1)) if banded else u + np.zeros((1, 1)) for u in sizes]
+
+    def model(magnitude, phase, floor, oval, match, delay):
+        seen = (x - floor) / ((1 + magnitude) * np.exp((0.2 + 1j) * phase) + oval * (1 - 2j))
+        y = mix / (5 + seen + match * x * x - x * delay + delay * mix[:, :1]) + seen
+        return y if holomorphic else y * abs(y + 9)
+
+    def plain(z):
+        pairs = zip(sizes, z[::2], z[1::2], strict=True)
+        return model(*(u.real * a + 1j * u.imag * b for u, a, b in pairs))
+
+    result = model(*(rv.quantity(0 * x.real, u, shared=True) for u in sizes))
+    with patch.object(stage, "Adjoints", wraps=stage.Adjoints) as made:
+        assert_covariance(result, plain, 2 * len(sizes))
+    assert made.call_args.kwargs["weighted"] == (points >= WEIGHTED_POINTS or not holomorphic)
+
+
+@pytest.mark.parametrize("ratio", [0.0, 1e-12, 1e-6, 1.0])
+@pytest.mark.parametrize("turn", [1, 1j])
+def test_a_small_variance_survives_beside_a_large_one(ratio, turn):
+    a, b, c = (rv.quantity(0.0, u) for u in (3.0, 4.0, ratio))
+    u = ((a + b + 1j * c) * turn).u
+    assert sorted([u.real, u.imag]) == pytest.approx([ratio, 5.0], rel=1e-14, abs=0)
+
+
+@replayed
+def cascade(outer, inner, phase, other):
+    loop = 1 - inner * other
+    t = np.exp(1j * phase) / loop
+    return outer + t**2 * other, inner / (2 + loop), t, outer
+
+
+@pytest.mark.parametrize("plain", [(), (1,), (0, 1, 2), (0, 1, 2, 3)])
+@pytest.mark.parametrize("estimates", [(0j, 0j, 0.0, 0j), (0.1j, 0.2 + 0j, 0.3, 0.4j)])
+def test_a_copied_record_is_that_of_the_function_itself(plain, estimates):
+    x = numerical.random_complex(np.random.default_rng(0), 3, 2)
+
+    def result(function, name):
+        named = {"shared": True, "label": "x", "group": "x"}
+        given = [
+            value if k in plain else influence(value, 0.01, (3, 2), id=f"{name}{k}", **named)
+            for k, value in enumerate(estimates)
+        ]
+        return model(function, given) + rv.quantity(0.0, 0.0, id="none")
+
+    def model(function, given):
+        a, b, c, d = function(*given)
+        return a + c * x / (1 - b * x) + 2 * d
+
+    def of_variables(z):
+        errors = 0.01 * z.copy().view(complex).reshape(4, 2)
+        errors = [
+            e if isinstance(v, complex) else e.real for e, v in zip(errors, estimates, strict=True)
+        ]
+        return model(
+            cascade,
+            [
+                v + e * (k not in plain)
+                for k, (v, e) in enumerate(zip(estimates, errors, strict=True))
+            ],
+        )
+
+    first, second = result(cascade, "a"), result(cascade, "b")
+    copied = any(node.slopes for node in graph.ancestors([node_of(second)]))
+    assert copied == (len(plain) < 4)
+    assert fingerprint(second) == fingerprint(result(cascade.__wrapped__, "b"))
+    assert not first.covariance(second).any()
+    for found in (second, pickle.loads(pickle.dumps(second))):
+        assert_covariance(found, of_variables, 16)
+
+
+def test_inputs_that_are_made_one_are_so_in_a_copied_record_too():
+    def gain(name):
+        phase = influence(0.0, 0.01, (3,), shared=True, label="x", group="x", id=name)
+        return cascade(0j, 0j, phase, 0j)[2]
+
+    first, second = unified([gain("a"), gain("b")], lambda source: source.group)
+    assert first.u.imag == pytest.approx(0.01)
+    assert not (first - second).u.any()
+
+
+@pytest.mark.parametrize("names", [[], LONG_SWEEP])
+@pytest.mark.parametrize("points", [[4], [0, 3, 4, 8], [2, 3, 4, 5], list(range(9))])
+def test_the_covariance_at_some_points_is_that_of_the_sweep(names, points):
+    with shrunk(names):
+        x = rv.quantity(numerical.random_complex(np.random.default_rng(0), 9, 2), 0.01 + 0.02j)
+        y = np.cumsum(x, 0) * x[::-1] * rv.quantity(1.0, 0.1) + x.mean(0)
+        chunks = propagation.covariances_at(node_of(y), together, np.array(points))
+        found = np.concatenate([shares["total"] for _, shares in chunks])
+    assert (
+        numerical.covariance_error(found, numerical.blocks(y.covariance(full=True), 9)[points])
+        < 1e-12
+    )
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
