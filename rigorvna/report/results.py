@@ -14,13 +14,14 @@ from rigorvna.jobs.job import Device
 from rigorvna.jobs.standing import margin_text, verdict_text
 from rigorvna.network.absolute import AbsoluteWaves
 from rigorvna.network.derived import Kind
-from rigorvna.network.sparameters import SParameters
+from rigorvna.network.sparameters import SParameters, replaced
 from rigorvna.plots import curves, drawing, plane, waveforms as waveform_plots
 from rigorvna.plots.traces import Coverage, Trace, names_of, trace_of
 from rigorvna.report import tables, verdicts as verdict_blocks
 from rigorvna.report.blocks import Block, Facts, Heading, Text, panels, picture, shared_legend
 from rigorvna.report.method import files_text, gaps_of
 from rigorvna.tables.points import round_points
+from rigorvna.uncertain.working import checkpoint
 
 MOST_IN_GROUP = 12  # all transmissions of a four-port
 MOST_BUDGETS = 4
@@ -120,8 +121,10 @@ def _chosen(
 ) -> tuple[list[Trace], list[str]]:
     """The parameters to show, and what must be said of the others."""
     gaps, remarks = gaps_of(run.calibration), []
+    # The many quantities that are derived from it then need one reverse pass between them.
+    shown_as = replaced(result, s=checkpoint(result.s)) if isinstance(result, SParameters) else result
     traces = [
-        replace(trace_of(result, name, Coverage(), ports), owner="", gaps=gaps)
+        replace(trace_of(shown_as, name, Coverage(), ports), owner="", gaps=gaps)
         for name in names_of(result, ports)
     ]
     unknown = [t for t in traces if not t.z.value.any() and set(t.z.budget()) == {"not measured"}]

@@ -21,8 +21,10 @@ def values_table(trace: Trace, points: Array, worst: int, refuted: Array | None)
     """`refuted` marks the points at which Monte Carlo found something not linear."""
     probability = trace.coverage.probability
     z = trace.z[points]
-    spread = spread_of(z)
-    turned = spread_of(z * np.exp(-1j * np.angle(z.value)))
+    spread, turned = (
+        coverage.Spread(*(part[points] for part in spread_of(x)))
+        for x in (trace.z, trace.z * np.exp(-1j * np.angle(trace.z.value)))
+    )
     dof = np.array([spread.real_dof, spread.imag_dof, turned.real_dof, turned.imag_dof])
     k = coverage.interval_factor(dof, probability)
     # What rounding leaves of a variance of zero is no uncertainty to print.

@@ -5,6 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from rigorvna.uncertain.linear import gram
 from rigorvna.uncertain.linear.groupings import Grouping
 from rigorvna.uncertain.linear.plan import Link, Plan, check_same
 from rigorvna.uncertain.record.graph import CHECKPOINT, Array, Node
@@ -18,23 +19,26 @@ Propagate: TypeAlias = Callable[[Node, Grouping], Iterator[tuple[slice, dict[Has
 
 
 class Shares(dict[Hashable, Array]):
-    """Each group's share of a covariance."""
+    """Each group's share of a covariance, or with `diagonal` of the variances alone."""
 
+    diagonal = False
     taken: Array | float = 0.0  # the variance that cross terms took away
 
     def has_cancelled(self) -> bool:
         """Whether what is left of a variance is mostly the rounding error of a difference."""
         if not np.ndim(self.taken):
             return False
-        left = sum(np.einsum("pkk->pk", share) for share in self.values())
+        left = sum(gram.diagonal(share) for share in self.values())
         return bool(np.any(left < 1e-5 * self.taken))
 
     def add(self, name: Hashable, covariance: Array) -> None:
+        covariance = gram.diagonal(covariance) if self.diagonal else covariance
         self[name] = self[name] + covariance if name in self else covariance
 
     def undefined_points(self) -> int:
-        sums = sum(np.einsum("pkk->p", share) for share in self.values())
-        return int(np.count_nonzero(~np.isfinite(sums)))
+        sums = sum(gram.diagonal(share) for share in self.values())
+        defined = np.isfinite(sums)
+        return 0 if defined.all() else int(np.count_nonzero(~defined.all(1)))
 
 
 class Checkpoint:
@@ -79,8 +83,12 @@ class Checkpoint:
         """Add the calibration's share, and the cross terms of inputs that also act directly."""
         outer = top.local.borders[self.node]
         for name, share in self._shares(grouping).items():
-            product = outer @ share[chunk] @ outer.swapaxes(1, 2)
-            shares.add(name, (product + product.swapaxes(1, 2)) / 2)
+            left = outer @ share[chunk]
+            if shares.diagonal:
+                shares.add(name, np.einsum("pkj,pkj->pk", left, outer))
+            else:
+                product = left @ outer.swapaxes(1, 2)
+                shares.add(name, (product + product.swapaxes(1, 2)) / 2)
         if missing := {key for key in overlap if key not in self.jacobians}:
             points = np.arange(self.node.points or 1)
             self.jacobians |= self.plan.top.linearise(points, {}, missing).jacobians

@@ -43,8 +43,27 @@ def product(columns: list[Columns], points: int, *, complex_lanes: bool) -> Arra
     return np.asarray(total)
 
 
+def squares(columns: list[Columns], points: int, *, complex_lanes: bool) -> Array:
+    """The diagonal of J Jᵀ alone, of the shape `(points, parts)`."""
+    lanes, width = columns[0][0].shape[1], 1 + complex_lanes
+    total = np.zeros((lanes, points * width))
+    for adjoints, factors in columns:
+        term = np.multiply(adjoints, factors, np.empty((len(adjoints), lanes, points), complex))
+        parts = term.view(float) if complex_lanes else term.real
+        parts *= parts
+        total += parts[0] if len(parts) == 1 else parts.sum(0)
+    return total.reshape(lanes, points, width).swapaxes(0, 1).reshape(points, -1)
+
+
+def diagonal(share: Array) -> Array:
+    """The variances, from a covariance at each point or from the variances themselves."""
+    return share if share.ndim == 2 else share.diagonal(0, 1, 2)
+
+
 def with_quadrature(covariance: Array) -> Array:
     """Plus the covariance of the same complex quantities after each is multiplied by j."""
+    if covariance.ndim == 2:
+        return np.repeat(covariance[:, ::2] + covariance[:, 1::2], 2, 1)
     order, signs = _turn(covariance.shape[1])
     flat = covariance.reshape(len(covariance), -1)
     turned: Array = flat.take(order, 1)

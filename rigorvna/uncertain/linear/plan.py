@@ -140,8 +140,12 @@ class Plan:
         *,
         whole: bool = False,
         most: int | None = None,
+        diagonal: bool = False,
     ) -> Iterator[tuple[slice, list[Link]]]:
-        """For each chunk of output points, the stages on which they depend."""
+        """For each chunk of output points, the stages on which they depend.
+
+        With `diagonal`, the outputs' own stage gives variances in place of covariances.
+        """
         count = len(self.points)
         size = count if whole else most or self.chunk_size()
         latest: dict[Stage, tuple[Array, Linearisation]] = {}  # dense maps need the same again
@@ -157,7 +161,10 @@ class Plan:
                 if not len(points):
                     continue
                 if stage not in latest or not np.array_equal(latest[stage][0], points):
-                    latest[stage] = points, stage.linearise(points, groups, kept)
+                    local = stage.linearise(
+                        points, groups, kept, diagonal=diagonal and rows is None
+                    )
+                    latest[stage] = points, local
                 link = Link(rows, *latest[stage])
                 links.append(link)
                 for node, jacobian in link.local.borders.items():

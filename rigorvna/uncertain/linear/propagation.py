@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from rigorvna.errors import RigorError, warn
+from rigorvna.uncertain.linear import gram
 from rigorvna.uncertain.linear.condensing import (
     LARGEST_CHECKPOINT,
     Checkpoint,
@@ -32,17 +33,22 @@ def _listed_groups(plan: Plan, grouping: Grouping) -> tuple[list[Hashable], Arra
     return names, groups
 
 
-def covariances(root: Node, grouping: Grouping) -> Iterator[tuple[slice, dict[Hashable, Array]]]:
-    """Each group's share of the covariance at each point, a chunk of points at a time."""
+def covariances(
+    root: Node, grouping: Grouping, *, diagonal: bool = False
+) -> Iterator[tuple[slice, dict[Hashable, Array]]]:
+    """Each group's share of the covariance at each point, a chunk of points at a time.
+
+    With `diagonal`, a share may be given by its variances alone.
+    """
     plan, checkpoint = condensed_plan(root, grouping, covariances)
     if checkpoint:
-        chunks = list(_covariances(plan, checkpoint, grouping))
+        chunks = list(_covariances(plan, checkpoint, grouping, diagonal))
         if not any(shares.has_cancelled() for _, shares in chunks):
             return iter(chunks)
         plan = Plan(root)
     if (whole := convolved_shares(plan, grouping)) is not None:
         return iter([(slice(0, root.points), whole)])
-    return _covariances(plan, None, grouping)
+    return _covariances(plan, None, grouping, diagonal)
 
 
 def covariances_at(
@@ -55,7 +61,7 @@ def covariances_at(
 
 
 def _covariances(
-    plan: Plan, checkpoint: Checkpoint | None, grouping: Grouping
+    plan: Plan, checkpoint: Checkpoint | None, grouping: Grouping, diagonal: bool = False
 ) -> Iterator[tuple[slice, Shares]]:
     root = plan.root
     names = {key: grouping(source) for key, source in plan.sources.items()}
@@ -74,8 +80,9 @@ def _covariances(
             (groups if alone else kept)[key] = name
     undefined = 0
     listed = _listed_groups(plan, grouping) if plan.catalogues else None
-    for chunk, links in plan.links(groups, {*kept, *overlap, *plan.listed_keys}):
+    for chunk, links in plan.links(groups, {*kept, *overlap, *plan.listed_keys}, diagonal=diagonal):
         shares = Shares()
+        shares.diagonal = diagonal
         with np.errstate(invalid="ignore", over="ignore"):
             for rows, points, local in links:
                 for name, share in local.covariances.items():
@@ -115,11 +122,11 @@ def covariance(root: Node, grouping: Grouping = together) -> Array:
 def variances(root: Node, grouping: Grouping) -> dict[Hashable, Array]:
     """Each group's share of the variance of each real part: shape `(points, parts)`."""
     result: dict[Hashable, Array] = {}
-    for chunk, shares in covariances(root, grouping):
+    for chunk, shares in covariances(root, grouping, diagonal=True):
         for name, share in shares.items():
             if name not in result:
                 result[name] = np.zeros((root.points or 1, root.parts))
-            result[name][chunk] = np.maximum(np.einsum("pkk->pk", share), 0)
+            result[name][chunk] = np.maximum(gram.diagonal(share), 0)
     return result
 
 

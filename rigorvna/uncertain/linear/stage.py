@@ -38,7 +38,7 @@ class Linearisation:
         return self.covariances, self.jacobians, self.borders
 
     def is_finite(self) -> bool:
-        sums = [np.einsum("pkk->", x) for x in self.covariances.values()]
+        sums = [gram.diagonal(x).sum() for x in self.covariances.values()]
         sums += [x.sum() for table in (self.jacobians, self.borders) for x in table.values()]
         return bool(np.isfinite(sum(sums)))
 
@@ -89,18 +89,26 @@ class Stage:
         return few.sparse(self.leaves)
 
     def linearise(
-        self, points: Array, groups: dict[bytes, Hashable], kept: Collection[bytes]
+        self,
+        points: Array,
+        groups: dict[bytes, Hashable],
+        kept: Collection[bytes],
+        *,
+        diagonal: bool = False,
     ) -> Linearisation:
-        """Covariances from the inputs that have a group, and Jacobians to those that are kept."""
+        """Covariances from the inputs that have a group, and Jacobians to those that are kept.
+
+        With `diagonal`, each covariance is given by its variances alone.
+        """
 
         def of_block(start: int) -> Linearisation:
             block = points[start : start + self.block]
             with np.errstate(all="ignore"):
                 np.setbufsize(1024)  # or numpy copies whole sweeps in order to broadcast them
-                part = self._linearise_block(block, groups, kept, careful=False)
+                part = self._linearise_block(block, groups, kept, diagonal, careful=False)
                 if part.is_finite():
                     return part
-                return self._linearise_block(block, groups, kept, careful=True)
+                return self._linearise_block(block, groups, kept, diagonal, careful=True)
 
         blocks: list[Linearisation] = list(in_threads(of_block, range(0, len(points), self.block)))
         whole = blocks[0]
@@ -115,6 +123,7 @@ class Stage:
         block: Array,
         groups: dict[bytes, Hashable],
         kept: Collection[bytes],
+        diagonal: bool,
         careful: bool,
     ) -> Linearisation:
         count = len(block)
@@ -134,7 +143,9 @@ class Stage:
         for group, halved, found in self._columns(adjoints, points, groups, careful):
             columns.setdefault((group, halved), []).append(found)
         for (group, halved), own in columns.items():
-            covariance = gram.product(own, count, complex_lanes=self.complex_lanes)
+            covariance = (gram.squares if diagonal else gram.product)(
+                own, count, complex_lanes=self.complex_lanes
+            )
             covariance = gram.with_quadrature(covariance) if halved else covariance
             if group in result.covariances:
                 covariance += result.covariances[group]
