@@ -3,7 +3,6 @@
 import json
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import asdict
 from pathlib import Path
 
 from rigorvna.checks.verdicts import restored
@@ -15,7 +14,7 @@ NAME = ".rigorvna-journal"
 
 
 def _line(outcome: Outcome) -> bytes:
-    facts = asdict(outcome) | {"skipped": False}
+    facts = vars(outcome) | {"skipped": False}
     del facts["traceback"]  # a finished DUT has none
     # The line break comes first, so that it ends any line that a killed run left unfinished.
     return b"\n" + json.dumps(facts).encode()

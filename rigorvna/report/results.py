@@ -122,7 +122,9 @@ def _chosen(
     """The parameters to show, and what must be said of the others."""
     gaps, remarks = gaps_of(run.calibration), []
     # The many quantities that are derived from it then need one reverse pass between them.
-    shown_as = replaced(result, s=checkpoint(result.s)) if isinstance(result, SParameters) else result
+    shown_as = (
+        replaced(result, s=checkpoint(result.s)) if isinstance(result, SParameters) else result
+    )
     traces = [
         replace(trace_of(shown_as, name, Coverage(), ports), owner="", gaps=gaps)
         for name in names_of(result, ports)

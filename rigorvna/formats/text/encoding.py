@@ -132,7 +132,7 @@ def _decode_legacy(data: bytes) -> str:
     return data.decode("latin-1")
 
 
-def format_rows(array: ArrayLike, separator: str | bytes, header: bytes = b"") -> bytes:
+def format_rows(array: ArrayLike, separator: str, header: bytes = b"") -> bytes:
     r"""One line for each row of a real 2-D array, in digits that read back exactly.
 
     >>> format_rows([[1e9, 0.1], [2e9, -0.25]], " ")
@@ -141,24 +141,29 @@ def format_rows(array: ArrayLike, separator: str | bytes, header: bytes = b"") -
     rows = _checked_rows(array)
     if not rows.size:
         return header
-    between = separator.encode() if isinstance(separator, str) else separator
     file, step = io.BytesIO(), 1 + NUMBERS_AT_ONCE // rows.shape[1]
     file.write(header)
     for first in range(0, len(rows), step):
-        text = _digits(rows[first : first + step]).replace(b"],[", b"\n") + b"\n"
-        file.write(text if between == b"," else text.replace(b",", between))
+        file.write(_lines(rows[first : first + step], separator))
     return file.getvalue()
 
 
 def row_texts(array: Array) -> list[bytes]:
     """The rows apart, with commas between their numbers."""
-    return _digits(_checked_rows(array)).split(b"],[")
+    return _lines(_checked_rows(array), ",").tobytes().split(b"\n")[:-1]
 
 
-def _digits(rows: Array) -> bytes:
+def _lines(rows: Array, separator: str) -> memoryview:
+    """From one JSON list, whose commas become the separator of one character and the line ends."""
     import orjson
 
-    return orjson.dumps(rows, option=orjson.OPT_SERIALIZE_NUMPY)[2:-2]
+    text = np.frombuffer(orjson.dumps(rows.ravel(), option=orjson.OPT_SERIALIZE_NUMPY), np.uint8)
+    text = text[1:].copy()
+    text[-1] = ord(",")
+    (ends,) = (text == ord(",")).nonzero()
+    text[ends] = ord(separator)
+    text[ends[rows.shape[1] - 1 :: rows.shape[1]]] = ord("\n")
+    return text.data
 
 
 def _checked_rows(array: ArrayLike) -> Array:

@@ -10,7 +10,7 @@ RESULT = "Correction: applied; this is a result of RigorVNA"
 HAS_UNCERTAINTY = "the file states an uncertainty, as a result does"
 
 _TOP = 2**15  # characters; no header is longer
-_COMMENT = re.compile(r'^[ \t"]*(?:[!%#]|COMMENT\b)(.{0,400})', re.MULTILINE)
+_COMMENT = re.compile(r'\n[ \t"]*(?:[!%#]|COMMENT\b)(.{0,400})')  # far quicker to find than a ^
 # A PNA gives one line to each parameter, and only the first starts with "Correction".
 _STATE = re.compile(r"\bS\w{2,6} ?\(([^()]*)", re.IGNORECASE)
 _OFF = re.compile(r"(?:off|none|no|uncorrected|-*$)", re.IGNORECASE)
@@ -36,7 +36,8 @@ _DAYS = [
 
 def comments(text: str) -> list[str]:
     """The comment lines near the top of a file, without their marks."""
-    return [line.strip(' \t;,"') for line in _COMMENT.findall(without_lookalikes(text[:_TOP]))]
+    top = "\n" + without_lookalikes(text[:_TOP])
+    return [line.strip(' \t;,"') for line in _COMMENT.findall(top)]
 
 
 def origin(text: str) -> Origin:

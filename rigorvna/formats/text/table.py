@@ -119,6 +119,8 @@ def _segment_starts(
     """The rows that measure again the frequency at which the segment before them ended."""
     none = np.zeros(0, np.intp)
     again = np.flatnonzero(~_ascends(frequency)) + 1
+    if not again.size:
+        return none
     alone = (np.diff(again, prepend=-1, append=len(frequency) + 1) > 2).all()
     if not alone or (np.diff(frequency) < -_SAME_FREQUENCY * frequency[1:]).any():
         return none
