@@ -1,5 +1,8 @@
 """The last step of a run: the files that are about the job as a whole."""
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from math import isfinite
 
 from rigorvna import door
@@ -36,7 +39,19 @@ def write_summaries(run: Execution) -> None:
             path = folder / outputs.of_standard(name)
             atomic.write_bytes(path, files.encode(solved, path))
         if "report" in chosen:
-            atomic.write_bytes(folder / outputs.REPORT, door.report(run))
+            with _collecting_seldom():
+                atomic.write_bytes(folder / outputs.REPORT, door.report(run))
+
+
+@contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    """Pictures make so many objects that looking for garbage would take a fifth of the time."""
+    usual = gc.get_threshold()
+    gc.set_threshold(usual[0] and max(usual[0], 50_000))
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 def _checks(run: Execution) -> bytes:
