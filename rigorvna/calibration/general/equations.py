@@ -176,12 +176,13 @@ class Equations:
             residuals = as_uncertain(self.residuals(trial))
         jacobian = sensitivities.to_unknown(traced_of(residuals), node_of(trial), swept=True)
         assert jacobian is not None
-        return np.array(residuals.value), jacobian[:, ::2, ::2] + 1j * jacobian[:, 1::2, ::2]
+        by_real_parts = np.ascontiguousarray(jacobian[:, :, ::2].swapaxes(1, 2))
+        return np.array(residuals.value), by_real_parts.view(complex).swapaxes(1, 2)
 
     def scaled(self, scales: Array, x: Array) -> tuple[Array, Array]:
         """As `linearised`, with each equation divided by its scale."""
         residuals, jacobian = self.linearised(x)
-        return residuals / scales, jacobian / scales[:, :, None]
+        return residuals / scales, np.multiply(jacobian, 1 / scales[:, :, None], order="C")
 
     def error_model(self, x: Numbers) -> ErrorModel:
         named, zero = self.named(x), np.zeros(len(self.frequency), complex)

@@ -108,17 +108,16 @@ def minimised(
     least, damping = cost(residuals, jacobian), np.full(len(x), 1e-9)
     settled = np.zeros(len(x), bool)
     for _ in range(iterations):
-        alive = np.isfinite(least)
-        residuals, jacobian = (
-            residuals * alive[:, None],
-            np.nan_to_num(jacobian, posinf=0, neginf=0),
-        )
-        scale = np.linalg.norm(jacobian, axis=1) + 1e-300
-        adjoint = (jacobian / scale[:, None]).conj().swapaxes(1, 2)
+        if not (alive := np.isfinite(least)).all():
+            residuals = np.nan_to_num(residuals * alive[:, None])
+            jacobian = np.nan_to_num(jacobian, posinf=0, neginf=0)
+        conjugate = jacobian.conj()
+        scale = np.sqrt(np.einsum("pkj,pkj->pj", jacobian, conjugate).real) + 1e-300
+        adjoint = (conjugate * (1 / scale)[:, None]).swapaxes(1, 2)
         normal = adjoint @ adjoint.conj().swapaxes(1, 2) + damping[:, None, None] * np.eye(
             x.shape[1]
         )
-        gradient = adjoint @ np.nan_to_num(residuals)[:, :, None]
+        gradient = adjoint @ residuals[:, :, None]
         step = np.linalg.solve(normal, gradient)[:, :, 0]
         # Either what can be gained is a small part of the residuals, or x is down to its rounding.
         gain = abs(np.sum(step.conj() * gradient[:, :, 0], 1))

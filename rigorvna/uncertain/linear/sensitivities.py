@@ -22,15 +22,22 @@ def jacobian(root: Node, leaf: Node) -> SparseRows:
         return node.op == INPUT and node.params[0].source.key == key
 
     ((_, links),) = Plan(root, is_target).links({}, (), whole=True)
-    nothing = np.zeros(0, int)
-    terms = [SparseRows(root.points or 1, nothing, nothing, np.zeros((0, root.parts, leaf.parts)))]
+    terms = []
     for link in links:
         for node, derivatives in link.local.borders.items():
             if is_target(node):
                 if (node.points, node.parts) != (leaf.points, leaf.parts):
                     raise RigorError("the input enters the result in several shapes")
-                terms.append(link.chained(derivatives, shared=leaf.points is None).sparse())
-    return add_rows(list(terms)).sparse()
+                terms.append(link.chained(derivatives, shared=leaf.points is None))
+    return _summed(terms, root, leaf)
+
+
+def _summed(terms: list[Rows], root: Node, by: Node) -> SparseRows:
+    """The derivatives of one node by another over all routes, of which there may be none."""
+    if terms:
+        return add_rows([term.sparse() for term in terms]).sparse()
+    nothing = np.zeros(0, int)
+    return SparseRows(root.points or 1, nothing, nothing, np.zeros((0, root.parts, by.parts)))
 
 
 def components(root: Node) -> tuple[Catalogue, list[Source]]:
@@ -111,14 +118,15 @@ def to_unknown(result: Traced, unknown: Node, *, swept: bool) -> Array | None:
     inner = {unknown, *between(unknown, root)}
     plan = Plan(root, lambda node: node is unknown or node not in inner, only=inner)
     ((_, links),) = plan.links({}, (), whole=True)
-    nothing = np.zeros(0, int)
-    terms: list[Rows] = [
-        SparseRows(root.points or 1, nothing, nothing, np.zeros((0, root.parts, unknown.parts)))
-    ]
-    for link in links:
-        if unknown in link.local.borders:
-            terms.append(link.chained(link.local.borders[unknown], shared=not swept).sparse())
-    rows = add_rows(terms).sparse()
+    rows = _summed(
+        [
+            link.chained(link.local.borders[unknown], shared=not swept)
+            for link in links
+            if unknown in link.local.borders
+        ],
+        root,
+        unknown,
+    )
     if not swept:
         return rows.summed_blocks().reshape(1, -1, unknown.parts)
     if rows.count != unknown.points or rows.blocks[rows.output != rows.source].any():

@@ -63,7 +63,7 @@ class Stage:
         self.steps: list[Node] = []
         widest, long = 1, []
         for node in reversed(nodes):
-            if node.size > widest:
+            if node.size > widest and (not node.exact or node.value is None or node in borders):
                 widest = node.size
             if node.value is None:
                 long.append(node)
