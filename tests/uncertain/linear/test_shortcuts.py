@@ -1,6 +1,7 @@
 """Each shortcut is taken where it should be, and gives the covariance of finite differences."""
 
 import pickle
+from itertools import product
 from unittest.mock import patch
 
 import numpy as np
@@ -11,7 +12,7 @@ from benchmarks import model as workload
 from benchmarks.complete import Bench
 from rigorvna.uncertain.array import node_of
 from rigorvna.uncertain.inputs import combination, influence, unified
-from rigorvna.uncertain.linear import columns, condensing, convolved, propagation, stage
+from rigorvna.uncertain.linear import columns, condensing, convolved, propagation, slopes, stage
 from rigorvna.uncertain.linear.groupings import together
 from rigorvna.uncertain.record import graph, looped
 from rigorvna.uncertain.replay import replayed
@@ -72,6 +73,19 @@ def test_variables_of_which_few_act(count, names):
     parts = [combination(w, shared=True, label="x", group="x", id="levels") for w in weights]
     with shrunk(names):
         assert_covariance(model(*parts), lambda z: model(*np.tensordot(z, weights, (0, 1))), count)
+
+
+@pytest.mark.parametrize("op", sorted(set(slopes.SLOPES) - {graph.SOLUTION}))
+@pytest.mark.parametrize("names", [[], ["LEAST_WEIGHTED"]])
+def test_the_quick_derivatives_are_those_of_the_rules(op, names):
+    x, function = numerical.random_complex(np.random.default_rng(0), 3, 2), getattr(np, op)
+    uncertain = [rv.quantity(value, 0.01 + 0.02j) for value in (x, x[:, :1].real, 0.3 - 0.2j, 2.0)]
+    for arguments in product([*uncertain, x, 0.7j], repeat=function.nin):
+        result = function(*arguments) * x + rv.quantity(x, 0.001)
+        with shrunk(names):
+            quick = result.covariance()
+        with patch.dict(slopes.SLOPES, clear=True):
+            assert numerical.covariance_error(quick, result.covariance()) < 1e-13
 
 
 WEIGHTED_POINTS = -(-stage.LEAST_WEIGHTED // 3)  # for four outputs
@@ -243,6 +257,10 @@ def test_the_complete_model_has_the_covariance_of_all_its_columns(ports, names):
         for x, covariance in zip((first, second, first - second), found, strict=True):
             expected = numerical.blocks(x.covariance(full=True), 9)
             assert numerical.covariance_error(covariance, expected) < 1e-9
+    for x, covariance in zip((first, second, first - second), found, strict=True):
+        with shrunk(names):  # variances alone have a way of their own
+            variances = numerical.parts(x.u) ** 2
+        np.testing.assert_allclose(variances, covariance.diagonal(0, 1, 2).ravel(), rtol=1e-9)
 
 
 @pytest.mark.parametrize(("most", "taken"), [(condensing.MOST_FOR_A_STEP, False), (100, True)])
