@@ -37,6 +37,7 @@ def wander_of(values: Array, name: str, id: str) -> Wander | None:
     mean = values.mean(0)
     frame = np.exp(1j * np.angle(mean) * (abs(mean) > 5 * values.std(0)))
     parts = np.ascontiguousarray((values - mean) / frame).reshape(count, points, -1).view(float)
+    parts *= (parts != parts[0]).any(0)  # a constant trace has only the rounding of its mean
     edges = np.linspace(0, points, min(max(points // LEAST_IN_BAND, 1), BANDS) + 1).astype(int)
     whole = _band(parts, None)
     bands = [_band(parts[:, start:stop], whole) for start, stop in pairwise(edges)]

@@ -11,6 +11,7 @@ from rigorvna.uncertain import Array, as_uncertain, coverage
 from rigorvna.uncertain.working import spread_of
 
 MOST_SOURCES = 10
+ROUNDING = 1e-13  # of the variance of both parts; a part with less has no uncertainty to print
 
 
 def least_certain(trace: Trace) -> int:
@@ -27,9 +28,8 @@ def values_table(trace: Trace, points: Array, worst: int, refuted: Array | None)
     )
     dof = np.array([spread.real_dof, spread.imag_dof, turned.real_dof, turned.imag_dof])
     k = coverage.interval_factor(dof, probability)
-    # What rounding leaves of a variance of zero is no uncertainty to print.
     variances = np.array([spread.rr, spread.ii, turned.rr, turned.ii])
-    counts = variances > 1e-13 * (spread.rr + spread.ii)
+    counts = variances > ROUNDING * (spread.rr + spread.ii)
     u_real, u_imag = np.sqrt(variances[:2]) * counts[:2]
     product = u_real * u_imag
     r = np.divide(spread.ri, product, out=np.full(len(points), np.nan), where=product > 0)
@@ -93,7 +93,9 @@ def budget_table(trace: Trace, point: int) -> Table:
         lumped = np.linalg.norm(rest.real, axis=0) + 1j * np.linalg.norm(rest.imag, axis=0)
         parts[MOST_SOURCES - 1 :] = [(f"{len(rest)} others", lumped)]
     rows, total = [], budget.total
-    for name, (u, turned) in [*parts, ("Combined", total)]:
+    for name, both in [*parts, ("Combined", total)]:
+        least = ROUNDING * abs(both) ** 2
+        u, turned = both.real * ~(both.real**2 < least) + 1j * both.imag * ~(both.imag**2 < least)
         polar = [turned.real, np.degrees(turned.imag / abs(z.value))] if linear else [np.nan] * 2
         share = fixed(100 * abs(u / total[0]) ** 2, 1) if total[0] else NONE
         rows.append([name, *(two_digits(x) for x in (u.real, u.imag, *polar)), share])

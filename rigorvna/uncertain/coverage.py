@@ -51,14 +51,15 @@ def spread(x: Traced, bivariate: Collection[bytes] = ()) -> Spread:
             key, own_dof = name
             if key in bivariate:
                 share, own_dof = share * (own_dof / (own_dof - 1)), own_dof - 1
-            variances = np.einsum("pkk->pk", share)
+            # What cancels may round below zero, which would leave no degrees of freedom.
+            variances = np.maximum(np.einsum("pkk->pk", share), 0)
             parts = [variances, 0 * variances, 0 * variances]
             if node.complex:
-                between = np.einsum("pkk->pk", share[:, ::2, 1::2])
-                parts = [variances[:, ::2], variances[:, 1::2], between]
+                rr, ii = variances[:, ::2], variances[:, 1::2]
+                most = np.sqrt(rr) * np.sqrt(ii)
+                parts = [rr, ii, np.einsum("pkk->pk", share[:, ::2, 1::2]).clip(-most, most)]
             total[:, chunk] += parts
             weighted[:, chunk] += _squares(*parts) / own_dof
-    total[:2] = np.maximum(total[:2], 0)
     dof = np.divide(_squares(*total), weighted, out=np.full_like(total, inf), where=weighted > 0)
     return Spread(*(queries.arranged(a, narrow).reshape(x.shape) for a in (*total, *dof)))
 

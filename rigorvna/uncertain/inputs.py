@@ -189,14 +189,14 @@ def influence(
 
 
 def another(like: Uncertain, *, label: str, id: str) -> Uncertain:
-    """A new input with the figures of an existing one."""
+    """A new input with the figures of an existing `influence`."""
     x = traced_of(like)
     node = x.node.repeated((), 0)
     leaf, old = node.params[0], node.params[0].source
-    facts = old.group, old.count, old.points, old.distribution, old.dof, None, old.assumed
-    node.params = (
-        Leaf(Source(new_key(id), label, *facts), leaf.scale, leaf.factor, leaf.circular),
+    source = Source(
+        new_key(id), label, old.group, old.count, old.points, dof=old.dof, assumed=old.assumed
     )
+    node.params = (Leaf(source, leaf.scale, circular=leaf.circular),)
     return Uncertain(Traced(node, x.axis, x.data, x.shape))
 
 

@@ -16,7 +16,7 @@ from rigorvna.uncertain.record import layout
 from rigorvna.uncertain.record.graph import INPUT, Node, ancestors
 from rigorvna.uncertain.record.layout import Traced, traced_of
 
-LEAST_REPLAYED = 1  # uncertain arguments
+LEAST_REPLAYED = 1  # uncertain arguments; on plain numbers alone the function is quick anyway
 
 Algebra: TypeAlias = Callable[..., Sequence[Number]]
 
@@ -31,7 +31,7 @@ def replayed(function: Algebra) -> Algebra:
         for x in arguments:
             if isinstance(x, Uncertain):
                 held = traced_of(x)
-                if not (node := held.node).nominal:
+                if not (node := held.node).nominal or node.uniform is None:
                     return function(*arguments)
                 kinds.append((held.shape, held.axis, node.complex, node.uniform))
                 nodes.append(node)

@@ -65,3 +65,13 @@ def test_means_of_ten_real_sweeps_scatter_as_they_say(shared):
         means = [rv.Measurement(raws[k : k + 10]).raw["S11"] for k in range(0, 40, 10)]
         stated = np.sqrt(np.mean([abs(x.u) ** 2 for x in means], 0))
         assert least < np.median(np.std([x.value for x in means], 0, ddof=1) / stated) < 1.3
+
+
+@pytest.mark.parametrize("constant", [1e-10, 0.1 + 0.7j, 1234.567])
+@pytest.mark.parametrize("points", [1, 96])
+def test_a_trace_that_never_changes_does_not_wander(constant, points):
+    s = 0.5 + 1e-4 * noise(np.random.default_rng(0), 6, points, 2, 2)
+    s[:, :, 0, 1] = constant
+    result = rv.Measurement([rv.SParameters(F[:points], x) for x in s]).raw.s
+    assert [x.group for x in result.inputs()] == ["noise"]
+    np.testing.assert_allclose(result.u, rv.type_a(s).u, rtol=1e-12)

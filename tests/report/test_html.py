@@ -376,3 +376,16 @@ def test_waveguide_results_are_not_said_to_refer_to_50_ohm(tmp_path):
     _, page = run(bench.job())
     assert page.row("Reference impedance")[0].startswith("That of a perfect guide")
     assert page.table("Inputs")[1][0] == "calkits/wr-90-offset-short.toml"
+
+
+@pytest.mark.filterwarnings("ignore::rigorvna.RigorWarning")
+@pytest.mark.parametrize("delay", [1e-11, 2e-11, 3e-11, 4e-11])
+def test_an_error_of_phase_alone_has_no_share_in_the_magnitude(delay, tmp_path, undrawn):
+    bench = Bench(tmp_path)
+    kit = "".join(f'[standards.{n}]\ntype = "{n}"\n' for n in ("open", "load", "short"))
+    kit += f"offset_delay = {{ value = {delay}, u = 1e-13 }}\n"
+    (tmp_path / "kit.toml").write_text(f'name = "Test kit"\n{kit}')
+    bench.add("dut", "the short again", -1, [1])
+    rows = run(bench.job())[1].table("Standard uncertainties (k = 1) of S11")
+    assert [row[3] for row in rows] == ["0", "0"]
+    assert agrees(rows[0][4], 720 * F[-1] * 1e-13)

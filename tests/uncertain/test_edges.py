@@ -127,3 +127,13 @@ MASKED = np.ma.array([1, 1.1, 0.9, 99], mask=[0, 0, 0, 1])
 def test_refusals(call, message):
     with pytest.raises(rv.RigorError, match=message):
         call()
+
+
+def test_a_variance_that_cancels_to_rounding_keeps_its_degrees_of_freedom():
+    turn = np.exp(1j * np.linspace(0, 3, 50))
+    z = rv.quantity(np.ones(50), 0.1, dof=5) * turn
+    back = z[::-1] / turn[::-1]  # whose imaginary part has no uncertainty
+    assert back.imag.dof.min() >= 5 - 1e-9
+    np.testing.assert_allclose(back.dof, 5, rtol=1e-9)
+    low, high = back.imag.interval()
+    assert (high - low).max() < 1e-8

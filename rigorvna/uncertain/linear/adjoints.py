@@ -17,6 +17,8 @@ from rigorvna.uncertain.record.array_rules import RULES, Scatter, is_reshape
 from rigorvna.uncertain.record.graph import Array, Node
 from rigorvna.uncertain.record.rules import SINGULAR, Rule
 
+SMALLEST, LARGEST = 1e-100, 1e100  # a factor beyond these goes into its array
+
 Product: TypeAlias = tuple[complex, Array | None, Array]
 Scaled: TypeAlias = tuple[complex, Array]
 
@@ -40,7 +42,7 @@ class Adjoints(dict[Node, Product]):
     def passed_on(self, node: Node, values: Values) -> bool:
         """Pass a node's adjoint to its parents, unless that needs the node's rule."""
         factor, weight, array = self[node]
-        if not 1e-100 < abs(factor) < 1e100:
+        if not SMALLEST < abs(factor) < LARGEST:
             if not factor:
                 del self[node]
                 return True
@@ -114,7 +116,7 @@ class Adjoints(dict[Node, Product]):
         """A node's adjoint for its rule, which only a holomorphic one can take in two parts."""
         factor, weight, array = self.pop(node)
         array = array if weight is None else array * weight
-        if factor != 1 and not (rule.holomorphic and 1e-100 < abs(factor) < 1e100):
+        if factor != 1 and not (rule.holomorphic and SMALLEST < abs(factor) < LARGEST):
             return 1, array * factor
         return factor, array
 
@@ -159,6 +161,7 @@ class Adjoints(dict[Node, Product]):
                 first, second = (_ONE if x is None else x for x in (old_weight, weight))
                 self[node] = old_factor, first + (second if ratio == 1 else ratio * second), old
             return
+        # The sum may overwrite an array that serves nothing else: an earlier sum, or a new product.
         spare = old if node in self._owned else None
         if old_weight is not None:
             spare = old = old * old_weight

@@ -165,21 +165,24 @@ class Stage:
             done.update(keys)
             nothing: Columns = np.zeros((1, self.lanes, 1)), 0.0  # so that the group has a share
             yield from ((groups[keys[0]], False, x) for x in list(shortened) or [nothing])
-        sharing: dict[tuple[Hashable, int | bytes], list[Node]] = {}  # by array, or else by input
+        alone: list[tuple[Hashable, list[Node]]] = []
+        sharing: dict[tuple[Hashable, int], list[Node]] = {}  # by group, and by adjoints' array
         for key, nodes in self.leaves.items():
-            if key in groups and key not in done:
-                single = (
-                    self.complex_lanes and len(nodes) == 1 and nodes[0].params[0].scale is not None
-                )
-                place = id(adjoints[nodes[0]][2]) if single else key
-                sharing.setdefault((groups[key], place), []).extend(nodes)
-        for (group, place), nodes in sharing.items():
-            if len(nodes) > 1 and isinstance(place, int):
-                for halved, found in few.of_one_array(nodes, adjoints, points):
+            if key not in groups or key in done:
+                continue
+            if self.complex_lanes and len(nodes) == 1 and nodes[0].params[0].scale is not None:
+                sharing.setdefault((groups[key], id(adjoints[nodes[0]][2])), []).append(nodes[0])
+            else:
+                alone.append((groups[key], nodes))
+        for (group, _), nodes in sharing.items():
+            if len(nodes) > 1 and (merged := few.of_one_array(nodes, adjoints, points)):
+                for halved, found in merged:
                     yield group, halved, found
             else:
-                halved = self.complex_lanes and all(node.params[0].circular for node in nodes)
-                yield group, halved, few.of_input(nodes, adjoints, points, halved=halved)
+                alone += [(group, [node]) for node in nodes]
+        for group, nodes in alone:
+            halved = self.complex_lanes and all(node.params[0].circular for node in nodes)
+            yield group, halved, few.of_input(nodes, adjoints, points, halved=halved)
 
     def _shortened(
         self, adjoints: Adjoints, points: slice | Array, groups: dict[bytes, Hashable]

@@ -123,6 +123,24 @@ def test_a_small_variance_survives_beside_a_large_one(ratio, turn):
     assert sorted([u.real, u.imag]) == pytest.approx([ratio, 5.0], rel=1e-14, abs=0)
 
 
+@pytest.mark.parametrize("u", [1e-170, 1e-161, 1.0, 1e160])
+@pytest.mark.parametrize("value", [1.0, 1j])
+@pytest.mark.parametrize("names", [[], ["LEAST_WEIGHTED"]])
+def test_inputs_whose_squares_leave_the_range_of_numbers(u, value, names):
+    def pair(u):
+        return rv.quantity(value, u, shared=True) + rv.quantity(value, u, shared=True)
+
+    gain = np.array([1.0, 2]) * (1 + 0.5j)
+    expected = (pair(1.0) * gain).u
+    with shrunk(names):
+        for result in (pair(u) * (gain / u), pair(1.0) * (gain * u) * np.full(2, 1 / u)):
+            np.testing.assert_allclose(
+                result.covariance().diagonal(0, 1, 2).ravel(),
+                numerical.parts(expected) ** 2,
+                rtol=1e-12,
+            )
+
+
 @replayed
 def cascade(outer, inner, phase, other):
     loop = 1 - inner * other
