@@ -37,7 +37,8 @@ def wander_of(values: Array, name: str, id: str) -> Wander | None:
     mean = values.mean(0)
     frame = np.exp(1j * np.angle(mean) * (abs(mean) > 5 * values.std(0)))
     parts = np.ascontiguousarray((values - mean) / frame).reshape(count, points, -1).view(float)
-    parts *= (parts != parts[0]).any(0)  # a constant trace has only the rounding of its mean
+    changing = (parts != parts[0]).any(0)
+    parts *= changing  # a constant, such as an analyser's filler, has only the rounding of its mean
     edges = np.linspace(0, points, min(max(points // LEAST_IN_BAND, 1), BANDS) + 1).astype(int)
     whole = _band(parts, None)
     bands = [_band(parts[:, start:stop], whole) for start, stop in pairwise(edges)]
@@ -48,7 +49,11 @@ def wander_of(values: Array, name: str, id: str) -> Wander | None:
 
     def along_sweep(rows: list[Array]) -> Array:
         centres = (edges[1:] + edges[:-1] - 1) / 2
-        each = [np.interp(np.arange(points), centres, row) for row in np.transpose(rows)]
+        telling = np.logical_or.reduceat(changing, edges[:-1]) | ~changing.any(0)
+        each = [
+            np.interp(np.arange(points), centres[own], row[own])
+            for row, own in zip(np.transpose(rows), telling.T, strict=True)
+        ]
         return np.ascontiguousarray(np.transpose(each)).view(complex).reshape(mean.shape)
 
     trend, rest = zip(*(band.uncertainties() for band in bands), strict=True)
@@ -98,14 +103,16 @@ class _Band(NamedTuple):
 
 
 def _band(parts: Array, whole: _Band | None) -> _Band:
-    count, points = parts.shape[:2]
+    count = len(parts)
     times = np.arange(count) - (count - 1) / 2
     white = np.mean(np.diff(parts, axis=0) ** 2, 0) / 2
     total = np.sum(parts**2, 0) / (count - 1)
     # Points count by their noise, which is smoothed so that no chance low value dominates.
-    padded = np.pad(white, [(4, 4), (0, 0)], "edge")
-    noise = np.lib.stride_tricks.sliding_window_view(padded, 9, axis=0).mean(2) + 1e-60
-    weights = 1 / noise / np.sum(1 / noise, 0)
+    # Those that never change say nothing of the others.
+    counts = (white > 0) | ~white.any(0)
+    noise = _around(white) / np.maximum(_around(counts), 1) + 1e-60
+    weights = counts / noise / np.sum(counts / noise, 0)
+    points = counts.sum(0)
     level = np.sum(weights * noise, 0)
     slopes = np.tensordot(times, parts, 1) / np.sqrt(times @ times * (count - 1))
 
@@ -129,7 +136,7 @@ def _band(parts: Array, whole: _Band | None) -> _Band:
     if len(modes) < 5:  # too few to be sure that the points are independent
         spread = np.maximum(spread, level / 2)
     # The share is taken at each point, where white noise leaves it without a bias.
-    share = np.mean(np.divide(total - white, total, out=0 * total, where=total > 0), 0)
+    share = np.divide(total - white, total, out=0 * total, where=total > 0).sum(0) / points
     return _Band(
         np.sum(weights * slopes, 0),
         error,
@@ -140,3 +147,9 @@ def _band(parts: Array, whole: _Band | None) -> _Band:
         level * share / (1 - share),
         spread * np.sqrt((count - 2) / (count**2 - 1)) / (1 - share),
     )
+
+
+def _around(x: Array) -> Array:
+    """The sum over the nine nearest points."""
+    padded = np.pad(x, [(4, 4), (0, 0)], "edge")
+    return np.asarray(np.lib.stride_tricks.sliding_window_view(padded, 9, axis=0).sum(2))

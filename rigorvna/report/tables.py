@@ -59,7 +59,8 @@ def values_table(trace: Trace, points: Array, worst: int, refuted: Array | None)
             value, low, high, _ = (float(x[point]) for x in trace.limits("db"))
             above = (high - value) * counts[2, n]
             row += [rounded(value, above)[0], interval(low, high, min(above, 10))]
-        factors = k[: 2 if flagged else 4, n]
+        stated = slice(2 if flagged else 4)
+        factors = k[stated, n][counts[stated, n] | ~counts[stated, n].any()]
         row.append(NONE.join(dict.fromkeys(fixed(x, 2) for x in (factors.min(), factors.max()))))
         marks = "*" * (point == worst and bool(variances.any())) + "†" * flagged
         rows.append(

@@ -75,3 +75,12 @@ def test_a_trace_that_never_changes_does_not_wander(constant, points):
     result = rv.Measurement([rv.SParameters(F[:points], x) for x in s]).raw.s
     assert [x.group for x in result.inputs()] == ["noise"]
     np.testing.assert_allclose(result.u, rv.type_a(s).u, rtol=1e-12)
+
+
+@pytest.mark.parametrize("filled", [slice(5), slice(30), slice(40, 75), slice(0, 96, 3)])
+def test_a_filler_in_part_of_the_band_hides_no_wander(filled):
+    s = 0.5 + 1e-4 * (noise(np.random.default_rng(0), 10, 96) + np.arange(10)[:, None])
+    whole = rv.Measurement([rv.SParameters(F, x) for x in s]).raw["S11"].u.real
+    s[:, filled] = 1e-10
+    partly = rv.Measurement([rv.SParameters(F, x) for x in s]).raw["S11"].u.real
+    np.testing.assert_allclose(np.delete(partly, filled), np.delete(whole, filled), rtol=0.3)

@@ -383,9 +383,11 @@ def test_waveguide_results_are_not_said_to_refer_to_50_ohm(tmp_path):
 def test_an_error_of_phase_alone_has_no_share_in_the_magnitude(delay, tmp_path, undrawn):
     bench = Bench(tmp_path)
     kit = "".join(f'[standards.{n}]\ntype = "{n}"\n' for n in ("open", "load", "short"))
-    kit += f"offset_delay = {{ value = {delay}, u = 1e-13 }}\n"
+    kit += f"offset_delay = {{ value = {delay}, u = 1e-13, dof = 5 }}\n"
     (tmp_path / "kit.toml").write_text(f'name = "Test kit"\n{kit}')
     bench.add("dut", "the short again", -1, [1])
-    rows = run(bench.job())[1].table("Standard uncertainties (k = 1) of S11")
+    page = run(bench.job())[1]
+    assert {row[10] for row in page.table("S11, with expanded")} == {"2.57"}
+    rows = page.table("Standard uncertainties (k = 1) of S11")
     assert [row[3] for row in rows] == ["0", "0"]
     assert agrees(rows[0][4], 720 * F[-1] * 1e-13)
