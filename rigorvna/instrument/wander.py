@@ -20,6 +20,7 @@ FALSE_ALARMS = 5e-4  # for one series of white noise
 WALK, TREND = 2, 6
 TREND_OF_WALK = 1.5  # a random walk's variance along a straight line, over that about the line
 FAST_MODES = 24
+CONSTANT = 1e-12  # of a value: a smaller change is none
 INDEPENDENT = 100  # the degrees of freedom of a noise that many points show
 SKEW = 1.25  # widens a normal limit for a sum of squares
 
@@ -37,8 +38,9 @@ def wander_of(values: Array, name: str, id: str) -> Wander | None:
     mean = values.mean(0)
     frame = np.exp(1j * np.angle(mean) * (abs(mean) > 5 * values.std(0)))
     parts = np.ascontiguousarray((values - mean) / frame).reshape(count, points, -1).view(float)
-    changing = (parts != parts[0]).any(0)
-    parts *= changing  # a constant, such as an analyser's filler, has only the rounding of its mean
+    # A part that is constant, as an analyser's filler is, is left with nothing but rounding.
+    changing = np.ptp(parts, axis=0) > CONSTANT * abs(mean).reshape(points, -1).repeat(2, 1)
+    parts *= changing
     edges = np.linspace(0, points, min(max(points // LEAST_IN_BAND, 1), BANDS) + 1).astype(int)
     whole = _band(parts, None)
     bands = [_band(parts[:, start:stop], whole) for start, stop in pairwise(edges)]

@@ -35,7 +35,7 @@ def values_table(trace: Trace, points: Array, worst: int, refuted: Array | None)
     r = np.divide(spread.ri, product, out=np.full(len(points), np.nan), where=product > 0)
     prefix, scale = prefixed(trace.frequency[-1])
     magnitude, phase = trace.limits("magnitude"), trace.limits("phase_deg")
-    counts |= magnitude.flagged[points]
+    counts[2:] |= magnitude.flagged[points]
     u_magnitude = trace.expanded("magnitude")[points] * counts[2]
     u_phase = trace.expanded("phase_deg")[points] * counts[3]
     # Rows of zeros would be hard to read, and too wide for the page.

@@ -84,3 +84,14 @@ def test_a_filler_in_part_of_the_band_hides_no_wander(filled):
     s[:, filled] = 1e-10
     partly = rv.Measurement([rv.SParameters(F, x) for x in s]).raw["S11"].u.real
     np.testing.assert_allclose(np.delete(partly, filled), np.delete(whole, filled), rtol=0.3)
+
+
+@pytest.mark.parametrize(("db", "degrees"), [(2, 1), (3, 1), (3, 2)])
+@pytest.mark.parametrize("count", [10, 30])
+def test_white_noise_that_is_rounded_in_db_and_degrees_does_not_wander(db, degrees, count):
+    s = np.linspace(0.5, 0.4, 96) * np.exp(3e-9j * F)
+    s = s * (1 + 3e-5 * noise(np.random.default_rng(count), count, 96))
+    size, phase = (20 * np.log10(abs(s))).round(db), np.angle(s, deg=True).round(degrees)
+    rounded = 10 ** (size / 20) * np.exp(1j * np.radians(phase))
+    result = rv.Measurement([rv.SParameters(F, x) for x in rounded]).raw.s
+    assert [x.group for x in result.inputs()] == ["noise"]

@@ -391,3 +391,12 @@ def test_an_error_of_phase_alone_has_no_share_in_the_magnitude(delay, tmp_path, 
     rows = page.table("Standard uncertainties (k = 1) of S11")
     assert [row[3] for row in rows] == ["0", "0"]
     assert agrees(rows[0][4], 720 * F[-1] * 1e-13)
+
+
+@pytest.mark.filterwarnings("ignore::rigorvna.RigorWarning")
+@pytest.mark.parametrize("reflection", [0, 0.5])
+def test_a_part_without_an_uncertainty_has_no_coverage_factor(reflection, tmp_path, undrawn):
+    bench, kit = Bench(tmp_path), tmp_path / "kit.toml"
+    kit.write_text(kit.read_text().replace("u = 0.2", "u = 0.2, dof = 3"))
+    bench.add("dut", "resistor", reflection, [1])
+    assert {row[10] for row in run(bench.job())[1].table("S11, with expanded")} == {"3.18"}
