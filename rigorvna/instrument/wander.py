@@ -36,10 +36,14 @@ def wander_of(values: Array, name: str, id: str) -> Wander | None:
     if count < LEAST_SWEEPS:
         return None
     mean = values.mean(0)
-    frame = np.exp(1j * np.angle(mean) * (abs(mean) > 5 * values.std(0)))
+    polar = abs(mean) > 5 * values.std(0)
+    frame = np.exp(1j * np.angle(mean) * polar)
     parts = np.ascontiguousarray((values - mean) / frame).reshape(count, points, -1).view(float)
     # A part that is constant, as an analyser's filler is, is left with nothing but rounding.
-    changing = np.ptp(parts, axis=0) > CONSTANT * abs(mean).reshape(points, -1).repeat(2, 1)
+    least = CONSTANT * abs(mean)
+    changing = np.ptp(parts, axis=0) > least.reshape(points, -1).repeat(2, 1)
+    # A change of phase alone reaches the radial part in the second order.
+    changing[:, ::2] &= (~polar | (np.ptp(abs(values), axis=0) > least)).reshape(points, -1)
     parts *= changing
     edges = np.linspace(0, points, min(max(points // LEAST_IN_BAND, 1), BANDS) + 1).astype(int)
     whole = _band(parts, None)

@@ -95,3 +95,17 @@ def test_white_noise_that_is_rounded_in_db_and_degrees_does_not_wander(db, degre
     rounded = 10 ** (size / 20) * np.exp(1j * np.radians(phase))
     result = rv.Measurement([rv.SParameters(F, x) for x in rounded]).raw.s
     assert [x.group for x in result.inputs()] == ["noise"]
+
+
+def test_finer_digits_of_the_phase_do_not_hide_a_drift_of_the_magnitude():
+    s = np.linspace(0.5, 0.4, 96) * (1 + 3e-5 * noise(np.random.default_rng(1), 10, 96))
+    s *= np.exp(np.linspace(0, 3e-4, 10))[:, None]
+    size, phase = (20 * np.log10(abs(s))).round(2), np.angle(s, deg=True)
+    coarse, fine = (
+        rv.Measurement(
+            [rv.SParameters(F, x) for x in 10 ** (size / 20) * np.exp(1j * np.radians(rounded))]
+        ).raw["S11"]
+        for rounded in (phase.round(1), phase.round(3))
+    )
+    assert np.median(coarse.u.real) > 1e-4
+    np.testing.assert_allclose(fine.u.real, coarse.u.real, rtol=0.01)
