@@ -124,9 +124,12 @@ def _band(parts: Array, whole: _Band | None) -> _Band:
 
     # The fastest changes show how far the noise itself is common to the points.
     orders = np.arange(max(2, count - FAST_MODES), count)[:, None]
-    modes = np.cos(np.pi * orders * (np.arange(count) + 0.5) / count) * np.sqrt(2 / count)
+    cosines = np.cos(np.pi * orders * (np.arange(count) + 0.5) / count)
+    modes = np.linalg.qr(np.vstack([times, cosines]).T)[0].T[1:]  # in which a trend has no part
     fast = np.tensordot(modes, parts, 1)
     common, alone = np.mean(np.sum(weights * fast, 1) ** 2, 0), np.sum(weights**2 * noise, 0)
+    if len(modes) < 5:  # a trend would be much of the differences between so few sweeps
+        alone = np.minimum(alone, np.sum(weights**2 * (np.mean(fast**2, 0) + 1e-60), 0))
     error = np.sqrt(np.maximum(common, alone) / (count - 1))
     if whole:  # which shows it more surely
         common = np.maximum(

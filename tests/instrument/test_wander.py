@@ -109,3 +109,10 @@ def test_finer_digits_of_the_phase_do_not_hide_a_drift_of_the_magnitude():
     )
     assert np.median(coarse.u.real) > 1e-4
     np.testing.assert_allclose(fine.u.real, coarse.u.real, rtol=0.01)
+
+
+@pytest.mark.parametrize("count", [4, 5, 6, 7])
+def test_a_large_steady_drift_is_found_from_five_sweeps_on(count):
+    drift = 100 * np.linspace(0, 1, count)[:, None]
+    result = mean(noise(np.random.default_rng(count), count, 96) + drift)
+    assert any(x.group == "misfit" for x in result.inputs()) == (count >= 5)
