@@ -124,25 +124,26 @@ def _band(parts: Array, whole: _Band | None) -> _Band:
 
     # The fastest changes show how far the noise itself is common to the points.
     orders = np.arange(max(2, count - FAST_MODES), count)[:, None]
-    cosines = np.cos(np.pi * orders * (np.arange(count) + 0.5) / count)
-    modes = np.linalg.qr(np.vstack([times, cosines]).T)[0].T[1:]  # in which a trend has no part
+    modes = np.cos(np.pi * orders * (np.arange(count) + 0.5) / count) * np.sqrt(2 / count)
+    if few := len(modes) < 5:  # a trend has so large a part in them that it would hide itself
+        modes = np.linalg.qr(np.vstack([times, modes]).T)[0].T[1:]
     fast = np.tensordot(modes, parts, 1)
     common, alone = np.mean(np.sum(weights * fast, 1) ** 2, 0), np.sum(weights**2 * noise, 0)
-    if len(modes) < 5:  # a trend would be much of the differences between so few sweeps
+    if few:  # and so it has in the differences between the sweeps
         alone = np.minimum(alone, np.sum(weights**2 * (np.mean(fast**2, 0) + 1e-60), 0))
     error = np.sqrt(np.maximum(common, alone) / (count - 1))
     if whole:  # which shows it more surely
         common = np.maximum(
             common, whole.slope_error**2 * (count - 1) + 3 * alone * (whole.slope_dof < INDEPENDENT)
         )
-    correlated = (common > 3 * alone) | (points < LEAST_IN_BAND) | (len(modes) < 5)
+    correlated = (common > 3 * alone) | (points < LEAST_IN_BAND) | few
     unit = fast * np.sqrt(weights)
     unit /= np.linalg.norm(unit, axis=1, keepdims=True) + 1e-300
     overlaps = (np.sum(np.einsum("ipk,jpk->ijk", unit, unit) ** 2, (0, 1)) - len(unit)) / (
         len(unit) * (len(unit) - 1)
     )
     spread = np.sqrt(np.maximum(overlaps, 1 / points)) * level
-    if len(modes) < 5:  # too few to be sure that the points are independent
+    if few:  # too few to be sure that the points are independent
         spread = np.maximum(spread, level / 2)
     # The share is taken at each point, where white noise leaves it without a bias.
     share = np.divide(total - white, total, out=0 * total, where=total > 0).sum(0) / points
