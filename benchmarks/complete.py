@@ -93,7 +93,8 @@ def complete():
         with unshortened():
             agree("the shortcuts", covariance_error(shortened, dut[few].covariance()), 1e-9)
         each = []
-        mine, peer = medians(lambda b=bench, e=each: e.append(b.ours()), theirs, repeats=3)
+        repeats = 15 if ports == 2 else 3  # short runs are the noisiest
+        mine, peer = medians(lambda b=bench, e=each: e.append(b.ours()), theirs, repeats=repeats)
         name = f"Complete model, {ports} ports and {points:,} points, against scikit-rf's values"
         row(name, mine / peer, at_most=ratio, detail=f"{mine:.2f} s and {peer:.2f} s")
         first, second = np.median(each, 0)[:2]

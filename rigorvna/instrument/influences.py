@@ -1,8 +1,8 @@
 """The inputs of the measurement model: their figures, their labels and their identity."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -76,16 +76,26 @@ class Influences:
         if not self.figures.states(effect, key):
             return estimate
         label, id = f"{effect} / {of} / {key}", f"{id} {effect} {key}"
-        if first := self._first.get(kind := (effect, key, columns, *ports)):
-            return another(first[0], label=label, id=on_sweep(id, first[1]))
-        u = [port and self.figures.u(effect, key, port, self.frequency) for port in ports]
-        same = set(map(type, u)) <= {float, int} and u.count(u[0]) == len(u)
-        if same and not u[0]:
-            return estimate
-        figure = u[0] if same else _by_port(u)
-        x = self.error(effect, estimate, figure, (len(ports), columns), label, id)
-        if width_of(correlated := self.figures.correlated(effect), self.frequency) is None:
-            self._first[kind] = x, sweep_of_inputs(self.frequency, correlated)
+
+        def first() -> Number:
+            u = [port and self.figures.u(effect, key, port, self.frequency) for port in ports]
+            same = set(map(type, u)) <= {float, int} and u.count(u[0]) == len(u)
+            if same and not u[0]:
+                return estimate
+            figure = u[0] if same else _by_port(u)
+            return self.error(effect, estimate, figure, (len(ports), columns), label, id)
+
+        return self._of_kind(effect, (key, columns, *ports), first, label, id)
+
+    def _of_kind(
+        self, effect: str, kind: Hashable, first: Callable[[], Number], label: str, id: str
+    ) -> Number:
+        """An input with the figures of an earlier one of its kind, if there is one."""
+        if known := self._first.get((effect, kind)):
+            return another(known[0], label=label, id=on_sweep(id, known[1]))
+        x, correlated = first(), self.figures.correlated(effect)
+        if isinstance(x, Uncertain) and width_of(correlated, self.frequency) is None:
+            self._first[effect, kind] = x, sweep_of_inputs(self.frequency, correlated)
         return x
 
     @cached_property
@@ -197,13 +207,11 @@ class Influences:
         scale = _by_port(figures).swapaxes(1, 2)
         clock = "" if self.start and self.start > CALENDAR else self.scope
         prefix = f"{self.figures.id('drift')} {clock}"
-        steps = [
-            weight
-            * self.error(
-                "drift", 0j, scale, (1, 4), f"drift / port {port}", f"{prefix} {port} {interval}"
-            )
-            for interval, weight in weights.items()
-        ]
+        label, steps = f"drift / port {port}", []
+        for interval, weight in weights.items():
+            id = f"{prefix} {port} {interval}"
+            first = partial(self.error, "drift", 0j, scale, (1, 4), label, id)
+            steps.append(weight * self._of_kind("drift", port, first, label, id))
         return sum(steps[1:], steps[0])
 
     def cable(self, reading: Reading) -> Adapter | None:

@@ -34,6 +34,7 @@ SETTLED, MOST_STEPS = 1e-8, 12  # a change of any reading
 WEAK_SWITCH = 60
 WILD = 100  # chi-squared for each degree of freedom
 _ADVICE = "check that each recording is of its standard and its port, and which standards are known"
+Linearised: TypeAlias = tuple[Array, Array]  # residuals, and their derivatives
 Gain: TypeAlias = tuple[Array, Array | None]
 
 
@@ -59,8 +60,9 @@ class Solver:
 
     def outcome(self, measured: MeasuredStandards, known: Mapping[Standard, Numbers]) -> Outcome:
         leakage = measured.isolation(self.isolation)
+        at_start = None
         if _key(measured) not in self.starts:
-            first = self._first(measured, leakage, known)
+            first, at_start = self._first(measured, leakage, known)
             self.starts[_key(measured)] = first  # with the points that are left now
         key = _key(measured)
         switched, x = self.starts[key]
@@ -68,7 +70,7 @@ class Solver:
         misfit = measured.model.misfit
         weighing = misfit is not None and not isinstance(misfit, Probe)
         outcome = _weighted(
-            equations, x, moved=weighing or (misfit is None and key not in self.weighed)
+            equations, x, at_start, moved=weighing or (misfit is None and key not in self.weighed)
         )
         if weighing:  # which is where the residuals are best judged from now on
             self.starts[key] = switched, np.array(value_of(outcome.x))
@@ -80,7 +82,8 @@ class Solver:
         measured: MeasuredStandards,
         leakage: Numbers | None,
         known: Mapping[Standard, Numbers],
-    ) -> tuple[bool, Array]:
+    ) -> tuple[tuple[bool, Array], Linearised]:
+        """The start, and the scaled equations there."""
         for thru in measured.two_ports:
             drop_opaque(measured, thru, without_isolation(thru, leakage), "recording")
         equations = equations_of(measured, leakage, known).values()
@@ -91,7 +94,8 @@ class Solver:
         elif wanted:
             warn_without_switch_terms(measured, self.method)
         x, settled = start.first_solution(equations, measured)
-        magnification = _magnification(equations, x)[:, : 3 * len(equations.ports)].max(1)
+        residuals, jacobian = _scaled(equations, x)
+        magnification = _magnification(equations, x, jacobian)[:, : 3 * len(equations.ports)].max(1)
         usable = measured.usable
 
         def on_sweep(marked: Array) -> Array:
@@ -109,7 +113,8 @@ class Solver:
             on_sweep(magnification > ILL_CONDITIONED),
             "the standards are nearly too alike to determine the terms",
         )
-        return equations.switched, x[measured.usable[usable]]
+        left = measured.usable[usable]
+        return (equations.switched, x[left]), (residuals[left], jacobian[left])
 
     def result(self, measured: MeasuredStandards, outcome: Outcome) -> Solved:
         equations, x, residuals, chi_squared = outcome
@@ -151,11 +156,13 @@ def _warn_of_lines(measured: MeasuredStandards, equations: Equations, gamma: Arr
         measured.exact[f"the impedance of {', '.join(names)} ({measured.z0:g} ohm)"] = None
 
 
-def _weighted(equations: Equations, x: Array, *, moved: bool) -> Outcome:
+def _weighted(
+    equations: Equations, x: Array, linearised: Linearised | None, *, moved: bool
+) -> Outcome:
     """Unless it may be `moved`, the solution is left where it is, for its residuals alone."""
     plain = equations.values()
     scales = plain.scales(x)
-    residuals, jacobian = plain.scaled(scales, x)
+    residuals, jacobian = linearised or plain.scaled(scales, x)
     spare, weights, chi_squared = residuals.shape[1] - x.shape[1], None, None
     if spare and moved and not is_exact(at_start := equations.residuals(x)):
         covariance = weighing_covariance(vetted(at_start / scales))
@@ -235,14 +242,18 @@ def _applied(gain: Gain, residuals: Numbers) -> Numbers:
     return cast(Numbers, a @ column if b is None else a @ column + b @ column.conj())[:, :, 0]
 
 
-def _magnification(equations: Equations, x: Array) -> Array:
+def _scaled(equations: Equations, x: Array) -> Linearised:
+    """At values that may be far off."""
+    with np.errstate(all="ignore"):
+        return equations.scaled(equations.scales(x), x)
+
+
+def _magnification(equations: Equations, x: Array, jacobian: Array) -> Array:
     """The error of each unknown that an error of 1 in a reading makes, in natural units."""
     with np.errstate(all="ignore"):
-        jacobian = np.nan_to_num(
-            equations.scaled(equations.scales(x), x)[1] * _units(equations, x)[:, None],
-            posinf=0,
-            neginf=0,
-        )
+        jacobian = jacobian * _units(equations, x)[:, None]
+        if not np.isfinite(jacobian.sum()):
+            jacobian = np.nan_to_num(jacobian, posinf=0, neginf=0)
         normal = jacobian.conj().swapaxes(1, 2) @ jacobian
         floor = 1e-15 * np.einsum("pkk->p", normal).real[:, None, None] + 1e-30
         variances = abs(np.einsum("pkk->pk", np.linalg.inv(normal + floor * np.eye(x.shape[1]))))
@@ -259,7 +270,7 @@ def _shows_switch_terms(equations: Equations, measured: MeasuredStandards) -> bo
         return False
     x, settled = start.rough_solution(some, measured.frequency)
     own = [isinstance(name, tuple) and name[0] == "switch term" for name in some.names]
-    weakest = np.where(settled, _magnification(some, x)[:, own].max(1), np.inf)
+    weakest = np.where(settled, _magnification(some, x, _scaled(some, x)[1])[:, own].max(1), np.inf)
     return bool(np.median(np.nan_to_num(weakest, nan=np.inf)) < WEAK_SWITCH)
 
 

@@ -104,8 +104,8 @@ def of_sparse(nodes: list[Node], adjoints: Adjoints, points: slice | Array) -> I
         rows = adjoint.reshape(-1, *adjoint.shape[-2:])
         factor = at_points(node.params[0].factor, points)
         factor = factor.reshape(len(factor), -1, factor.shape[-1])
-        for variable, element in np.argwhere(factor.any(-1)).tolist():
-            term = rows[element] * (times * factor[variable, element])
+        for variable, element in np.argwhere((factor != 0).any(-1)).tolist():
+            term = rows[element] * (complex(times) * factor[variable, element])
             columns[variable] = columns[variable] + term if variable in columns else term
     for column in columns.values():
         yield column[None], 1.0

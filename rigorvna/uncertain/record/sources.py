@@ -131,4 +131,5 @@ class Leaf:
         if halved or scale.dtype.kind != "c":
             return rows, times * scale.real
         both = np.stack([scale.real, 1j * scale.imag], 1).reshape(-1, *scale.shape[1:])
-        return np.repeat(rows, 2, axis=0), times * both
+        twice = np.broadcast_to(rows, (2, *rows.shape[1:])) if len(rows) == 1 else rows.repeat(2, 0)
+        return twice, times * both
