@@ -1,172 +1,21 @@
 """What the report of a job says."""
 
 import hashlib
-import json
 import re
-from base64 import b64decode
 from dataclasses import replace
 from datetime import date
-from html.parser import HTMLParser
-from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from matplotlib.figure import Figure
 from scipy import stats
 
 import rigorvna as rv
-from rigorvna.jobs.demo import write_demo
 from rigorvna.report.html import report
 from rigorvna.simulation import SimulatedVNA
 from tests import nvna
+from tests.report.pages import THRU, Bench, F, Page, agrees, run
 
-F = np.linspace(1e9, 4e9, 16)
 K95 = stats.norm.ppf(0.975)
-THRU = [[0, 1], [1, 0]]
-IDEAL = {"open": 1, "short": -1, "load": 0}
-
-
-class Page(HTMLParser):
-    """The text, the tags, the images and the tables by their captions."""
-
-    def __init__(self, source, *, whole=True):
-        super().__init__()
-        self.text, self.tags, self.images, self.tables, self.size = "", set(), [], [], len(source)
-        self._cell = None
-        self.feed(source.decode())
-        assert whole == ("cannot be shown" not in self.text)
-
-    def handle_starttag(self, tag, attributes):
-        self.tags |= {tag, *dict(attributes)}
-        if tag == "img":
-            kind, data = dict(attributes)["src"].split(",")
-            assert kind == "data:image/svg+xml;base64"
-            self.images.append(ElementTree.fromstring(b64decode(data)))
-        elif tag == "table":
-            self.tables.append([[]])
-        elif tag == "tr":
-            self.tables[-1].append([])
-        elif tag in ("td", "th", "caption"):
-            self._cell = ""
-
-    def handle_endtag(self, tag):
-        self.text += " "
-        if tag in ("td", "th", "caption"):
-            self.tables[-1][-1].append(self._cell.replace("\N{MINUS SIGN}", "-"))
-            self._cell = None
-
-    def handle_data(self, data):
-        self.text += data
-        if self._cell is not None:
-            self._cell += data
-
-    def table(self, caption):
-        """The rows, without the header, of the first table whose caption starts so."""
-        return next(t[2:] for t in self.tables if t[0] and t[0][0].startswith(caption))
-
-    def row(self, first):
-        return next(row[1:] for table in self.tables for row in table[1:] if row[0] == first)
-
-
-def agrees(cell, number):
-    """Whether the cell is the number, rounded to the cell's own last digit."""
-    return abs(float(cell) - number) <= 0.5001 * 10.0 ** -len(cell.partition(".")[2])
-
-
-def run(job, **options):
-    done = rv.run(job, job.parent / "out", **options)
-    return done, Page((job.parent / "out" / "report.html").read_bytes())
-
-
-class Bench:
-    """Writes a job on ideal standards, whose load has an uncertainty."""
-
-    def __init__(self, folder, method="osm", ports=1):
-        self.folder, self.vna = folder, SimulatedVNA(F, max(ports, 2), perfect=method == "trl")
-        self.text = f'[calibration]\nmethod = "{method}"\nkit = "kit.toml"\n'
-        kit = 'name = "Test kit"\nserial = "SN <7>"\n'
-        kit += "".join(
-            f'[standards.{n}]\ntype = "{n}"\n' for n in ("open", "short", "thru", "load")
-        )
-        kit += "resistance = { value = 50, u = 0.2 }\n"
-        kit += '[standards.reflect]\ntype = "reflect"\nestimate = -1\nasymmetry = 1e-3\n'
-        kit += '[standards.line]\ntype = "line"\nlength = { value = 0.0749481145, u = 1e-5 }\n'
-        (folder / "kit.toml").write_text(kit)
-        for port in range(1, ports + 1) if method != "trl" else ():
-            for name, s in IDEAL.items():
-                self.add("standard", name, s, [port])
-            if port > 1:
-                self.add("standard", "thru", THRU, [1, port])
-
-    def add(self, table, name, s, ports, extra=""):
-        path = self.folder / f"{self.text.count('[[')}.s{len(ports)}p"
-        self.vna.measure(s, ports).write(path)
-        self.text += f"[[{table}]]\nname = {json.dumps(name)}\nraw = '{path.name}'\n"
-        self.text += f"ports = {ports}\n{extra}\n"
-        return path
-
-    def job(self):
-        (self.folder / "job.toml").write_text(self.text, encoding="utf-8")
-        return self.folder / "job.toml"
-
-
-@pytest.fixture
-def undrawn(monkeypatch):
-    """For tests of the text alone, since rendering the plots takes most of the time."""
-    monkeypatch.setattr(Figure, "savefig", lambda _, file, **options: file.write(b"<svg/>"))
-    return monkeypatch
-
-
-@pytest.fixture(scope="module")
-def demo(tmp_path_factory):
-    return run(write_demo(tmp_path_factory.mktemp("demo")))
-
-
-def test_the_tables_are_the_results_correctly_rounded(demo):
-    done, page = demo
-    result = done.result("attenuator")
-    for name in ("S11", "S21", "S12", "S22"):
-        rows = page.table(f"{name}, with expanded uncertainties U for 95 % coverage")
-        assert {"0.1", "1", "5", "9"} <= {row[0] for row in rows}
-        z = result[name][[abs(result.frequency - float(r[0]) * 1e9).argmin() for r in rows]]
-        each = [z.real, z.imag, abs(z), np.angle(z, deg=True)]
-        expected = [(x.value, stats.t.ppf(0.975, x.dof) * x.u) for x in each]
-        r = z.correlation()[:, 0, 1]
-        for n, row in enumerate(rows):
-            assert agrees(row[5], r[n])
-            for column, (value, u) in zip((1, 3, 6, 8), expected, strict=True):
-                assert agrees(row[column], value[n])
-                if column < 6 or "†" not in row[-1]:
-                    assert agrees(row[column + 1], u[n])
-                    assert len(row[column + 1].replace(".", "").lstrip("0")) == 2
-            size, u = (x[n] for x in expected[2])
-            if name in ("S21", "S12"):
-                low, high = (10 ** (float(x) / 20) for x in row[11].split(" to "))
-                assert size - 1.2 * u < low <= size - u and size + u <= high < size + 1.2 * u
-        (worst,) = (n for n, row in enumerate(rows) if "*" in row[-1])
-        assert abs(z.u[worst]) == pytest.approx(abs(result[name].u).max())
-    assert any("†" in row[-1] and " to " in row[-2] for row in page.table("S11, with"))
-
-
-def test_all_parameters_have_the_same_rows_and_no_interval_is_called_u(demo):
-    tables = [t for t in demo[1].tables if t[0] and ", with expanded" in t[0][0]][:4]
-    assert len({tuple(row[0] for row in table[2:]) for table in tables}) == 1
-    for _, header, *rows in tables:
-        under_u = [x for row in rows for h, x in zip(header, row, strict=True) if h[:1] == "U"]
-        assert under_u and not any(" to " in cell for cell in under_u)
-
-
-def test_the_budget_is_that_of_the_least_certain_point(demo):
-    done, page = demo
-    z = done.result("attenuator")["S21"]
-    z = z[abs(z.u).argmax()]
-    budgets = [x.budget() for x in (z.real, z.imag, abs(z), np.angle(z, deg=True))]
-    *rows, total = page.table("Standard uncertainties (k = 1) of S21")
-    assert [row[0] for row in rows] == list(z.budget())
-    for row in rows:
-        assert all(agrees(cell, b[row[0]]) for cell, b in zip(row[1:], budgets, strict=False))
-    assert all(agrees(cell, b.total) for cell, b in zip(total[1:], budgets, strict=False))
-    assert sum(float(row[-1]) for row in rows) == pytest.approx(100, abs=0.3)
 
 
 def test_the_report_says_what_was_measured_with_what(demo):
@@ -376,27 +225,3 @@ def test_waveguide_results_are_not_said_to_refer_to_50_ohm(tmp_path):
     _, page = run(bench.job())
     assert page.row("Reference impedance")[0].startswith("That of a perfect guide")
     assert page.table("Inputs")[1][0] == "calkits/wr-90-offset-short.toml"
-
-
-@pytest.mark.filterwarnings("ignore::rigorvna.RigorWarning")
-@pytest.mark.parametrize("delay", [1e-11, 2e-11, 3e-11, 4e-11])
-def test_an_error_of_phase_alone_has_no_share_in_the_magnitude(delay, tmp_path, undrawn):
-    bench = Bench(tmp_path)
-    kit = "".join(f'[standards.{n}]\ntype = "{n}"\n' for n in ("open", "load", "short"))
-    kit += f"offset_delay = {{ value = {delay}, u = 1e-13, dof = 5 }}\n"
-    (tmp_path / "kit.toml").write_text(f'name = "Test kit"\n{kit}')
-    bench.add("dut", "the short again", -1, [1])
-    page = run(bench.job())[1]
-    assert {row[10] for row in page.table("S11, with expanded")} == {"2.57"}
-    rows = page.table("Standard uncertainties (k = 1) of S11")
-    assert [row[3] for row in rows] == ["0", "0"]
-    assert agrees(rows[0][4], 720 * F[-1] * 1e-13)
-
-
-@pytest.mark.filterwarnings("ignore::rigorvna.RigorWarning")
-@pytest.mark.parametrize("reflection", [0, 0.5])
-def test_a_part_without_an_uncertainty_has_no_coverage_factor(reflection, tmp_path, undrawn):
-    bench, kit = Bench(tmp_path), tmp_path / "kit.toml"
-    kit.write_text(kit.read_text().replace("u = 0.2", "u = 0.2, dof = 3"))
-    bench.add("dut", "resistor", reflection, [1])
-    assert {row[10] for row in run(bench.job())[1].table("S11, with expanded")} == {"3.18"}
