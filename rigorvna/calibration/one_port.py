@@ -18,6 +18,7 @@ from rigorvna.errors import CalibrationError, warn
 from rigorvna.uncertain import Array, Number, Numbers, value_of
 
 SINGULAR = 1e-6  # reflections this close count as equal
+SAME_READING = 1e-9  # of the largest raw reading
 ILL_CONDITIONED = 2 * np.sin(np.radians(10))  # two full reflections that are 20 degrees apart
 SLIDING_PASSES = 4  # each gains a factor of the load's reflection squared, or more
 
@@ -84,8 +85,8 @@ class Port:
         for pair, marked in _by_pair(self.connections, pairs, spread < SINGULAR):
             measured.drop(marked, f"{pair} have the same reflection {on}")
         size = reduce(np.maximum, [abs(value_of(raw)) for raw in self.raw])
-        raw_spread, raw_pairs = _spread(self.raw, np.where(size, size, 1), 1e-9)
-        for pair, marked in _by_pair(self.connections, raw_pairs, raw_spread <= 1e-9):
+        raw_spread, raw_pairs = _spread(self.raw, np.where(size, size, 1), SAME_READING)
+        for pair, marked in _by_pair(self.connections, raw_pairs, raw_spread <= SAME_READING):
             measured.drop(marked, f"{pair} have the same raw reading {on}")
         for pair, marked in _by_pair(self.connections, pairs, spread < ILL_CONDITIONED):
             measured.caution(marked, f"{pair} have nearly the same reflection {on}")

@@ -43,6 +43,7 @@ def judged(found: Evidence, alpha: float, at_points: float | None = None) -> Jud
     ratios = squares / point_limit(found, (at_points or alpha) / 3)
 
     (even,) = sample.even.nonzero()
+    # numpy multiplies small matrices faster if the transpose is a copy.
     smooth = _eigenvalues((weights @ found.smooth @ weights.swapaxes(1, 2).copy())[even])
     table = np.column_stack([squares[even], 1 / found.dof[even], smooth.clip(0, 1)])
 

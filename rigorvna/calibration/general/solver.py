@@ -60,9 +60,9 @@ class Solver:
 
     def outcome(self, measured: MeasuredStandards, known: Mapping[Standard, Numbers]) -> Outcome:
         leakage = measured.isolation(self.isolation)
-        at_start = None
+        linearised = None
         if _key(measured) not in self.starts:
-            first, at_start = self._first(measured, leakage, known)
+            first, linearised = self._first(measured, leakage, known)
             self.starts[_key(measured)] = first  # with the points that are left now
         key = _key(measured)
         switched, x = self.starts[key]
@@ -70,7 +70,7 @@ class Solver:
         misfit = measured.model.misfit
         weighing = misfit is not None and not isinstance(misfit, Probe)
         outcome = _weighted(
-            equations, x, at_start, moved=weighing or (misfit is None and key not in self.weighed)
+            equations, x, linearised, moved=weighing or (misfit is None and key not in self.weighed)
         )
         if weighing:  # which is where the residuals are best judged from now on
             self.starts[key] = switched, np.array(value_of(outcome.x))
