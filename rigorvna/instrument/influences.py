@@ -13,11 +13,11 @@ from rigorvna.instrument.drift import Drift, walk
 from rigorvna.instrument.figures import FIGURES, Figures
 from rigorvna.instrument.measurement import Reading
 from rigorvna.network.correlation import across_sweep, sweep_of_inputs, swept_error, width_of
-from rigorvna.network.waves import Adapter
+from rigorvna.network.waves import Adapter, matrix_of
 from rigorvna.uncertain import Array, Number, Numbers, Uncertain, value_of
 from rigorvna.uncertain.inputs import another, combination
 from rigorvna.uncertain.record.sources import on_sweep
-from rigorvna.uncertain.replay import replayed
+from rigorvna.uncertain.replay import replayed, weighted_sum
 
 NEPER = np.log(10) / 20  # in one dB
 CALENDAR = 1e8  # a larger number of seconds is a date; a smaller one is on the user's own clock
@@ -171,17 +171,19 @@ class Influences:
         """What leaks past the device is the same in every measurement."""
         if len(ports) == 1 or not self.figures.has("crosstalk"):
             return None
-        total: Number = 0.0
-        for i, receiver in enumerate(ports):
-            for j, source in enumerate(ports):
-                if i != j:
-                    path = f"port {source} to {receiver}"
-                    id = f"{self.figures.id('crosstalk')} {path}"
-                    leak = self.influence(
-                        "crosstalk", "transmission", [receiver], 1, 0j, of=path, id=id
-                    )
-                    total = total + leak * np.outer(*np.eye(len(ports))[[i, j]])
-        return total
+        nothing = np.broadcast_to(0j, (len(self.frequency), 1, 1))
+        prefix = self.figures.id("crosstalk")
+
+        def leak(receiver: int, source: int) -> Numbers:
+            if receiver == source:
+                return nothing
+            path = f"port {source} to {receiver}"
+            x = self.influence(
+                "crosstalk", "transmission", [receiver], 1, 0j, of=path, id=f"{prefix} {path}"
+            )
+            return x if isinstance(x, Uncertain) else nothing
+
+        return matrix_of([[leak(i, j) for j in ports] for i in ports])
 
     def drift(self, ports: tuple[int, ...], time: float | None, name: str) -> Drift | None:
         """What has changed on these ports since the start; None if nothing has."""
@@ -208,11 +210,11 @@ class Influences:
         clock = "" if self.start and self.start > CALENDAR else self.scope
         prefix = f"{self.figures.id('drift')} {clock}"
         label, steps = f"drift / port {port}", []
-        for interval, weight in weights.items():
+        for interval in weights:
             id = f"{prefix} {port} {interval}"
             first = partial(self.error, "drift", 0j, scale, (1, 4), label, id)
-            steps.append(weight * self._of_kind("drift", port, first, label, id))
-        return sum(steps[1:], steps[0])
+            steps.append(self._of_kind("drift", port, first, label, id))
+        return weighted_sum(list(weights.values()), steps)
 
     def cable(self, reading: Reading) -> Adapter | None:
         if not self.figures.has("cable"):

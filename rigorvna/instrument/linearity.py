@@ -15,7 +15,10 @@ def level_db(ratio: Array) -> Array:
 
 def local_weights(level: Array) -> Array:
     """The weight of each level's variable, along a new first axis; their squares add up to 1."""
-    distance = abs(level - LEVELS_DB.reshape(-1, *[1] * level.ndim))
-    weights = np.maximum(1 - distance / (LEVELS_DB[1] - LEVELS_DB[0]), 0)
-    normalised: Array = weights / np.linalg.norm(weights, axis=0)
-    return normalised
+    place = (level.ravel() - LEVELS_DB[0]) / (LEVELS_DB[1] - LEVELS_DB[0])
+    below = np.clip(place.astype(int), 0, len(LEVELS_DB) - 2)
+    share = np.clip(place - below, 0, 1)  # of the level above; no third one has any
+    size, each = np.sqrt(share**2 + (1 - share) ** 2), np.arange(level.size)
+    weights = np.zeros((len(LEVELS_DB), level.size))
+    weights[below, each], weights[below + 1, each] = (1 - share) / size, share / size
+    return weights.reshape(-1, *level.shape)

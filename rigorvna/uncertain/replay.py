@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from rigorvna.uncertain.array import Number, Uncertain
+from rigorvna.uncertain.array import Number, Uncertain, node_of
 from rigorvna.uncertain.linear.slopes import SLOPES, Values
 from rigorvna.uncertain.record import layout
 from rigorvna.uncertain.record.graph import INPUT, Node, ancestors
@@ -44,6 +44,16 @@ def replayed(function: Algebra) -> Algebra:
         return pattern.recorded(nodes)
 
     return replay
+
+
+def weighted_sum(weights: Sequence[float], terms: Sequence[Number]) -> Number:
+    """Of terms of one shape. A reverse pass goes straight from the sum to its terms."""
+    products = [weight * x for weight, x in zip(weights, terms, strict=True)]
+    total = sum(products[1:], products[0])
+    nodes = [node_of(x) for x in terms if isinstance(x, Uncertain) and node_of(x).nominal]
+    if isinstance(total, Uncertain) and len(nodes) == len(terms) > LEAST_REPLAYED:
+        node_of(total).slopes = nodes, weights
+    return total
 
 
 class _Pattern(NamedTuple):
