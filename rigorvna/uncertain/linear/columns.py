@@ -4,8 +4,6 @@ They serve covariances only. A Jacobian, and so every file, still has a column f
 """
 
 from collections.abc import Hashable, Iterator
-from functools import reduce
-from operator import add
 
 import numpy as np
 
@@ -109,66 +107,3 @@ def of_sparse(nodes: list[Node], adjoints: Adjoints, points: slice | Array) -> I
             columns[variable] = columns[variable] + term if variable in columns else term
     for column in columns.values():
         yield column[None], 1.0
-
-
-def of_one_array(
-    nodes: list[Node], adjoints: Adjoints, points: slice | Array
-) -> list[tuple[bool, Columns]] | None:
-    """Inputs whose adjoints are multiples of one array, and whether each column is halved.
-
-    They act through one complex number, as circular errors or each along a line. Those of one
-    weight have one line between them, and all circular errors add in quadrature. Returns None if
-    a square would leave the range of floating-point numbers.
-    """
-    array = adjoints[nodes[0]][2]
-    rows = array.reshape(-1, *array.shape[-2:])
-    try:
-        with np.errstate(over="raise", under="raise"):
-            found = list(_merged(nodes, adjoints, points))
-    except FloatingPointError:
-        return None
-    return [(halved, (rows, _flat(factor, array))) for halved, factor in found]
-
-
-def _merged(
-    nodes: list[Node], adjoints: Adjoints, points: slice | Array
-) -> Iterator[tuple[bool, Array]]:
-    by_weight: dict[int, tuple[Array | None, list[Array], list[Array]]] = {}
-    for node in nodes:
-        leaf, (factor, weight, _) = node.params[0], adjoints[node]
-        u = leaf.scale.flat[0] if leaf.scale.size == 1 else at_points(leaf.scale, points)
-        _, variances, lines = by_weight.setdefault(id(weight), (weight, [], []))
-        if leaf.circular:
-            variances.append((u.real * abs(factor)) ** 2)
-        else:
-            lines += [u.real * factor, u.imag * (1j * factor)] if node.complex else [u * factor]
-
-    circular: list[Array] = []
-    for weight, variances, lines in by_weight.values():
-        if len(lines) > 1:
-            line, across = _one_line(lines)
-            lines, variances = [line], [*variances, across]
-        if lines:
-            yield False, lines[0] if weight is None else lines[0] * weight
-        if variances:
-            variance = reduce(add, variances)
-            circular.append(variance if weight is None else variance * abs(weight) ** 2)
-    if circular:
-        yield True, np.sqrt(reduce(add, circular))
-
-
-def _one_line(lines: list[Array]) -> tuple[Array, Array]:
-    """Σ c z is an error along √Σ c², plus a circular one of the variance across that line."""
-    line = np.sqrt(reduce(add, [c * c for c in lines]) + 0j)
-    size = abs(line)
-    turn = line.conjugate() / size if size.all() else np.where(size, line.conjugate() / size, 1)
-    return line, reduce(add, [(c * turn).imag ** 2 for c in lines])
-
-
-def _flat(x: Array, like: Array) -> Array:
-    """With one axis for the elements."""
-    if not x.ndim:
-        return x
-    if x.size != x.shape[-1] and x.shape[:-2] != like.shape[:-2]:
-        x = np.broadcast_to(x, like.shape[:-2] + x.shape[-2:])
-    return x.reshape(-1, 1, x.shape[-1])

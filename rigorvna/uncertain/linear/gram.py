@@ -28,6 +28,8 @@ def jacobian(columns: list[Columns], points: int, *, complex_lanes: bool) -> Arr
 
 def product(columns: list[Columns], points: int, *, complex_lanes: bool) -> Array:
     """J Jᵀ, from so few columns at a time that they stay in the cache."""
+    if complex_lanes and columns[0][0].shape[1] == 1:
+        return _of_one_number(columns, points)
     total: Any = None
     batch, width = [], 0
     # Adding up the batches' products must not cost more than making them.
@@ -41,6 +43,21 @@ def product(columns: list[Columns], points: int, *, complex_lanes: bool) -> Arra
             total = term if total is None else np.add(total, term, out=total)
             batch, width = [], 0
     return np.asarray(total)
+
+
+def _of_one_number(columns: list[Columns], points: int) -> Array:
+    """For so small a matrix, sums over whole sweeps beat a library call at each point."""
+    total = np.zeros((points, 2, 2))
+    for start in range(0, len(columns), BATCH_NUMBERS):
+        batch = columns[start : start + BATCH_NUMBERS]
+        table, stop = np.empty((sum(len(x) for x, _ in batch), 1, points), complex), 0
+        for adjoints, factors in batch:
+            np.multiply(adjoints, factors, table[stop : (stop := stop + len(adjoints))])
+        parts = table.view(float)
+        total.reshape(-1, 4)[:, ::3] += np.einsum("klp,klp->p", parts, parts).reshape(-1, 2)
+        total[:, 0, 1] += np.einsum("klp,klp->p", table.real, table.imag)
+    total[:, 1, 0] = total[:, 0, 1]
+    return total
 
 
 def squares(columns: list[Columns], points: int, *, complex_lanes: bool) -> Array:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rigorvna.uncertain.linear import columns as few, gram
+from rigorvna.uncertain.linear import columns as few, gram, merging
 from rigorvna.uncertain.linear.adjoints import Adjoints
 from rigorvna.uncertain.linear.reverse import reverse_pass
 from rigorvna.uncertain.linear.slopes import Values
@@ -55,7 +55,7 @@ class Stage:
             if node.op in ends or (stop and stop(node)):
                 borders[node] = None
                 return ()
-            return node.parents if node.slopes is None else node.slopes[0]
+            return node.parents if node.slopes is None else [x[0] for x in node.slopes]
 
         nodes = walk([root], before)
         self.borders = list(borders)
@@ -174,12 +174,16 @@ class Stage:
                 sharing.setdefault((groups[key], id(adjoints[nodes[0]][2])), []).append(nodes[0])
             else:
                 alone.append((groups[key], nodes))
-        for (group, _), nodes in sharing.items():
-            if len(nodes) > 1 and (merged := few.of_one_array(nodes, adjoints, points)):
-                for halved, found in merged:
-                    yield group, halved, found
-            else:
-                alone += [(group, [node]) for node in nodes]
+        try:
+            with np.errstate(over="raise", under="raise"):
+                merged = [
+                    (group, halved, found)
+                    for (group, _), nodes in sharing.items()
+                    for halved, found in merging.of_one_array(nodes, adjoints, points)
+                ]
+            yield from merged
+        except FloatingPointError:
+            alone += [(group, [node]) for (group, _), nodes in sharing.items() for node in nodes]
         for group, nodes in alone:
             halved = self.complex_lanes and all(node.params[0].circular for node in nodes)
             yield group, halved, few.of_input(nodes, adjoints, points, halved=halved)
