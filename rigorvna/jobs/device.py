@@ -30,6 +30,8 @@ from rigorvna.uncertain.record.graph import Node
 from rigorvna.uncertain.threads import in_threads
 from rigorvna.uncertain.trials import Mapper, Progress
 
+THREADED_POINTS = 800  # the files of a shorter sweep are written before a thread has started
+
 
 @dataclass
 class Outcome:
@@ -161,9 +163,12 @@ class Processor:
             return Processed(outcome, None, {})
         outcome.summary, staged = products.summary, {}
         outcome.checks += products.checks
-        for ending, data in products.files.items():
-            name = outputs.stem(outcome.name) + ending
-            staged[name], outcome.outputs[name] = atomic.stage(self.settings.out / name, data)
+        files = {outputs.stem(outcome.name) + ending: x for ending, x in products.files.items()}
+        # On threads, one file is written and hashed while the text of another is made.
+        each = in_threads if len(self.calibration.frequency) >= THREADED_POINTS else map
+        written = each(lambda name: atomic.stage(self.settings.out / name, files[name]), [*files])
+        for name, (temporary, checksum) in zip(files, written, strict=True):
+            staged[name], outcome.outputs[name] = temporary, checksum
         return Processed(outcome, entry, staged)
 
     def _fingerprint(self, device: Device, inputs: list[str]) -> str:

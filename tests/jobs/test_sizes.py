@@ -1,5 +1,6 @@
 """Both sides of each size at which a job takes another path, and the limits of its options."""
 
+import errno
 from concurrent.futures import Future
 from types import SimpleNamespace
 
@@ -10,6 +11,7 @@ import rigorvna as rv
 from rigorvna.errors import warn
 from rigorvna.jobs import batch, device, outputs, workers
 from rigorvna.jobs.highlights import MOST_PARAMETERS, highlights
+from rigorvna.tables import results
 from rigorvna.uncertain.record.graph import KEPT_POINTS
 from tests.commands import rigorvna
 
@@ -42,6 +44,29 @@ def test_a_long_sweep_is_right_in_every_place_and_from_a_stored_calibration(smal
         done = rv.run(path, folder, formats="archive")
         assert [outcome.error for outcome in done.outcomes] == [None] * 3
         assert_right(rv.read_archive(folder / "results.h5"), 3)
+
+
+@pytest.mark.parametrize("points", [device.THREADED_POINTS - 1, device.THREADED_POINTS])
+def test_files_that_are_written_together_are_whole_and_have_their_own_checksums(small, out, points):
+    done = rv.run(small(3, points=points), out, formats="sdatcv,touchstone,budget,sdatb")
+    for ending in (".sdatcv", ".sdatb"):
+        assert_right({f"d{k}": rv.read(out / f"d{k}{ending}") for k in range(3)}, 3)
+    for outcome in done.outcomes:
+        assert len(outcome.outputs) == 4
+        assert outcome.outputs == {name: device.sha256(out / name) for name in outcome.outputs}
+        assert len((out / f"{outcome.name}.budget.csv").read_text().splitlines()) == 1 + points
+
+
+@pytest.mark.parametrize("points", [device.THREADED_POINTS - 1, device.THREADED_POINTS])
+def test_if_one_file_of_a_dut_cannot_be_written_none_is(small, out, monkeypatch, points):
+    def full(*_):
+        yield b"frequency"
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(results, "encode_budget", full)
+    with pytest.raises(rv.RigorError, match=r"d0\.budget\.csv: cannot be written: No space left"):
+        rv.run(small(2, points=points), out, formats="sdatcv,touchstone,budget")
+    assert not out.exists()
 
 
 @pytest.mark.parametrize("count", [MOST_PARAMETERS, MOST_PARAMETERS + 1])
