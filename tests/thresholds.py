@@ -21,9 +21,11 @@ SHRUNK = {
     "MOST_FOR_A_STEP": 0,
     "LEAST_FAMILY": 2,  # inputs that act through few sums share columns
     "LEAST_SPARSE": 1,  # variables that do not act have no column
+    "LEAST_MERGED": 1,  # inputs that act through one complex number share its columns
     "LEAST_CONVOLVED": 2,  # covariances pass through a gate as a convolution
     "LEAST_WEIGHTED": 0,  # an adjoint's weight is held apart from its lanes
     "LEAST_REPLAYED": 1,  # the record of a function of influences is copied
+    "LEAST_SUMMED": 2,  # a reverse pass skips the steps of a weighted sum
     "LEAST_LOOP": 2,  # the turns of a loop over points become a sweep
 }
 NOT_CONDENSED = ("LARGEST_CHECKPOINT", "WIDEST_CHECKPOINT", "MOST_SHARED", "MOST_FOR_A_STEP")

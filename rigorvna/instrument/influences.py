@@ -138,31 +138,34 @@ class Influences:
         errors: list[Number] = []
         for row, port in enumerate(ports):  # each port has its own receiver
             own = level[:, row : row + 1]
-            local, slope = linearity.local_weights(own), own[None]
             error: Number = np.zeros(own.shape)
-            for key, weights, unit in (
-                ("magnitude_db", local, NEPER),
-                ("phase_deg", local, 1j),
-                ("magnitude_db_per_db", slope, NEPER),
-                ("phase_deg_per_db", slope, 1j),
-            ):
-                if np.any(u := self.figures.u("linearity", key, port, self.frequency)):
-                    id = f"{self.figures.id('linearity')} {port}{receiver} {key}"
-                    levels = self._levels(weights, f"linearity / port {port}{receiver} / {key}", id)
-                    error = error + levels * (
-                        unit * (np.reshape(u, (-1, 1, 1)) if np.ndim(u) else u)
-                    )
+            for weights, per in ((linearity.local_weights(own), ""), (own[None], "_per_db")):
+                levels = None
+                for key, unit in ((f"magnitude_db{per}", NEPER), (f"phase_deg{per}", 1j)):
+                    if np.any(u := self.figures.u("linearity", key, port, self.frequency)):
+                        levels = self._levels(weights, f"{port}{receiver}", key, levels)
+                        size = np.reshape(u, (-1, 1, 1)) if np.ndim(u) else u
+                        error = error + levels * (unit * size)
             errors.append(error)
         return errors[0] if len(errors) == 1 else np.concatenate(errors, 1)
 
-    def _levels(self, weights: Array, label: str, id: str) -> Numbers:
-        """A weighted sum of the receiver's errors at each level, which the first axis counts."""
+    def _levels(self, weights: Array, port: str, key: str, like: Uncertain | None) -> Uncertain:
+        """A weighted sum of the receiver's errors at each level, which the first axis counts.
+
+        `like` is that of another figure, with the same weights.
+        """
+        label, id = (
+            f"linearity / port {port} / {key}",
+            f"{self.figures.id('linearity')} {port} {key}",
+        )
         correlated = self.figures.correlated("linearity")
         if width_of(correlated, self.frequency):
             errors = self.error("linearity", 0.0, 1.0, (len(weights), 1, 1), label, id)
-            return cast(Numbers, np.sum(errors * weights.swapaxes(0, 1), 1))
+            return cast(Uncertain, np.sum(errors * weights.swapaxes(0, 1), 1))
 
         def make(_: int, shared: bool, name: str) -> Uncertain:
+            if like is not None:
+                return another(like, label=label, id=name)
             return combination(weights, shared=shared, label=label, group="linearity", id=name)
 
         return across_sweep(make, self.frequency, correlated, id)

@@ -189,14 +189,14 @@ def influence(
 
 
 def another(like: Uncertain, *, label: str, id: str) -> Uncertain:
-    """A new input with the figures of an existing `influence`."""
+    """A new input with the figures of an existing `influence` or `combination`."""
     x = traced_of(like)
     node = x.node.repeated((), 0)
     leaf, old = node.params[0], node.params[0].source
     source = Source(
         new_key(id), label, old.group, old.count, old.points, dof=old.dof, assumed=old.assumed
     )
-    node.params = (Leaf(source, leaf.scale, circular=leaf.circular),)
+    node.params = (Leaf(source, leaf.scale, leaf.factor, leaf.circular),)
     return Uncertain(Traced(node, x.axis, x.data, x.shape))
 
 

@@ -6,7 +6,6 @@ influences, its operations, their values and their derivatives are therefore the
 
 from collections.abc import Callable, Hashable, Sequence
 from functools import lru_cache, wraps
-from itertools import repeat
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -18,6 +17,7 @@ from rigorvna.uncertain.record.graph import INPUT, Node, ancestors
 from rigorvna.uncertain.record.layout import Traced, traced_of
 
 LEAST_REPLAYED = 1  # uncertain arguments; on plain numbers alone the function is quick anyway
+LEAST_SUMMED = 2  # terms
 
 Algebra: TypeAlias = Callable[..., Sequence[Number]]
 
@@ -52,8 +52,8 @@ def weighted_sum(weights: Sequence[float], terms: Sequence[Number]) -> Number:
     products = [weight * x for weight, x in zip(weights, terms, strict=True)]
     total = sum(products[1:], products[0])
     nodes = [node_of(x) for x in terms if isinstance(x, Uncertain) and node_of(x).nominal]
-    if isinstance(total, Uncertain) and len(nodes) == len(terms) > LEAST_REPLAYED:
-        node_of(total).slopes = list(zip(nodes, weights, repeat(None), strict=False))
+    if isinstance(total, Uncertain) and len(nodes) == len(terms) >= LEAST_SUMMED:
+        node_of(total).slopes = [(x, w, None) for x, w in zip(nodes, weights, strict=True)]
     return total
 
 

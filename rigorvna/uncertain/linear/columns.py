@@ -7,7 +7,7 @@ from collections.abc import Hashable, Iterator
 
 import numpy as np
 
-from rigorvna.uncertain.linear.adjoints import Adjoints
+from rigorvna.uncertain.linear.adjoints import LARGEST, SMALLEST, Adjoints
 from rigorvna.uncertain.record.graph import Array, Node, at_points
 from rigorvna.uncertain.record.sources import Columns, Leaf
 
@@ -48,9 +48,9 @@ def _alike(node: Node, other: Node) -> bool:
 
 
 def of_family(
-    members: list[list[Node]], adjoints: Adjoints, points: slice | Array
-) -> Iterator[Columns] | None:
-    """Few columns for many inputs, or None if that would not be fewer.
+    members: list[list[Node]], adjoints: Adjoints, points: slice | Array, *, halving: bool
+) -> list[tuple[bool, Columns]] | None:
+    """Few columns for many inputs, and whether each is halved; None if they would not be fewer.
 
     If K inputs act only through M sums, with the weights W, then J = A Wᵀ. Any R with
     Rᵀ R = Wᵀ W gives the same J Jᵀ, and that of a QR decomposition has M rows.
@@ -69,19 +69,22 @@ def of_family(
     stacked = np.stack(np.broadcast_arrays(*(adjoint for _, adjoint in sums.values())))
     flat = stacked.reshape(len(sums), -1)
     mixed = (np.linalg.qr(weights, "r") @ flat.view(float)).view(flat.dtype)
-    return _scaled(members[0][0].params[0], mixed.reshape(stacked.shape), points)
+    return list(_scaled(members[0][0].params[0], mixed.reshape(stacked.shape), points, halving))
 
 
-def _scaled(leaf: Leaf, adjoints: Array, points: slice | Array) -> Iterator[Columns]:
+def _scaled(
+    leaf: Leaf, adjoints: Array, points: slice | Array, halving: bool
+) -> Iterator[tuple[bool, Columns]]:
     """Of several inputs with this leaf's scale, whose adjoints the first axis counts."""
     assert leaf.scale is not None
     scale = at_points(leaf.scale, points)
     rows = adjoints.reshape(len(adjoints), -1, *adjoints.shape[-2:])
     scale = np.broadcast_to(scale, (*adjoints.shape[1:-2], *scale.shape[-2:]))
     for element, u in enumerate(scale.reshape(-1, 1, scale.shape[-1])):
-        for part in (u.real, 1j * u.imag):
+        halved = halving and bool((u.real == u.imag).all())
+        for part in [u.real] if halved else [u.real, 1j * u.imag]:
             if part.any():
-                yield rows[:, element], part
+                yield halved, (rows[:, element], part)
 
 
 def sparse(leaves: Leaves) -> list[bytes]:
@@ -94,16 +97,30 @@ def sparse(leaves: Leaves) -> list[bytes]:
     ]
 
 
-def of_sparse(nodes: list[Node], adjoints: Adjoints, points: slice | Array) -> Iterator[Columns]:
-    """The columns of those variables that act at these points."""
-    columns: dict[int, Array] = {}
-    for node in nodes:
-        times, adjoint = adjoints.scaled(node)
-        rows = adjoint.reshape(-1, *adjoint.shape[-2:])
-        factor = at_points(node.params[0].factor, points)
-        factor = factor.reshape(len(factor), -1, factor.shape[-1])
-        for variable, element in np.argwhere((factor != 0).any(-1)).tolist():
-            term = rows[element] * (complex(times) * factor[variable, element])
-            columns[variable] = columns[variable] + term if variable in columns else term
-    for column in columns.values():
-        yield column[None], 1.0
+class Acting:
+    """The columns of those variables that act at some points."""
+
+    def __init__(self, adjoints: Adjoints, points: slice | Array) -> None:
+        self._adjoints, self._points = adjoints, points
+        self._known: dict[Hashable, list[Array]] = {}
+
+    def of(self, nodes: list[Node]) -> list[Columns]:
+        """Inputs that act alike but for one factor, as a gain and its phase do, share the work."""
+        terms = [(node.params[0].factor, *self._adjoints.scaled(node)) for node in nodes]
+        common = terms[0][1] if SMALLEST < abs(terms[0][1]) < LARGEST else 1
+        terms = [(factor, times / common, adjoint) for factor, times, adjoint in terms]
+        key = tuple([(id(factor), times, id(adjoint)) for factor, times, adjoint in terms])
+        if key not in self._known:
+            self._known[key] = self._summed(terms)
+        return [(column[None], common) for column in self._known[key]]
+
+    def _summed(self, terms: list[tuple[Array, complex, Array]]) -> list[Array]:
+        """There is one column at least, so that the input's group has a share."""
+        columns: dict[int, Array] = {}
+        for whole, times, adjoint in terms:
+            rows, factor = adjoint.reshape(-1, *adjoint.shape[-2:]), at_points(whole, self._points)
+            factor = factor.reshape(len(factor), -1, factor.shape[-1])
+            for variable, element in np.argwhere((factor != 0).any(-1)).tolist():
+                term = rows[element] * (complex(times) * factor[variable, element])
+                columns[variable] = columns[variable] + term if variable in columns else term
+        return list(columns.values()) or [np.zeros((rows.shape[1], 1))]

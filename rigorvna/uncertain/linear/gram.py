@@ -1,7 +1,8 @@
 """From the adjoints of variables to real Jacobians, and to their products J Jᵀ."""
 
-from functools import lru_cache
-from typing import Any
+from collections.abc import Iterator
+from functools import lru_cache, reduce
+from operator import iadd
 
 import numpy as np
 
@@ -28,36 +29,34 @@ def jacobian(columns: list[Columns], points: int, *, complex_lanes: bool) -> Arr
 
 def product(columns: list[Columns], points: int, *, complex_lanes: bool) -> Array:
     """J Jᵀ, from so few columns at a time that they stay in the cache."""
-    if complex_lanes and columns[0][0].shape[1] == 1:
-        return _of_one_number(columns, points)
-    total: Any = None
-    batch, width = [], 0
+    lanes = columns[0][0].shape[1]
     # Adding up the batches' products must not cost more than making them.
-    most = BATCH_NUMBERS * max(1, columns[0][0].shape[1] ** 2 // 64)
+    batches = _batches(columns, BATCH_NUMBERS * max(1, lanes**2 // 64) / lanes)
+    if complex_lanes and lanes == 1:
+        return reduce(iadd, (_of_one_number(batch, points) for batch in batches))
+    tables = (jacobian(batch, points, complex_lanes=complex_lanes) for batch in batches)
+    return reduce(iadd, (real @ real.swapaxes(1, 2) for real in tables))
+
+
+def _batches(columns: list[Columns], enough: float) -> Iterator[list[Columns]]:
+    batch, width = [], 0
     for number, item in enumerate(columns, 1):
         batch.append(item)
-        width += item[0].shape[0] * item[0].shape[1]
-        if width >= most or number == len(columns):
-            real = jacobian(batch, points, complex_lanes=complex_lanes)
-            term = real @ real.swapaxes(1, 2)
-            total = term if total is None else np.add(total, term, out=total)
+        width += len(item[0])
+        if width >= enough or number == len(columns):
+            yield batch
             batch, width = [], 0
-    return np.asarray(total)
 
 
 def _of_one_number(columns: list[Columns], points: int) -> Array:
-    """For so small a matrix, sums over whole sweeps beat a library call at each point."""
-    total = np.zeros((points, 2, 2))
-    for start in range(0, len(columns), BATCH_NUMBERS):
-        batch = columns[start : start + BATCH_NUMBERS]
-        table, stop = np.empty((sum(len(x) for x, _ in batch), 1, points), complex), 0
-        for adjoints, factors in batch:
-            np.multiply(adjoints, factors, table[stop : (stop := stop + len(adjoints))])
-        parts = table.view(float)
-        total.reshape(-1, 4)[:, ::3] += np.einsum("klp,klp->p", parts, parts).reshape(-1, 2)
-        total[:, 0, 1] += np.einsum("klp,klp->p", table.real, table.imag)
-    total[:, 1, 0] = total[:, 0, 1]
-    return total
+    """For a 2 x 2 matrix, sums over whole sweeps beat a library call at each point."""
+    table, stop = np.empty((sum(len(adjoints) for adjoints, _ in columns), 1, points), complex), 0
+    for adjoints, factors in columns:
+        np.multiply(adjoints, factors, table[stop : (stop := stop + len(adjoints))])
+    entries, parts = np.empty((points, 4)), table.view(float)
+    entries[:, ::3] = np.einsum("klp,klp->p", parts, parts).reshape(points, 2)
+    entries[:, 1:3] = np.einsum("klp,klp->p", table.real, table.imag)[:, None]
+    return entries.reshape(points, 2, 2)
 
 
 def squares(columns: list[Columns], points: int, *, complex_lanes: bool) -> Array:

@@ -5,7 +5,7 @@ have one line between them, and all circular errors add in quadrature.
 """
 
 import cmath
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from functools import reduce
 from operator import add
 from typing import TypeAlias
@@ -16,17 +16,37 @@ from rigorvna.uncertain.linear.adjoints import LARGEST, SMALLEST, Adjoints
 from rigorvna.uncertain.record.graph import Array, Node, at_points
 from rigorvna.uncertain.record.sources import Columns
 
+LEAST_MERGED = 2  # inputs
+
 Factor: TypeAlias = Array | complex  # most are plain numbers, on which Python is quicker than numpy
 
 
-def of_one_array(
+def merged(
+    inputs: list[tuple[Hashable, Node]], adjoints: Adjoints, points: slice | Array
+) -> list[tuple[Hashable, bool, Columns]] | None:
+    """For inputs with their groups: each column's group, whether it is halved, and the column.
+
+    Returns None if a square would leave the range of floating-point numbers.
+    """
+    if len(inputs) < LEAST_MERGED:
+        return None
+    sharing: dict[tuple[Hashable, int], list[Node]] = {}
+    for group, node in inputs:
+        sharing.setdefault((group, id(adjoints[node][2])), []).append(node)
+    try:
+        with np.errstate(over="raise", under="raise"):
+            return [
+                (group, halved, found)
+                for (group, _), nodes in sharing.items()
+                for halved, found in _of_one_array(nodes, adjoints, points)
+            ]
+    except FloatingPointError:
+        return None
+
+
+def _of_one_array(
     nodes: list[Node], adjoints: Adjoints, points: slice | Array
 ) -> Iterator[tuple[bool, Columns]]:
-    """Whether each column is halved, and the column.
-
-    It raises a `FloatingPointError` if a square would leave the range of floating-point numbers,
-    provided that numpy is set to do so too.
-    """
     by_weight: dict[int, tuple[Array | None, list[Factor], list[Factor]]] = {}
     for node in nodes:
         leaf, (factor, weight, array) = node.params[0], adjoints[node]
@@ -54,6 +74,7 @@ def of_one_array(
 
 
 def _square(x: Factor) -> Factor:
+    """Python, unlike numpy, cannot be told to raise an error when a product leaves the range."""
     if not isinstance(x, np.ndarray) and x and not SMALLEST < abs(x) < LARGEST:
         raise FloatingPointError
     return x * x

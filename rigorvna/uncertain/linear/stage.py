@@ -163,34 +163,27 @@ class Stage:
         done: set[bytes] = set()
         for keys, shortened in () if careful else self._shortened(adjoints, points, groups):
             done.update(keys)
-            nothing: Columns = np.zeros((1, self.lanes, 1)), 0.0  # so that the group has a share
-            yield from ((groups[keys[0]], False, x) for x in list(shortened) or [nothing])
+            yield from ((groups[keys[0]], halved, found) for halved, found in shortened)
         alone: list[tuple[Hashable, list[Node]]] = []
-        sharing: dict[tuple[Hashable, int], list[Node]] = {}  # by group, and by adjoints' array
+        simple: list[tuple[Hashable, Node]] = []
         for key, nodes in self.leaves.items():
             if key not in groups or key in done:
                 continue
             if self.complex_lanes and len(nodes) == 1 and nodes[0].params[0].scale is not None:
-                sharing.setdefault((groups[key], id(adjoints[nodes[0]][2])), []).append(nodes[0])
+                simple.append((groups[key], nodes[0]))
             else:
                 alone.append((groups[key], nodes))
-        try:
-            with np.errstate(over="raise", under="raise"):
-                merged = [
-                    (group, halved, found)
-                    for (group, _), nodes in sharing.items()
-                    for halved, found in merging.of_one_array(nodes, adjoints, points)
-                ]
+        if merged := merging.merged(simple, adjoints, points):
             yield from merged
-        except FloatingPointError:
-            alone += [(group, [node]) for (group, _), nodes in sharing.items() for node in nodes]
+        else:
+            alone += [(group, [node]) for group, node in simple]
         for group, nodes in alone:
             halved = self.complex_lanes and all(node.params[0].circular for node in nodes)
             yield group, halved, few.of_input(nodes, adjoints, points, halved=halved)
 
     def _shortened(
         self, adjoints: Adjoints, points: slice | Array, groups: dict[bytes, Hashable]
-    ) -> Iterator[tuple[list[bytes], Iterator[Columns]]]:
+    ) -> Iterator[tuple[list[bytes], list[tuple[bool, Columns]]]]:
         """Inputs of one group, and fewer columns that give the same covariance as theirs."""
         for family in self.families:
             by_group: dict[Hashable, list[bytes]] = {}
@@ -198,11 +191,13 @@ class Stage:
                 if key in groups:
                     by_group.setdefault(groups[key], []).append(key)
             for keys in by_group.values():
-                if found := few.of_family([self.leaves[key] for key in keys], adjoints, points):
+                members = [self.leaves[key] for key in keys]
+                if found := few.of_family(members, adjoints, points, halving=self.complex_lanes):
                     yield keys, found
+        acting = few.Acting(adjoints, points)
         for key in self.sparse:
             if key in groups:
-                yield [key], few.of_sparse(self.leaves[key], adjoints, points)
+                yield [key], [(False, x) for x in acting.of(self.leaves[key])]
 
     def _adjoints(self, points: slice | Array, count: int, careful: bool) -> Adjoints:
         """Of the inputs and borders."""

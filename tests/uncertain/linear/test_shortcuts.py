@@ -10,9 +10,19 @@ import pytest
 import rigorvna as rv
 from benchmarks import model as workload
 from benchmarks.complete import Bench
+from rigorvna.uncertain import replay
 from rigorvna.uncertain.array import node_of
-from rigorvna.uncertain.inputs import combination, influence, unified
-from rigorvna.uncertain.linear import columns, condensing, convolved, propagation, slopes, stage
+from rigorvna.uncertain.inputs import another, combination, influence, unified
+from rigorvna.uncertain.linear import (
+    columns,
+    condensing,
+    convolved,
+    gram,
+    merging,
+    propagation,
+    slopes,
+    stage,
+)
 from rigorvna.uncertain.linear.groupings import together
 from rigorvna.uncertain.record import graph, looped
 from rigorvna.uncertain.replay import replayed
@@ -30,10 +40,11 @@ def assert_covariance(result, plain, variables):
 @pytest.mark.parametrize("count", [columns.LEAST_FAMILY - 1, columns.LEAST_FAMILY, 20])
 @pytest.mark.parametrize("odd", [None, "size", "weight", "group"])
 @pytest.mark.parametrize("holomorphic", [True, False])
-def test_inputs_that_act_through_few_sums(count, odd, holomorphic):
+@pytest.mark.parametrize("second", [0.03, 0.03 + 0.03j])
+def test_inputs_that_act_through_few_sums(count, odd, holomorphic, second):
     rng = np.random.default_rng(count)
     weights, x = rng.normal(size=(3, count)).tolist(), numerical.random_complex(rng, 4, 2)
-    sizes = [np.array([[0.01 + 0.02j, 0.03]])] * count
+    sizes = [np.array([[0.01 + 0.02j, second]])] * count
     sizes[-1] = sizes[-1] * (2 if odd == "size" else 1)
     weights[1][1] *= 1j if odd == "weight" else 1
 
@@ -73,6 +84,83 @@ def test_variables_of_which_few_act(count, names):
     parts = [combination(w, shared=True, label="x", group="x", id="levels") for w in weights]
     with shrunk(names):
         assert_covariance(model(*parts), lambda z: model(*np.tensordot(z, weights, (0, 1))), count)
+
+
+@pytest.mark.parametrize("count", [columns.LEAST_SPARSE - 1, columns.LEAST_SPARSE])
+@pytest.mark.parametrize("odd", [None, "place", "factor", "weights"])
+@pytest.mark.parametrize("holomorphic", [True, False])
+def test_a_gain_and_its_phase_share_their_sums_only_if_they_act_alike(count, odd, holomorphic):
+    rng = np.random.default_rng(count)
+    gains = 0.01 * rng.normal(size=(2, count, 5, 2)) * (rng.random((2, count, 5, 2)) < 0.3)
+    phases, x = gains[::-1] if odd == "weights" else gains, numerical.random_complex(rng, 5, 2)
+
+    def model(gain, phase):
+        first = x * np.exp(0.5 * gain[0] + 2j * phase[0])
+        second = np.exp(0.5 * gain[1] + (3j if odd == "factor" else 2j) * phase[1])
+        y = first / (3 + x * second) + (x * phase[0] if odd == "place" else 0)
+        return y if holomorphic else y * abs(y + 3)
+
+    def plain(z):
+        return model(
+            np.tensordot(z[:count], gains, (0, 1)), np.tensordot(z[count:], phases, (0, 1))
+        )
+
+    gain = [combination(w, shared=True, label="gain", group="x", id="gain") for w in gains]
+    phase = [another(like, label="phase", id="phase") for like in gain]
+    result = model(gain, phase[::-1] if odd == "weights" else phase)
+    assert_covariance(result, plain, 2 * count)
+    summed = columns.Acting._summed
+    with patch.object(columns.Acting, "_summed", autospec=True, side_effect=summed) as taken:
+        propagation.covariance(node_of(result))
+    assert taken.call_count == (count >= columns.LEAST_SPARSE) * (2 if odd else 1)
+
+
+@pytest.mark.parametrize("count", [replay.LEAST_SUMMED - 1, replay.LEAST_SUMMED, 7])
+@pytest.mark.parametrize("exact", [False, True])
+def test_a_weighted_sum_has_the_record_and_the_covariance_of_its_steps(count, exact):
+    rng = np.random.default_rng(count)
+    weights, x = (
+        [1.0, *rng.normal(size=count).tolist()][:count],
+        numerical.random_complex(rng, 3, 2),
+    )
+
+    def model(total, steps):
+        terms = [*steps[:-1], 0.25] if exact and count > 1 else steps
+        return np.exp(total(weights, terms) * x) + x * steps[0]
+
+    def stepwise(weights, terms):
+        first, *others = (w * term for w, term in zip(weights, terms, strict=True))
+        return sum(others, first)
+
+    named = {"shared": True, "label": "x", "group": "x"}
+    steps = [influence(0j, 0.01, (3, 2), id=str(k), **named) for k in range(count)]
+    result = model(replay.weighted_sum, steps)
+    skipped = any(node.slopes for node in graph.ancestors([node_of(result)]))
+    assert skipped == (count >= replay.LEAST_SUMMED and not exact)
+    assert fingerprint(result) == fingerprint(model(stepwise, steps))
+    assert_covariance(
+        result,
+        lambda z: model(stepwise, list(0.01 * z.copy().view(complex).reshape(-1, 2))),
+        4 * count,
+    )
+
+
+@pytest.mark.parametrize(
+    "count", [merging.LEAST_MERGED - 1, merging.LEAST_MERGED, 2 * gram.BATCH_NUMBERS + 1]
+)
+@pytest.mark.parametrize("outputs", [1, 2])
+def test_one_complex_result_needs_no_product_of_matrices(count, outputs):
+    rng = np.random.default_rng(count)
+    gains, sizes = numerical.random_complex(rng, count, 3, outputs), [1 + 1j, 1 + 2j, 1 + 0j]
+    sizes = 0.01 * np.resize(sizes, count)
+    result = sum(rv.quantity(0j, u) * slope for u, slope in zip(sizes, gains, strict=True))
+
+    def plain(z):
+        return np.tensordot(z[::2] * sizes.real + 1j * z[1::2] * sizes.imag, gains, 1)
+
+    with patch.object(gram, "_of_one_number", wraps=gram._of_one_number) as taken:
+        assert_covariance(result, plain, 2 * count)
+    assert taken.called == (outputs == 1)
 
 
 @pytest.mark.parametrize("op", sorted(set(slopes.SLOPES) - {graph.SOLUTION}))
