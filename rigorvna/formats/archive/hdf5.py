@@ -44,7 +44,7 @@ class Output:
 
     def put(self, name: str, data: Any) -> None:
         array = np.frombuffer(data, np.uint8) if isinstance(data, bytes) else data
-        sample = array.ravel()[:: max(1, array.size // 4093)].tobytes()
+        sample = array.ravel()[:: max(1, array.nbytes // 4093)].tobytes()
         sparse = array.nbytes > 2**16 and len(zlib.compress(sample, 1)) < 0.6 * len(sample)
         options = {"compression": "gzip", "compression_opts": 1} if sparse else {}
         try:
