@@ -6,11 +6,12 @@ from io import BytesIO
 from typing import Any, NamedTuple, TypeAlias
 
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from rigorvna.plots.drawing import legend_entries
 
 WIDTH = 7.0  # inches: A4 within its margins
-MOST_VERTICES = 1000  # a longer curve is stored as pixels, which bounds the report's size
+MOST_VERTICES = 1000  # a curve that needs more is stored as pixels, which bounds the report's size
 
 
 class Heading(NamedTuple):
@@ -91,9 +92,11 @@ def shared_legend(ax: Any) -> None:
 def picture(ax: Any, caption: str) -> Picture:
     """As SVG in an image element, where its text and its names can touch nothing else."""
     for panel in ax.figure.axes:
-        for line in panel.lines:
-            cost = 1 if line.get_linestyle() != "None" else 5  # a marker takes more bytes
-            line.set_rasterized(cost * len(line.get_xdata()) > MOST_VERTICES)
+        panel.get_xlim()  # which settles the view, on which the vertices of a curve depend
+        long = [line for line in panel.lines if _cost(line) > MOST_VERTICES]
+        rough = not all(map(_is_smooth, long))
+        for line in long:  # all alike, because each run of such lines becomes an image of its own
+            line.set_rasterized(rough)
         for shapes in panel.collections:
             shapes.set_rasterized(sum(map(len, shapes.get_paths())) > 2 * MOST_VERTICES)
     data = BytesIO()
@@ -103,3 +106,15 @@ def picture(ax: Any, caption: str) -> Picture:
     return Picture(
         f"data:image/svg+xml;base64,{b64encode(svg[svg.index(b'<svg') :]).decode()}", caption
     )
+
+
+def _cost(line: Line2D) -> int:
+    """In vertices. A marker takes more bytes."""
+    return len(line.get_path()) * (5 if line.get_linestyle() == "None" else 1)
+
+
+def _is_smooth(line: Line2D) -> bool:
+    """Whether its SVG needs few vertices, and so is smaller and quicker to make than pixels."""
+    drawn = line.get_transform().transform_path(line.get_path())
+    needed = len(drawn.cleaned(remove_nans=True, simplify=True))
+    return line.get_marker() == "None" and needed <= MOST_VERTICES
