@@ -67,9 +67,10 @@ def solt():
     agree("GTC", covariance_error(by(model.in_gtc), dut.s.covariance()[points]), 1e-12)
     # Each runs several times in a row, as in real use, where it finds its own code in the cache.
     work = [(lambda: model.corrected(data).s.covariance(), 8), (by_skrf, 1), (by_numpy, 100)]
-    work += [(lambda: by(model.in_gtc), 1)]
+    work += [(lambda: by(model.in_gtc), 1), (lambda: model.corrected(data, {}).s.covariance(), 8)]
     times = medians(*(lambda f=f, n=n: [f() is None for _ in range(n)] for f, n in work), repeats=9)
-    ours, theirs, floor, gtc = (t / n / 1601 * 1e6 for t, (_, n) in zip(times, work, strict=True))
+    each = (t / n / 1601 * 1e6 for t, (_, n) in zip(times, work, strict=True))
+    ours, theirs, floor, gtc, bare = each
     gtc *= 1601 / len(points)
     row("SOLT with covariance, 1,601 points", ours, unit="us a point")
     row("... faster than GTC", gtc / ours, at_least=3000, detail=f"{gtc:,.0f} us a point")
@@ -80,6 +81,8 @@ def solt():
         detail=f"{theirs:.0f} us a point",
     )
     row("... against numpy's values", ours / floor, at_most=40, detail=f"{floor:.2f} us a point")
+    allowed = f"3,000 x GTC would allow {gtc / 3000:.1f} us with them"
+    row("... without noise, connectors and cables", bare, unit="us a point", detail=allowed)
     if importlib.util.find_spec("metas_unclib"):
         agree("UncLib", covariance_error(by(model.in_unclib), dut.s.covariance()[points]), 1e-9)
         unclib = medians(lambda: by(model.in_unclib), repeats=3)[0] / len(points) * 1e6

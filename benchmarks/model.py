@@ -92,7 +92,7 @@ def standards(real):
     }
 
 
-def calibration(data, kit=None, method=rv.solt):
+def calibration(data, kit=None, method=rv.solt, figures=FIGURES):
     """From plain arrays and figures: building the inputs is part of the work."""
     covariance = np.broadcast_to(LOAD_COVARIANCE, (len(data.load), 2, 2))
     load = rv.SParameters(data.load_frequency, rv.quantity(data.load, covariance=covariance))
@@ -100,7 +100,7 @@ def calibration(data, kit=None, method=rv.solt):
     pairs = [
         (kit[name], measurement(data, name, port)) for name, port in [*REFLECTS, ("thru", None)]
     ]
-    return method(pairs, instrument=rv.Instrument(**FIGURES))
+    return method(pairs, instrument=rv.Instrument(**figures))
 
 
 def measurement(data, name, port):
@@ -109,8 +109,8 @@ def measurement(data, name, port):
     return rv.Measurement(sweeps if len(sweeps) > 1 else sweeps[0], port=port)
 
 
-def corrected(data):
-    return calibration(data).correct(measurement(data, "dut", None))
+def corrected(data, figures=FIGURES):
+    return calibration(data, figures=figures).correct(measurement(data, "dut", None))
 
 
 def plain(f, load, raw, x):
