@@ -2,6 +2,7 @@
 
 An influence has one estimate throughout, such as 0 or 1. Whatever inputs go into a function of
 influences, its operations, their values and their derivatives are therefore the same each time.
+Each result notes its derivatives by the influences, and a reverse pass skips the steps between.
 """
 
 from collections.abc import Callable, Hashable, Sequence
