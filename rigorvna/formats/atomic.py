@@ -2,9 +2,11 @@
 
 import hashlib
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from itertools import takewhile
 from pathlib import Path
+from threading import Event
 from typing import TypeAlias
 
 from rigorvna.errors import FileError
@@ -72,6 +74,24 @@ def stage(target: Path, data: Content) -> tuple[Path, str]:
             file.write(piece)
             checksum.update(piece)
     return temporary, checksum.hexdigest()
+
+
+def stage_all(files: Mapping[Path, Content], threads: int) -> list[tuple[Path, str]]:
+    """On several threads, one file is written and hashed while the text of another is made.
+
+    After a failure or an interruption, the caller removes the temporary files.
+    """
+    if min(threads, len(files)) < 2:
+        return [stage(target, data) for target, data in files.items()]
+    from concurrent.futures import ThreadPoolExecutor
+
+    abandoned = Event()
+    pieces = [takewhile(lambda _: not abandoned.is_set(), _pieces(x)) for x in files.values()]
+    with ThreadPoolExecutor(threads) as pool:
+        try:
+            return list(pool.map(stage, files, pieces))
+        finally:
+            abandoned.set()  # or Ctrl-C would wait for the end of a large file
 
 
 def _pieces(data: Content) -> Iterable[bytes]:

@@ -27,10 +27,10 @@ from rigorvna.network.combination import combine
 from rigorvna.network.sparameters import SParameters
 from rigorvna.uncertain import digest
 from rigorvna.uncertain.record.graph import Node
-from rigorvna.uncertain.threads import in_threads
+from rigorvna.uncertain.threads import in_threads, thread_count
 from rigorvna.uncertain.trials import Mapper, Progress
 
-THREADED_POINTS = 800  # the files of a shorter sweep are written before a thread has started
+THREADED_POINTS = 800  # for the files of a shorter sweep, threads cost more than they save
 
 
 @dataclass
@@ -163,12 +163,11 @@ class Processor:
             return Processed(outcome, None, {})
         outcome.summary, staged = products.summary, {}
         outcome.checks += products.checks
-        files = {outputs.stem(outcome.name) + ending: x for ending, x in products.files.items()}
-        # On threads, one file is written and hashed while the text of another is made.
-        each = in_threads if len(self.calibration.frequency) >= THREADED_POINTS else map
-        written = each(lambda name: atomic.stage(self.settings.out / name, files[name]), [*files])
-        for name, (temporary, checksum) in zip(files, written, strict=True):
-            staged[name], outcome.outputs[name] = temporary, checksum
+        start = outputs.stem(outcome.name)
+        files = {self.settings.out / (start + ending): x for ending, x in products.files.items()}
+        threads = thread_count() if len(self.calibration.frequency) >= THREADED_POINTS else 1
+        for path, written in zip(files, atomic.stage_all(files, threads), strict=True):
+            staged[path.name], outcome.outputs[path.name] = written
         return Processed(outcome, entry, staged)
 
     def _fingerprint(self, device: Device, inputs: list[str]) -> str:

@@ -1,9 +1,10 @@
 import errno
+from threading import Event
 
 import pytest
 
 from rigorvna.errors import FileError
-from rigorvna.formats.atomic import replacing, write_bytes
+from rigorvna.formats.atomic import replacing, stage_all, write_bytes
 
 
 def test_replaces_a_file_with_ordinary_permissions(tmp_path):
@@ -42,3 +43,24 @@ def test_impossible_targets(tmp_path, name, cause):
     with pytest.raises(FileError, match=cause):
         write_bytes(tmp_path / name, b"")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("error", [KeyboardInterrupt, MemoryError])
+def test_files_on_other_threads_are_abandoned_when_one_stops(tmp_path, error):
+    begun, finished = Event(), Event()
+
+    def stopping():
+        yield b"x"
+        assert begun.wait(60)
+        raise error
+
+    def long():
+        begun.set()
+        for _ in range(6000):
+            finished.wait(0.01)
+            yield b"x"
+        finished.set()
+
+    with pytest.raises(error):
+        stage_all({tmp_path / "first": stopping(), tmp_path / "second": long()}, 2)
+    assert not finished.is_set()

@@ -3,12 +3,14 @@
 import errno
 from concurrent.futures import Future
 from types import SimpleNamespace
+from unittest.mock import patch
 
 import numpy as np
 import pytest
 
 import rigorvna as rv
 from rigorvna.errors import warn
+from rigorvna.formats import atomic
 from rigorvna.jobs import batch, device, outputs, workers
 from rigorvna.jobs.highlights import MOST_PARAMETERS, highlights
 from rigorvna.tables import results
@@ -48,7 +50,12 @@ def test_a_long_sweep_is_right_in_every_place_and_from_a_stored_calibration(smal
 
 @pytest.mark.parametrize("points", [device.THREADED_POINTS - 1, device.THREADED_POINTS])
 def test_files_that_are_written_together_are_whole_and_have_their_own_checksums(small, out, points):
-    done = rv.run(small(3, points=points), out, formats="sdatcv,touchstone,budget,sdatb")
+    with (
+        patch.object(device, "thread_count", lambda: 3),
+        patch.object(atomic, "stage_all", wraps=atomic.stage_all) as staged,
+    ):
+        done = rv.run(small(3, points=points), out, formats="sdatcv,touchstone,budget,sdatb")
+    assert staged.call_args.args[1] == (3 if points >= device.THREADED_POINTS else 1)
     for ending in (".sdatcv", ".sdatb"):
         assert_right({f"d{k}": rv.read(out / f"d{k}{ending}") for k in range(3)}, 3)
     for outcome in done.outcomes:
