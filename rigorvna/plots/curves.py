@@ -13,6 +13,7 @@ from rigorvna.uncertain import Array, Uncertain
 
 MOST_SOURCES = 8
 BAND = "Band or bar: the coverage interval at each point"
+ENVELOPE = "Band or bar: an envelope of coverage intervals"
 DASHES = ("-", "--", "-.", ":")
 
 
@@ -46,7 +47,7 @@ def draw_bands(ax: Any, traces: Sequence[Trace], kind: Kind, *, time: bool = Fal
     if kind == "phase_deg" and ax.dataLim.height > 200:
         ax.yaxis.set_major_locator(MultipleLocator(90))
     label = _quantity(kind, traces[0].wave)
-    title = BAND + ", as an envelope" * (len(x) > drawing.MOST_VERTICES)
+    title = ENVELOPE if len(x) > drawing.MOST_VERTICES else BAND
     drawing.label_axes(ax, x, title, label[0].upper() + label[1:], time=time)
 
 
