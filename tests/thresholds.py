@@ -25,7 +25,7 @@ SHRUNK = {
     "LEAST_CONVOLVED": 2,  # covariances pass through a gate as a convolution
     "LEAST_WEIGHTED": 0,  # an adjoint's weight is held apart from its lanes
     "LEAST_REPLAYED": 1,  # the record of a function of influences is copied
-    "LEAST_SUMMED": 2,  # a reverse pass skips the steps of a weighted sum
+    "LEAST_SUMMED": 2,  # a reverse pass skips the steps of a weighted sum; it cannot be lower
     "LEAST_LOOP": 2,  # the turns of a loop over points become a sweep
 }
 NOT_CONDENSED = ("LARGEST_CHECKPOINT", "WIDEST_CHECKPOINT", "MOST_SHARED", "MOST_FOR_A_STEP")

@@ -2,7 +2,8 @@
 
 An influence has one estimate throughout, such as 0 or 1. Whatever inputs go into a function of
 influences, its operations, their values and their derivatives are therefore the same each time.
-Each result notes its derivatives by the influences, and a reverse pass skips the steps between.
+A result whose derivatives are plain numbers notes them, and a reverse pass then goes straight to
+the influences. A weighted sum of influences does the same, although its record is not copied.
 """
 
 from collections.abc import Callable, Hashable, Sequence
@@ -49,7 +50,7 @@ def replayed(function: Algebra) -> Algebra:
 
 
 def weighted_sum(weights: Sequence[float], terms: Sequence[Number]) -> Number:
-    """Of terms of one shape. A reverse pass goes straight from the sum to its terms."""
+    """Of terms of one shape. If all are influences, a reverse pass skips the steps of the sum."""
     products = [weight * x for weight, x in zip(weights, terms, strict=True)]
     total = sum(products[1:], products[0])
     nodes = [node_of(x) for x in terms if isinstance(x, Uncertain) and node_of(x).nominal]

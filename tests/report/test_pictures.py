@@ -19,3 +19,10 @@ def test_only_a_long_curve_that_needs_its_points_becomes_pixels(points, kind, sc
     svg = b64decode(picture(ax, "").source.partition(",")[2])
     assert (b"<image" in svg) == (points > MOST_VERTICES and kind != "smooth")
     assert len(svg) < 100_000
+
+
+def test_the_long_curves_of_a_panel_become_one_image():
+    (ax,), x = panels(2), np.arange(2 * MOST_VERTICES)
+    for y in ((-1) ** x, 0 * x, -((-1) ** x)):
+        ax.plot(x, y)
+    assert b64decode(picture(ax, "").source.partition(",")[2]).count(b"<image") == 1

@@ -37,14 +37,19 @@ def assert_covariance(result, plain, variables):
     np.testing.assert_allclose(result.covariance(), expected, rtol=0, atol=1e-7 * expected.max())
 
 
+def column_count(result):
+    with patch.object(gram, "product", wraps=gram.product) as product:
+        propagation.covariance(node_of(result))
+    return sum(len(rows) for call in product.call_args_list for rows, _ in call.args[0])
+
+
 @pytest.mark.parametrize("count", [columns.LEAST_FAMILY - 1, columns.LEAST_FAMILY, 20])
 @pytest.mark.parametrize("odd", [None, "size", "weight", "group"])
 @pytest.mark.parametrize("holomorphic", [True, False])
-@pytest.mark.parametrize("second", [0.03, 0.03 + 0.03j])
-def test_inputs_that_act_through_few_sums(count, odd, holomorphic, second):
+def test_inputs_that_act_through_few_sums(count, odd, holomorphic):
     rng = np.random.default_rng(count)
     weights, x = rng.normal(size=(3, count)).tolist(), numerical.random_complex(rng, 4, 2)
-    sizes = [np.array([[0.01 + 0.02j, second]])] * count
+    sizes = [np.array([[0.01 + 0.02j, 0.03]])] * count
     sizes[-1] = sizes[-1] * (2 if odd == "size" else 1)
     weights[1][1] *= 1j if odd == "weight" else 1
 
@@ -71,6 +76,27 @@ def test_inputs_that_act_through_few_sums(count, odd, holomorphic, second):
             np.testing.assert_allclose(budget[name], u, rtol=1e-10)
 
 
+@pytest.mark.parametrize(
+    ("sizes", "width"),
+    [([1 + 1j, 2 + 2j, 0], 1), ([1 + 1j, 2 + 1j, 0], 2), ([1, 2, 0], 1), ([0, 0, 0], None)],
+)
+def test_the_columns_of_a_family_are_halved_only_if_it_is_circular_everywhere(sizes, width):
+    count, u = columns.LEAST_FAMILY, 0.01 * np.array(sizes, complex)
+    x = numerical.random_complex(np.random.default_rng(0), 3)
+
+    def model(steps):
+        return x * sum((k + 1.5) * step for k, step in enumerate(steps))
+
+    named = {"shared": True, "label": "step", "group": "drift"}
+    result = model(influence(0j, u, (3,), id=str(k), **named) for k in range(count))
+    assert_covariance(
+        result,
+        lambda z: model(np.outer(z[::2], u.real) + 1j * np.outer(z[1::2], u.imag)),
+        2 * count,
+    )
+    assert width is None or column_count(result) == width
+
+
 @pytest.mark.parametrize("count", [columns.LEAST_SPARSE - 1, columns.LEAST_SPARSE])
 @pytest.mark.parametrize("names", [[], ["BLOCK_POINTS"]])
 def test_variables_of_which_few_act(count, names):
@@ -87,7 +113,7 @@ def test_variables_of_which_few_act(count, names):
 
 
 @pytest.mark.parametrize("count", [columns.LEAST_SPARSE - 1, columns.LEAST_SPARSE])
-@pytest.mark.parametrize("odd", [None, "place", "factor", "weights"])
+@pytest.mark.parametrize("odd", [None, "place", "factor", "weights", "banded"])
 @pytest.mark.parametrize("holomorphic", [True, False])
 def test_a_gain_and_its_phase_share_their_sums_only_if_they_act_alike(count, odd, holomorphic):
     rng = np.random.default_rng(count)
@@ -95,6 +121,7 @@ def test_a_gain_and_its_phase_share_their_sums_only_if_they_act_alike(count, odd
     phases, x = gains[::-1] if odd == "weights" else gains, numerical.random_complex(rng, 5, 2)
 
     def model(gain, phase):
+        phase = [p * np.arange(1.0, 6)[:, None] for p in phase] if odd == "banded" else phase
         first = x * np.exp(0.5 * gain[0] + 2j * phase[0])
         second = np.exp(0.5 * gain[1] + (3j if odd == "factor" else 2j) * phase[1])
         y = first / (3 + x * second) + (x * phase[0] if odd == "place" else 0)
@@ -113,6 +140,26 @@ def test_a_gain_and_its_phase_share_their_sums_only_if_they_act_alike(count, odd
     with patch.object(columns.Acting, "_summed", autospec=True, side_effect=summed) as taken:
         propagation.covariance(node_of(result))
     assert taken.call_count == (count >= columns.LEAST_SPARSE) * (2 if odd else 1)
+
+
+@pytest.mark.parametrize("first", [0.0, 1e-300, 1.0, 1e150])
+def test_shared_sums_survive_factors_that_lie_far_apart(first):
+    weights = np.ones((columns.LEAST_SPARSE, 3))
+    for order in (1, -1):
+        a, b = (combination(weights, shared=True, label="x", group="x", id="x") for _ in range(2))
+        terms = [a * first if first else a - a, b * 1e20][::order]
+        u = (terms[0] + terms[1]).u
+        assert u == pytest.approx((first + 1e20) * np.sqrt(len(weights)), rel=1e-12)
+
+
+@pytest.mark.parametrize("count", [merging.LEAST_MERGED - 1, merging.LEAST_MERGED, 5])
+def test_inputs_that_act_through_one_number_need_two_columns(count):
+    x, turns = numerical.random_complex(np.random.default_rng(0), 3), np.exp(1j * np.arange(count))
+    result = x * sum(rv.quantity(0.0, 0.01) * turn for turn in turns.tolist())
+    with patch.object(merging, "_of_one_array", wraps=merging._of_one_array) as taken:
+        assert_covariance(result, lambda z: x * (0.01 * z @ turns), count)
+    assert taken.called == (count >= merging.LEAST_MERGED)
+    assert column_count(result) == min(count, 2)
 
 
 @pytest.mark.parametrize("count", [replay.LEAST_SUMMED - 1, replay.LEAST_SUMMED, 7])
@@ -145,9 +192,7 @@ def test_a_weighted_sum_has_the_record_and_the_covariance_of_its_steps(count, ex
     )
 
 
-@pytest.mark.parametrize(
-    "count", [merging.LEAST_MERGED - 1, merging.LEAST_MERGED, 2 * gram.BATCH_NUMBERS + 1]
-)
+@pytest.mark.parametrize("count", [1, 3, 2 * gram.BATCH_NUMBERS + 1])
 @pytest.mark.parametrize("outputs", [1, 2])
 def test_one_complex_result_needs_no_product_of_matrices(count, outputs):
     rng = np.random.default_rng(count)
