@@ -72,6 +72,7 @@ def solt():
     each = (t / n / 1601 * 1e6 for t, (_, n) in zip(times, work, strict=True))
     ours, theirs, floor, gtc, bare = each
     gtc *= 1601 / len(points)
+    row("SOLT with covariance, for the standards' uncertainty alone", bare, unit="us a point")
     row("SOLT with covariance, 1,601 points", ours, unit="us a point")
     row("... faster than GTC", gtc / ours, at_least=3000, detail=f"{gtc:,.0f} us a point")
     row(
@@ -81,8 +82,6 @@ def solt():
         detail=f"{theirs:.0f} us a point",
     )
     row("... against numpy's values", ours / floor, at_most=40, detail=f"{floor:.2f} us a point")
-    allowed = f"3,000 x GTC would allow {gtc / 3000:.1f} us with them"
-    row("... without noise, connectors and cables", bare, unit="us a point", detail=allowed)
     if importlib.util.find_spec("metas_unclib"):
         agree("UncLib", covariance_error(by(model.in_unclib), dut.s.covariance()[points]), 1e-9)
         unclib = medians(lambda: by(model.in_unclib), repeats=3)[0] / len(points) * 1e6
@@ -227,7 +226,7 @@ def batch_memory():
             job, out = str(Path(name, "job.toml")), str(Path(name, "out"))
             peaks.append(peak_megabytes(f"{PRELUDE}rv.run({job!r}, {out!r})"))
     detail = f"{peaks[1]:.0f} and {peaks[0]:.0f} MB"
-    row("Memory for 2,000 DUTs against 200, with all formats", peaks[1] / peaks[0], detail=detail)
+    row("Memory for 2,000 DUTs against 200, default formats", peaks[1] / peaks[0], detail=detail)
 
 
 def multiline():
@@ -295,7 +294,7 @@ def monte_carlo():
     agree("Monte Carlo", abs(ours().u[:, 1, 0].real / np.sqrt(np.mean(bare(), 0)) - 1).max(), 0.05)
     mine, floor = medians(ours, bare, repeats=3)
     row(
-        "Monte Carlo, 10,000 x 201, against draws and values",
+        "Monte Carlo, 10,000 trials of 201 points, against plain numpy",
         mine / floor,
         at_most=2,
         detail=f"{mine:.1f} s and {floor:.1f} s",

@@ -101,7 +101,7 @@ def complete():
         row("... its second DUT against its first", second / first, at_most=2)
         if ports > 2:
             row("... its memory", memory(ports, points), at_most=700, unit="MB")
-    row("Complete model, 2 ports and 16,001 points", memory(2, 16_001), at_most=700, unit="MB")
+    row("Memory for 2 ports and 16,001 points", memory(2, 16_001), at_most=700, unit="MB")
 
 
 def memory(ports, points):
