@@ -13,7 +13,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from rigorvna.uncertain.array import Number, Uncertain, node_of
-from rigorvna.uncertain.linear.slopes import SLOPES, kept_value
+from rigorvna.uncertain.linear.slopes import SLOPES, Values
 from rigorvna.uncertain.record import layout
 from rigorvna.uncertain.record.graph import INPUT, Node, ancestors
 from rigorvna.uncertain.record.layout import Traced, traced_of
@@ -55,7 +55,7 @@ def weighted_sum(weights: Sequence[float], terms: Sequence[Number]) -> Number:
     total = sum(products[1:], products[0])
     nodes = [node_of(x) for x in terms if isinstance(x, Uncertain) and node_of(x).nominal]
     if isinstance(total, Uncertain) and len(nodes) == len(terms) >= LEAST_SUMMED:
-        node_of(total).slopes = [(x, w, None) for x, w in zip(nodes, weights, strict=True)]
+        node_of(total).slopes = nodes, weights
     return total
 
 
@@ -64,7 +64,7 @@ class _Pattern(NamedTuple):
 
     numbers: list[complex]
     steps: list[tuple[Node, list[int]]]  # with the count of each parent
-    slopes: list[tuple[int, list[tuple[int, complex]]]]  # of a result, by some arguments
+    slopes: list[tuple[int, list[int], list[complex]]]  # of a result, by some arguments
     results: list[tuple[int, Traced] | Number]
 
     def recorded(self, arguments: list[Node]) -> list[Number]:
@@ -72,8 +72,8 @@ class _Pattern(NamedTuple):
         below = max([node.depth for node in arguments])
         for node, parents in self.steps:
             nodes.append(node.repeated(tuple([nodes[k] for k in parents]), below + node.depth))
-        for k, slopes in self.slopes:
-            nodes[k].slopes = [(arguments[n], slope, None) for n, slope in slopes]
+        for k, by, slopes in self.slopes:
+            nodes[k].slopes = [arguments[n] for n in by], slopes
         return [
             Uncertain(Traced(nodes[x[0]], x[1].axis, x[1].data, x[1].shape))
             if isinstance(x, tuple)
@@ -99,7 +99,11 @@ def _pattern(function: Algebra, *kinds: Hashable) -> _Pattern | None:
     return _Pattern(
         list(numbers.values()),
         [(node, [count[parent] for parent in node.parents]) for node in steps],
-        [(count[node], list(slopes[node].items())) for node in ends if node in slopes],
+        [
+            (count[node], [*slopes[node]], [*slopes[node].values()])
+            for node in ends
+            if node in slopes
+        ],
         [(count[x.node], x) if isinstance(x, Traced) else x for x in results],
     )
 
@@ -117,7 +121,7 @@ def _slopes(given: list[Node], steps: list[Node]) -> dict[Node, dict[int, comple
     found: dict[Node, dict[int, complex]] = {node: {k: 1} for k, node in enumerate(given)}
     for node in steps:
         if node.op in SLOPES:
-            own = [x for x in SLOPES[node.op](node, kept_value) if not x[0].exact]
+            own = [x for x in SLOPES[node.op](node, Values(None, [])) if not x[0].exact]
             if all(parent in found and varying is None for parent, _, varying in own):
                 total = found.setdefault(node, {})
                 for parent, plain, _ in own:

@@ -5,14 +5,14 @@ array with a lane for each output. Most steps change one of the first two alone,
 share one array.
 """
 
-from collections.abc import Iterator
-from functools import lru_cache
+from collections.abc import Iterable
+from itertools import repeat
 from math import prod
 from typing import TypeAlias
 
 import numpy as np
 
-from rigorvna.uncertain.linear.slopes import MOVES, SLOPES, Values
+from rigorvna.uncertain.linear.slopes import SLOPES, Slope, Values
 from rigorvna.uncertain.record.array_rules import RULES, Scatter, is_reshape
 from rigorvna.uncertain.record.graph import Array, Node
 from rigorvna.uncertain.record.rules import SINGULAR, Rule
@@ -39,50 +39,51 @@ class Adjoints(dict[Node, Product]):
         self._multiplied: dict[tuple[int, int], Array] = {}
         self._views: dict[tuple[int, int, tuple[int, ...]], tuple[Array, Array]] = {}
 
-    def passing(self, steps: list[Node], values: Values) -> Iterator[Node]:
-        """Pass each step's adjoint to its parents, or yield the step if that needs its rule."""
-        careful, weighted, value = self._careful, self._weighted, values.of
-        for node in steps:
-            if (product := self.get(node)) is None:
+    def passed_on(self, node: Node, values: Values) -> bool:
+        """Pass a node's adjoint to its parents, unless that needs the node's rule."""
+        factor, weight, array = self[node]
+        if not SMALLEST < abs(factor) < LARGEST:
+            if not factor:
+                del self[node]
+                return True
+            factor, array = 1, array * factor
+        slopes: Iterable[Slope]
+        if node.slopes:
+            slopes = zip(*node.slopes, repeat(None))
+        elif find := SLOPES.get(node.op):
+            slopes = find(node, values)
+        else:
+            return node.op in ("take", "join") and self._moved(node)
+        del self[node]
+        careful, shape = self._careful, node.shape
+        for parent, plain, varying in slopes:
+            if parent.exact:
                 continue
-            factor, weight, array = product
-            if not SMALLEST < abs(factor) < LARGEST:
-                if not factor:
-                    del self[node]
-                    continue
-                factor, array = 1, array * factor
-            if (slopes := node.slopes) is None:
-                if (find := SLOPES.get(node.op)) is None:
-                    if not (node.op in MOVES and self._moved(node, product)):
-                        yield node
-                    continue
-                slopes = find(node, value)
-            del self[node]
-            for parent, plain, varying in slopes:
-                if parent.exact:
-                    continue
-                if careful and (varying is not None or not np.isfinite(plain)):
-                    term = array * (plain if varying is None else plain * varying)
-                    product = factor, None, np.where(array == 0, 0, term)
-                elif varying is None:
-                    product = factor * plain, weight, array
-                    if not product[0]:
-                        if not self._undefined or any(other.exact for other in node.parents):
-                            continue
-                        # A slope that only happens to be 0 does not make up for an infinite one.
-                        product = 1, weight, array * 0
-                elif weighted:
-                    product = factor * plain, varying if weight is None else weight * varying, array
+            times, own, term = factor * plain, weight, array
+            if careful and (varying is not None or not np.isfinite(plain)):
+                term = array * (plain if varying is None else plain * varying)
+                times, term = factor, np.where(array == 0, 0, term)
+            elif varying is not None:
+                if self._weighted:
+                    own = varying if weight is None else weight * varying
                 else:
-                    product = factor * plain, None, array * varying
-                if parent.shape != node.shape:
-                    product = product[0], None, _unbroadcast(*product[1:], parent.shape)
-                if self.setdefault(parent, product) is not product:
-                    self._add(parent, *product)
+                    term = array * varying
+            elif not times:
+                if not self._undefined or any(other.exact for other in node.parents):
+                    continue
+                # A slope that only happens to be 0 does not make up for an infinite one.
+                times, term = 1, array * 0
+            if parent.shape != shape:
+                own, term = None, _unbroadcast(term if own is None else term * own, parent.shape)
+            if parent in self:
+                self._add(parent, times, own, term)
+            else:
+                self[parent] = times, own, term
+        return True
 
-    def _moved(self, node: Node, product: Product) -> bool:
+    def _moved(self, node: Node) -> bool:
         """Where the elements keep their order, the parents take views of the array."""
-        factor, weight, array = product
+        factor, weight, array = self[node]
         parent = node.parents[0]
         if node.size == parent.size == 1 == len(node.parents):
             del self[node]
@@ -143,7 +144,7 @@ class Adjoints(dict[Node, Product]):
             if term.shape[:-2] != node.shape:
                 term = np.broadcast_to(term, node.shape + term.shape[-2:])
         if term.shape[:-2] != parent.shape:
-            term = _unbroadcast(None, term, parent.shape)
+            term = _unbroadcast(term, parent.shape)
         self._add(parent, factor, None, term)
 
     def _add(self, node: Node, factor: complex, weight: Array | None, term: Array) -> None:
@@ -170,7 +171,7 @@ class Adjoints(dict[Node, Product]):
             spare = term = term * weight
         out = spare if old.shape == term.shape and old.dtype is term.dtype else None
         operation = np.subtract if ratio == -1 else np.add
-        self[node] = old_factor, None, operation(old, term, out)
+        self[node] = old_factor, None, operation(old, term, out, order="C")
         self._owned.add(node)
 
     def _scatter(self, node: Node, factor: complex, term: Scatter) -> None:
@@ -199,19 +200,12 @@ _ONE = np.ones(())
 _NOTHING: Product = 0, None, _ONE
 
 
-def _unbroadcast(weight: Array | None, array: Array, shape: tuple[int, ...]) -> Array:
-    """Their product, summed over the axes along which an argument of this shape was repeated."""
-    term = array if weight is None else array * weight
-    spread = _spread_axes(term.shape[:-2], shape)
+def _unbroadcast(term: Array, shape: tuple[int, ...]) -> Array:
+    extra = term.ndim - 2 - len(shape)
+    spread = [k for k in range(term.ndim - 2) if k < extra or shape[k - extra] != term.shape[k]]
     if len(spread) == 1 and term.shape[spread[0]] == 2:  # numpy's sum would take twice as long
         halves = term.reshape(prod(term.shape[: spread[0]]), 2, -1)
         total = halves[:, 0] + halves[:, 1]
     else:
-        total = term.sum(spread) if spread else term
+        total = term.sum(tuple(spread)) if spread else term
     return total.reshape(shape + term.shape[-2:])
-
-
-@lru_cache(maxsize=256)
-def _spread_axes(whole: tuple[int, ...], shape: tuple[int, ...]) -> tuple[int, ...]:
-    padded = (1,) * (len(whole) - len(shape)) + shape
-    return tuple(k for k, length in enumerate(whole) if length != padded[k])

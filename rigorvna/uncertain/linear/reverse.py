@@ -13,11 +13,12 @@ from rigorvna.uncertain.record.graph import Node
 
 def reverse_pass(steps: list[Node], values: Values, adjoints: Adjoints) -> None:
     """`steps` run from the result backwards, and `adjoints` starts with that of the result."""
-    for node in adjoints.passing(steps, values):
-        rule = RULES[node.op]
-        factor, adjoint = adjoints.taken(node, rule)
-        value, *arguments = values.for_rule(node)
-        for index, parent in enumerate(node.parents):
-            if not parent.exact:
-                term = rule.pull(index, adjoint, value, arguments, node.params)
-                adjoints.add_term(node, parent, factor, term, adjoint)
+    for node in steps:
+        if node in adjoints and not adjoints.passed_on(node, values):
+            rule = RULES[node.op]
+            factor, adjoint = adjoints.taken(node, rule)
+            value, *arguments = values.for_rule(node)
+            for index, parent in enumerate(node.parents):
+                if not parent.exact:
+                    term = rule.pull(index, adjoint, value, arguments, node.params)
+                    adjoints.add_term(node, parent, factor, term, adjoint)

@@ -55,7 +55,7 @@ class Stage:
             if node.op in ends or (stop and stop(node)):
                 borders[node] = None
                 return ()
-            return node.parents if node.slopes is None else [x[0] for x in node.slopes]
+            return node.parents if node.slopes is None else node.slopes[0]
 
         nodes = walk([root], before)
         self.borders = list(borders)

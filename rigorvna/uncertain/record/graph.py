@@ -11,8 +11,6 @@ from typing import Any, TypeAlias
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
-# A derivative: by which node, a plain factor, and a factor that varies if there is one.
-Slope: TypeAlias = tuple["Node", complex, Array | None]
 
 CONSTANT = "constant"
 INPUT = "input"
@@ -37,7 +35,7 @@ class Node:
     point. `uniform` is the estimate if that is one number throughout, as an influence's 0 or 1 is.
     It is `nominal` if it comes from such influences, whose zeros have no sign that could matter.
     `vetted` says that there is no need to ask whether the model up to here is linear enough.
-    `slopes` may hold its derivatives by earlier nodes, to which a reverse pass then skips.
+    `slopes` may hold earlier nodes and its derivatives by them, to which a reverse pass then skips.
     """
 
     __slots__ = (
@@ -78,7 +76,7 @@ class Node:
         self.depth: int = depth
         self.exact: bool = exact
         self.vetted = False
-        self.slopes: Sequence[Slope] | None = None
+        self.slopes: tuple[Sequence[Node], Sequence[complex]] | None = None
 
     def repeated(self, parents: tuple["Node", ...], depth: int) -> "Node":
         """The same operation with the same value, on other arguments."""
