@@ -154,10 +154,8 @@ class Influences:
 
         `like` is that of another figure, with the same weights.
         """
-        label, id = (
-            f"linearity / port {port} / {key}",
-            f"{self.figures.id('linearity')} {port} {key}",
-        )
+        label = f"linearity / port {port} / {key}"
+        id = f"{self.figures.id('linearity')} {port} {key}"
         correlated = self.figures.correlated("linearity")
         if width_of(correlated, self.frequency):
             errors = self.error("linearity", 0.0, 1.0, (len(weights), 1, 1), label, id)

@@ -115,6 +115,7 @@ def _cost(line: Line2D) -> int:
 
 def _is_smooth(line: Line2D) -> bool:
     """Whether its SVG needs few vertices, and so is smaller and quicker to make than pixels."""
+    if line.get_marker() != "None":
+        return False
     drawn = line.get_transform().transform_path(line.get_path())
-    needed = len(drawn.cleaned(remove_nans=True, simplify=True))
-    return line.get_marker() == "None" and needed <= MOST_VERTICES
+    return len(drawn.cleaned(remove_nans=True, simplify=True)) <= MOST_VERTICES

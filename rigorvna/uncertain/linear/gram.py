@@ -17,14 +17,19 @@ def jacobian(columns: list[Columns], points: int, *, complex_lanes: bool) -> Arr
     width, lanes = sum(len(adjoints) for adjoints, _ in columns), columns[0][0].shape[1]
     # An odd number of columns keeps the rows from competing for the same lines of the cache.
     table = np.empty((points, width | 1, lanes), complex if complex_lanes else float)
-    by_column, stop = table.transpose(1, 2, 0), 0
+    _fill(table.transpose(1, 2, 0), columns, complex_lanes=complex_lanes)
+    return table.view(float)[:, :width].swapaxes(1, 2)
+
+
+def _fill(table: Array, columns: list[Columns], *, complex_lanes: bool) -> None:
+    """A table of the shape `(variables, lanes, points)`."""
+    stop = 0
     for adjoints, factors in columns:
-        target = by_column[stop : (stop := stop + len(adjoints))]
+        target = table[stop : (stop := stop + len(adjoints))]
         if complex_lanes:
             np.multiply(adjoints, factors, target)
         else:
             target[...] = (adjoints * factors).real
-    return table.view(float)[:, :width].swapaxes(1, 2)
 
 
 def product(columns: list[Columns], points: int, *, complex_lanes: bool) -> Array:
@@ -50,9 +55,8 @@ def _batches(columns: list[Columns], enough: float) -> Iterator[list[Columns]]:
 
 def _of_one_number(columns: list[Columns], points: int) -> Array:
     """For a 2 x 2 matrix, sums over whole sweeps beat a library call at each point."""
-    table, stop = np.empty((sum(len(adjoints) for adjoints, _ in columns), 1, points), complex), 0
-    for adjoints, factors in columns:
-        np.multiply(adjoints, factors, table[stop : (stop := stop + len(adjoints))])
+    table = np.empty((sum(len(adjoints) for adjoints, _ in columns), 1, points), complex)
+    _fill(table, columns, complex_lanes=True)
     entries, parts = np.empty((points, 4)), table.view(float)
     entries[:, ::3] = np.einsum("klp,klp->p", parts, parts).reshape(points, 2)
     entries[:, 1:3] = np.einsum("klp,klp->p", table.real, table.imag)[:, None]
