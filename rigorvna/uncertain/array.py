@@ -13,11 +13,10 @@ from rigorvna.uncertain.budget import Budget
 from rigorvna.uncertain.linear import queries
 from rigorvna.uncertain.linear.worst_case import warn_if_assumed
 from rigorvna.uncertain.montecarlo.curvature import warn_if_curved
+from rigorvna.uncertain.operands import FUNCTIONS, as_traced, operand
 from rigorvna.uncertain.record import layout
 from rigorvna.uncertain.record.graph import INPUT, Array, Node, ancestors
-from rigorvna.uncertain.record.layout import Operand, Traced, traced_of
-
-FUNCTIONS: dict[Any, Callable[..., Any]] = {}  # numpy's, and what stands in for each
+from rigorvna.uncertain.record.layout import Traced, traced_of
 
 
 def _method(function: Any) -> Callable[..., "Uncertain"]:
@@ -314,58 +313,12 @@ def _refuse(name: str) -> NoReturn:
 
 
 def _second(other: Number | None) -> Traced | None:
-    return None if other is None else traced_of(as_uncertain(other))
-
-
-def operand(x: Any) -> Operand:
-    """Anything that can take part in algebra, as the engine holds it."""
-    if isinstance(x, Uncertain):
-        return traced_of(x)
-    if type(x) in (int, float, complex):
-        return layout.number(x)
-    if type(x) is np.ndarray and x.dtype.char in "dD":
-        return x
-    if isinstance(x, np.matrix | np.poly1d):
-        raise UnsupportedError(
-            f"a numpy.{type(x).__name__} has a `*` of its own: convert it with `numpy.asarray`"
-        )
-    if ufloats.holds_ufloats(x):
-        return ufloats.imported(x)
-    if isinstance(x, list | tuple) and _holds_uncertain(x):
-        return operand(FUNCTIONS[np.stack]([as_uncertain(item) for item in x]))
-    array = unmasked(x)
-    if array.dtype.kind == "O" and array.size and _holds_uncertain(array.ravel().tolist()):
-        return operand(array.tolist())
-    if array.dtype.kind not in "biufc":
-        raise UnsupportedError(f"a {type(x).__name__} cannot be used as a number")
-    return array.astype(complex if array.dtype.kind == "c" else float, copy=False)
-
-
-def unmasked(x: Any) -> Array:
-    """As `numpy.asarray`, which would silently bring back what a mask hides."""
-    for item in x if isinstance(x, list | tuple) else [x]:
-        if isinstance(item, np.ndarray) and np.any(getattr(item, "mask", False)):
-            raise UnsupportedError("an array has masked values: leave them out by indexing")
-    return np.asarray(x)
-
-
-def _holds_uncertain(items: Any) -> bool:
-    return any(
-        _holds_uncertain(x)
-        if isinstance(x, list | tuple)
-        else isinstance(x, Uncertain) or ufloats.holds_ufloats(x)
-        for x in items
-    )
+    return None if other is None else as_traced(other)
 
 
 def as_uncertain(x: object) -> Uncertain:
     """An uncertain array; plain numbers become exact ones."""
-    if isinstance(x, Uncertain):
-        return x
-    held = operand(x)
-    if not isinstance(held, Traced):
-        held = layout.constant(held, 0 if held.ndim and held.size else None)
-    return Uncertain(held)
+    return x if isinstance(x, Uncertain) else Uncertain(as_traced(x))
 
 
 def as_number(x: object) -> Numbers:

@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 
 from rigorvna.errors import RigorError, nearest
 from rigorvna.uncertain import ufloats
-from rigorvna.uncertain.array import Uncertain, as_uncertain, node_of, unmasked
+from rigorvna.uncertain.array import Uncertain, as_uncertain, node_of
+from rigorvna.uncertain.operands import unmasked
 from rigorvna.uncertain.record import layout
 from rigorvna.uncertain.record.catalogue import Catalogue
 from rigorvna.uncertain.record.graph import INPUT, LISTED, Array, Node, ancestors

@@ -7,15 +7,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from rigorvna.errors import UnsupportedError
-from rigorvna.uncertain.array import (
-    FUNCTIONS,
-    Number,
-    Uncertain,
-    as_number,
-    as_uncertain,
-    operand,
-    value_of,
-)
+from rigorvna.uncertain.array import Number, Uncertain, as_number, as_uncertain, value_of
+from rigorvna.uncertain.operands import FUNCTIONS, operand
 from rigorvna.uncertain.record import layout
 from rigorvna.uncertain.record.layout import traced_of
 from rigorvna.uncertain.record.rules import RULES

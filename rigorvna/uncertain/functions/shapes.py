@@ -7,8 +7,9 @@ import numpy as np
 from numpy.lib.array_utils import normalize_axis_index, normalize_axis_tuple
 
 from rigorvna.errors import RigorError, UnsupportedError
-from rigorvna.uncertain.array import Numbers, Uncertain, as_number, operand
+from rigorvna.uncertain.array import Numbers, Uncertain, as_number
 from rigorvna.uncertain.functions.elementary import implements
+from rigorvna.uncertain.operands import operand
 from rigorvna.uncertain.record import layout
 from rigorvna.uncertain.record.layout import Traced, traced_of
 from rigorvna.uncertain.record.looped import as_sweep

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given, strategies as st
 
 import rigorvna as rv
-from rigorvna.uncertain.array import FUNCTIONS
 from rigorvna.uncertain.functions.linalg import least_squares
 from rigorvna.uncertain.linear import stage as sweep
+from rigorvna.uncertain.operands import FUNCTIONS
 from rigorvna.uncertain.record import graph
 from rigorvna.uncertain.record.array_rules import RULES
 from rigorvna.uncertain.working import checkpoint
