@@ -33,3 +33,10 @@ def covariance_error(actual, expected):
 
 def random_complex(rng, *shape):
     return rng.normal(size=shape) + 1j * rng.normal(size=shape)
+
+
+def assert_covariance(result, plain, variables):
+    """`plain` gives the result's values for so many standardised variables."""
+    slopes = jacobian(plain, np.zeros(variables), 1e-4)
+    expected = blocks(slopes @ slopes.T, len(result))
+    np.testing.assert_allclose(result.covariance(), expected, rtol=0, atol=1e-7 * expected.max())
