@@ -29,7 +29,8 @@ REFLECTS = ("short", "open", "load")
 
 
 class Bench:
-    def __init__(self, ports, points):
+    def __init__(self, ports, points, **correlation):
+        self.figures = {effect: figures | correlation for effect, figures in FIGURES.items()}
         self.ports, self.f = ports, np.linspace(0.5e9, 8.5e9, points)
         self.vna, self.kit = rv.SimulatedVNA(self.f, ports), rv.load_kit("keysight-85033e")
         self.ideal = {
@@ -47,7 +48,7 @@ class Bench:
             (self.kit[name], rv.Measurement(raw, ports=on, time=67 * k))
             for k, (name, on, raw) in enumerate(self.raw)
         ]
-        return rv.solt(pairs, instrument=rv.Instrument(**FIGURES))
+        return rv.solt(pairs, instrument=rv.Instrument(**self.figures))
 
     def corrected(self, calibration, number):
         return calibration.correct(self.duts[number], time=3000 + 333 * number).s
@@ -102,7 +103,21 @@ def complete():
         if ports > 2:
             row("... its memory", memory(ports, points), at_most=700, unit="MB")
     row("Memory for 2 ports and 16,001 points", memory(2, 16_001), at_most=700, unit="MB")
+    widths()
 
 
-def memory(ports, points):
-    return peak_megabytes(f"from benchmarks.complete import Bench; Bench({ports}, {points}).ours()")
+def widths():
+    plain, wide = Bench(2, 1601), Bench(2, 1601, correlated="2 GHz")
+    dut, few = wide.corrected(wide.calibration(), 0), slice(None, None, 100)
+    shortened = dut.covariance()[few]
+    with unshortened():
+        agree("the shortcuts", covariance_error(shortened, dut[few].covariance()), 1e-9)
+    mine, without = medians(wide.ours, plain.ours, repeats=15)
+    name = "2 ports and 1,601 points with a correlation width for each effect, against none"
+    row(name, mine / without, detail=f"{mine:.2f} s and {without:.2f} s")
+    row("... its memory", memory(2, 1601, correlated="2 GHz"), unit="MB")
+
+
+def memory(ports, points, **correlation):
+    bench = f"Bench({ports}, {points}, **{correlation})"
+    return peak_megabytes(f"from benchmarks.complete import Bench; {bench}.ours()")

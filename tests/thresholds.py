@@ -26,6 +26,9 @@ SHRUNK = {
     "LEAST_WEIGHTED": 0,  # an adjoint's weight is held apart from its lanes
     "LEAST_REPLAYED": 1,  # the record of a function of influences is copied
     "LEAST_SUMMED": 2,  # a reverse pass skips the steps of a weighted sum; it cannot be lower
+    "LEAST_SMOOTHED": 1,  # at each point, a smoothed input counts as that point's own
+    "LEAST_FILLED": 0,  # sparse sensitivities are multiplied as dense ones
+    "MOST_COLUMNS": 3,  # and in batches
     "LEAST_LOOP": 2,  # the turns of a loop over points become a sweep
 }
 NOT_CONDENSED = ("LARGEST_CHECKPOINT", "WIDEST_CHECKPOINT", "MOST_SHARED", "MOST_FOR_A_STEP")
@@ -36,7 +39,7 @@ NEVER = {"LARGEST_CHECKPOINT": 0} | {name: 10**9 for name in SHRUNK if name.star
 @contextmanager
 def shrunk(names, values=SHRUNK):
     """Sets each threshold in every module of the engine that has it."""
-    import rigorvna.uncertain  # noqa: F401
+    import rigorvna.uncertain.replay  # noqa: F401
 
     modules = [m for name, m in sys.modules.items() if name.startswith("rigorvna.uncertain")]
     patches = []

@@ -100,7 +100,7 @@ def evidence(x: Numbers, sample: Sample, *, steps: bool = False) -> Evidence:
     values = real_parts(x).take(points, 0)
 
     def reach(source: Source) -> Hashable:
-        white = (source.points or 0) >= sample.total
+        white = source.is_independent and (source.points or 0) >= sample.total
         return white * (1 + source.assumed), source.dof, source.key if source.dof < inf else b""
 
     shares = np.zeros((3, *values.shape, values.shape[1]))

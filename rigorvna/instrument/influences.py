@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from rigorvna.instrument import linearity
 from rigorvna.instrument.drift import Drift, walk
 from rigorvna.instrument.figures import FIGURES, Figures
 from rigorvna.instrument.measurement import Reading
-from rigorvna.network.correlation import across_sweep, sweep_of_inputs, swept_error, width_of
+from rigorvna.network.correlation import across_sweep, sweep_of_inputs, swept_error
 from rigorvna.network.waves import Adapter, matrix_of
 from rigorvna.uncertain import Array, Number, Numbers, Uncertain, value_of
 from rigorvna.uncertain.inputs import another, combination
@@ -94,7 +94,7 @@ class Influences:
         if known := self._first.get((effect, kind)):
             return another(known[0], label=label, id=on_sweep(id, known[1]))
         x, correlated = first(), self.figures.correlated(effect)
-        if isinstance(x, Uncertain) and width_of(correlated, self.frequency) is None:
+        if isinstance(x, Uncertain):
             self._first[effect, kind] = x, sweep_of_inputs(self.frequency, correlated)
         return x
 
@@ -156,17 +156,13 @@ class Influences:
         """
         label = f"linearity / port {port} / {key}"
         id = f"{self.figures.id('linearity')} {port} {key}"
-        correlated = self.figures.correlated("linearity")
-        if width_of(correlated, self.frequency):
-            errors = self.error("linearity", 0.0, 1.0, (len(weights), 1, 1), label, id)
-            return cast(Uncertain, np.sum(errors * weights.swapaxes(0, 1), 1))
 
-        def make(_: int, shared: bool, name: str) -> Uncertain:
+        def make(shared: bool, name: str) -> Uncertain:
             if like is not None:
                 return another(like, label=label, id=name)
             return combination(weights, shared=shared, label=label, group="linearity", id=name)
 
-        return across_sweep(make, self.frequency, correlated, id)
+        return across_sweep(make, self.frequency, self.figures.correlated("linearity"), id)
 
     def crosstalk(self, ports: tuple[int, ...]) -> Number | None:
         """What leaks past the device is the same in every measurement."""

@@ -2,16 +2,16 @@
 
 import re
 from collections.abc import Callable
-from typing import TypeAlias, cast
+from functools import lru_cache
+from typing import TypeAlias
 
 import numpy as np
 
 from rigorvna.errors import FigureError
 from rigorvna.network.sweep import hertz, is_number, sweep_id
 from rigorvna.uncertain import Array, Uncertain
-from rigorvna.uncertain.inputs import assumed_independent, influence
-from rigorvna.uncertain.record.layout import mapped, traced_of
-from rigorvna.uncertain.record.maps import Stencil
+from rigorvna.uncertain.inputs import assumed_independent, influence, smoothed
+from rigorvna.uncertain.record.smoothing import MOST_KNOTS, Smoothing, smoothing
 from rigorvna.uncertain.record.sources import on_sweep
 
 # True: one error for the sweep. False: one for each point, and None: the same, but not stated.
@@ -66,30 +66,34 @@ def width_of(correlated: Correlated, frequency: Array) -> float | None:
 
 
 def sweep_of_inputs(frequency: Array, correlated: Correlated) -> str | None:
-    """What the id of an input without a width says of the sweep; nothing if it is shared."""
+    """What the id of an input says of the sweep; nothing if it is shared."""
+    if width := width_of(correlated, frequency):
+        return _knots(frequency.astype(float).tobytes(), width)[0]
     return None if correlated is True else sweep_id(frequency)
 
 
-def across_sweep(
-    make: Callable[[int, bool, str], Uncertain], frequency: Array, correlated: Correlated, id: str
-) -> Uncertain:
-    """An input that `make` gives for a number of points, shared or not, and with an id.
-
-    For a width, it must have an estimate of 0 and the same uncertainty at all points.
-    """
-    if (width := width_of(correlated, frequency)) is None:
-        sweep = sweep_of_inputs(frequency, correlated)
-        x = make(len(frequency), sweep is None, on_sweep(id, sweep))
-        return assumed_independent(x) if correlated is None else x
-    place = frequency[:, None] / (width / 2) + KNOTS
-    index = np.floor(place).astype(int) + np.arange(1 - KNOTS // 2, KNOTS // 2 + 1)
+@lru_cache(maxsize=8)  # every input of an effect has the same
+def _knots(sweep: bytes, width: float) -> tuple[str, Smoothing]:
+    """The name of the blocks of knots that a sweep lies in, and the weights of its points."""
+    place = np.frombuffer(sweep)[:, None] / (width / 2) + KNOTS
+    index = np.floor(place).astype(np.int64) + np.arange(1 - KNOTS // 2, KNOTS // 2 + 1)
     weights = np.exp(-((index - place) ** 2) / 2)
     weights /= np.linalg.norm(weights, axis=1, keepdims=True)
-    first, last = index.min() // BLOCK, index.max() // BLOCK
-    if (count := (last + 1 - first) * BLOCK) > 2**22:
+    first, last = int(index.min() // BLOCK), int(index.max() // BLOCK)
+    if (count := (last + 1 - first) * BLOCK) > MOST_KNOTS:
         raise FigureError("correlated", "the width is too narrow for so wide a sweep")
-    knots = make(int(count), False, on_sweep(id, f"{width:.9g} {first} {last}"))
-    return Uncertain(mapped(traced_of(knots), Stencil(index - first * BLOCK, weights), 0))
+    return f"{width:.9g} {first} {last}", smoothing(index - first * BLOCK, weights, count)
+
+
+def across_sweep(
+    make: Callable[[bool, str], Uncertain], frequency: Array, correlated: Correlated, id: str
+) -> Uncertain:
+    """An input that `make` gives for the points of the sweep, shared or not, and with an id."""
+    sweep = sweep_of_inputs(frequency, correlated)
+    x = make(sweep is None, on_sweep(id, sweep))
+    if width := width_of(correlated, frequency):
+        return smoothed(x, _knots(frequency.astype(float).tobytes(), width)[1])
+    return assumed_independent(x) if correlated is None else x
 
 
 def swept_error(
@@ -104,21 +108,11 @@ def swept_error(
     id: str,
 ) -> Uncertain:
     """A normal input of the shape `(points, ...)`, from figures that are already checked."""
-    plain = width_of(correlated, frequency) is None
 
-    def make(points: int, shared: bool, name: str) -> Uncertain:
-        own, size = (estimate, u) if plain else (0 * estimate, 1.0)
-        return influence(
-            own, size, (points, *shape[1:]), shared=shared, label=label, group=group, id=name
-        )
+    def make(shared: bool, name: str) -> Uncertain:
+        return influence(estimate, u, shape, shared=shared, label=label, group=group, id=name)
 
-    x = across_sweep(make, frequency, correlated, id)
-    if plain:
-        return x
-    size = np.asarray(u)
-    if size.dtype.kind == "c":  # each part has its own
-        return cast(Uncertain, estimate + (x.real * size.real + x.imag * (1j * size.imag)))
-    return estimate + x * size
+    return across_sweep(make, frequency, correlated, id)
 
 
 def correlation_text(correlated: Correlated) -> str:

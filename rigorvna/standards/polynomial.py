@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rigorvna.errors import FigureError
-from rigorvna.network.correlation import Correlated, across_sweep, checked_correlation, width_of
+from rigorvna.network.correlation import Correlated, across_sweep, checked_correlation
 from rigorvna.network.sweep import SPEED_OF_LIGHT, Banded, by_band, checked_figure
 from rigorvna.network.waves import reflection
 from rigorvna.standards.base import (
@@ -60,17 +60,15 @@ class _Termination(_Offset):
 
     def _limit(self, key: str, limit: Array | float, frequency: Array, kind: str) -> Uncertain:
         """An error of which the maker states only the largest size."""
-        correlated = checked_correlation(self.correlated)
-        plain = width_of(correlated, frequency) is None
+        zeros, label = np.zeros(len(frequency)), label_of(self, key)
 
-        def make(points: int, shared: bool, id: str) -> Uncertain:
-            own, label = limit if plain else 1.0, label_of(self, key)
+        def make(shared: bool, id: str) -> Uncertain:
             return quantity(
-                np.zeros(points), limit=own, distribution=kind, shared=shared, label=label, id=id
+                zeros, limit=limit, distribution=kind, shared=shared, label=label, id=id
             )
 
-        error = across_sweep(make, frequency, correlated, f"{self.id} {key}")
-        return error if plain else error * limit
+        correlated = checked_correlation(self.correlated)
+        return across_sweep(make, frequency, correlated, f"{self.id} {key}")
 
 
 def _polynomial(coefficients: list[Number], frequency: Array) -> Number:

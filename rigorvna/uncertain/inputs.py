@@ -18,6 +18,7 @@ from rigorvna.uncertain.record import layout
 from rigorvna.uncertain.record.catalogue import Catalogue
 from rigorvna.uncertain.record.graph import INPUT, LISTED, Array, Node, ancestors
 from rigorvna.uncertain.record.layout import Traced, traced_of
+from rigorvna.uncertain.record.smoothing import Smoothing
 from rigorvna.uncertain.record.sources import DISTRIBUTIONS, DIVISORS, Leaf, Source, new_key
 
 ROUNDING = 1e-3  # the most that printing four digits changes a correlation coefficient
@@ -37,7 +38,8 @@ def unified(arrays: Sequence[Uncertain], role: Callable[[Source], str | None]) -
                 seen = places.setdefault(name, {})
                 place = name, seen.setdefault(own.key, len(seen)), own.count, own.points
                 new[node] = node.repeated((), node.depth)
-                new[node].params = (replace(node.params[0], source=first.setdefault(place, own)),)
+                source = replace(first.setdefault(place, own), smoothing=own.smoothing)
+                new[node].params = (replace(node.params[0], source=source),)
             elif any(parent in new for parent in node.parents):
                 new[node] = node.repeated(tuple(new.get(x, x) for x in node.parents), node.depth)
         result.append(Uncertain(replace(traced_of(x), node=new.get(node_of(x), node_of(x)))))
@@ -194,9 +196,8 @@ def another(like: Uncertain, *, label: str, id: str) -> Uncertain:
     x = traced_of(like)
     node = x.node.repeated((), 0)
     leaf, old = node.params[0], node.params[0].source
-    source = Source(
-        new_key(id), label, old.group, old.count, old.points, dof=old.dof, assumed=old.assumed
-    )
+    source = Source(new_key(id), label, old.group, old.count, old.points, dof=old.dof)
+    source.assumed, source.smoothing = old.assumed, old.smoothing
     node.params = (Leaf(source, leaf.scale, leaf.factor, leaf.circular),)
     return Uncertain(Traced(node, x.axis, x.data, x.shape))
 
@@ -342,6 +343,13 @@ def assumed_independent(x: Uncertain) -> Uncertain:
     """Mark a new input whose points are independent only because nobody said otherwise."""
     source = node_of(x).params[0].source
     source.assumed = source.points is not None
+    return x
+
+
+def smoothed(x: Uncertain, smoothing: Smoothing) -> Uncertain:
+    """Move the variables of a new input from its points to knots, which neighbours share."""
+    source = node_of(x).params[0].source
+    source.points, source.smoothing = smoothing.knots, smoothing
     return x
 
 

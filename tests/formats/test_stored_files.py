@@ -63,6 +63,27 @@ def test_an_archive_of_version_2_opens_whole(name, thresholds):
             assert [check.verdict for check in calibration.checks] == expected["verdicts"]
 
 
+def test_inputs_with_a_width_are_the_same_in_both_stored_forms_and_today():
+    """The knots are either an input under a map, or part of the input."""
+    f = np.linspace(1e9, 9e9, 5)
+    figures = {
+        "drift": {"directivity": 1e-4, "tracking_magnitude": 2e-4, "tracking_phase_deg": 0.02},
+        "linearity": {"magnitude_db": 0.005, "phase_deg_per_db": 0.001},
+        "connector": {"reflection": 3e-4},
+    }
+    instrument = rv.Instrument(**{k: x | {"correlated": "2 GHz"} for k, x in figures.items()})
+    raw = [rv.SParameters(f, np.full(5, g + 0j)) for g in (1, -1, 0.01, 0.3j)]
+    raw = [rv.Measurement(x, time=100 * k) for k, x in enumerate(raw)]
+    load = rv.Load(return_loss_db=40, correlated="3 GHz", id="load")
+    today = rv.osm([(1, raw[0]), (-1, raw[1]), (load, raw[2])], instrument=instrument)
+    today = today.correct(raw[3]).s
+    archive = rv.read_archive(SECOND / "widths.h5")
+    assert list(archive) == ["mapped", "smoothed"]
+    for old in archive.values():
+        assert covariance_error(old.covariance(full=True), today.covariance(full=True)) < 1e-9
+        assert abs((today - old).u).max() < 1e-9 * abs(old.u).max()
+
+
 def test_a_stored_general_calibration_still_corrects_with_its_misfit():
     archive = rv.read_archive(SECOND / "general.h5")
     again = archive.calibration.correct(rv.read(SECOND / "dut.s2p"))

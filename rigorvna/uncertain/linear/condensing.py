@@ -70,6 +70,10 @@ class Checkpoint:
                 check_same(source, self.plan.sources[key])
                 if plan.homes[key] != [plan.top] or self.plan.homes[key] != [self.plan.top]:
                     return False
+                if not (plan.is_local(key) and self.plan.is_local(key)):
+                    return False
+                if source.smoothing is not self.plan.sources[key].smoothing:
+                    return False
         return self.node.points == plan.root.points
 
     def add(

@@ -2,8 +2,11 @@
 
 With y[p] = Σ k[p - q] x[q] and independent x[q], V(y[p]) = Σ K[p - q] V(x[q]) K[p - q]ᵀ, where K is
 the real matrix of a multiplication by k. An input that all points share keeps its Jacobian, which
-is convolved like a value. Every other record goes the general way, whose time is quadratic.
+is convolved like a value, and so does each knot of a smoothed input. Every other record goes the
+general way, whose time is quadratic.
 """
+
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -12,6 +15,7 @@ from rigorvna.uncertain.linear.groupings import Grouping
 from rigorvna.uncertain.linear.plan import Plan
 from rigorvna.uncertain.record.graph import MAP, Array
 from rigorvna.uncertain.record.maps import Convolution
+from rigorvna.uncertain.record.sources import Source
 
 LEAST_CONVOLVED = 64  # points
 LARGEST_CONVOLVED = 2**25  # numbers in the shares of all groups
@@ -25,11 +29,13 @@ def convolved_shares(plan: Plan, grouping: Grouping) -> Shares | None:
     (node,), count = plan.top.borders, plan.root.points or 0
     if node.op != MAP or type(node.params[0]) is not Convolution or count < LEAST_CONVOLVED:
         return None
+    if any(len(found) > 1 for found in plan.smoothings.values()):
+        return None
     named = {key: name for key, x in plan.sources.items() if (name := grouping(x)) is not None}
     size = len(set(named.values())) * count * max(node.parts, plan.root.parts) ** 2
     if size > LARGEST_CONVOLVED or node.points != count or not node.parents[0].complex:
         return None
-    own = {key: name for key, name in named.items() if plan.sources[key].points is not None}
+    own = {key: name for key, name in named.items() if plan.sources[key].is_independent}
     kept = {key for key in named if key not in own or len(plan.homes[key]) == 2}
     after, before = (stage.linearise(np.arange(count), own, kept) for stage in plan.stages)
     kernel, outer = node.params[0].kernel, after.borders[node]
@@ -51,11 +57,23 @@ def convolved_shares(plan: Plan, grouping: Grouping) -> Shares | None:
                 shares.add(named[key], cross + cross.swapaxes(1, 2))
                 shares.taken = shares.taken + abs(np.einsum("pkk->pk", cross))
                 continue
-            total = 0.0 if direct is None else direct
-            if inner is not None:
-                total = total + outer @ _parts(node.params[0].apply(_numbers(inner).T).T)
-            shares.add(named[key], total @ np.swapaxes(total, 1, 2))
+            for weights in _spans(plan.sources[key]):
+                total = 0.0 if direct is None else direct * weights
+                if inner is not None:
+                    passed = node.params[0].apply((_numbers(inner) * weights).T).T
+                    total = total + outer @ _parts(passed)
+                shares.add(named[key], total @ np.swapaxes(total, 1, 2))
     return None if shares.undefined_points() or shares.has_cancelled() else shares
+
+
+def _spans(source: Source) -> Iterator[Array | float]:
+    """The weight at each point of each set of variables that points share: all, or a knot's."""
+    if not source.smoothing:
+        yield 1.0
+        return
+    matrix = source.smoothing.matrix.tocsc()
+    for knot in np.flatnonzero(np.diff(matrix.indptr)):
+        yield matrix[:, [knot]].toarray()[:, :, None]
 
 
 def _covariance_through(kernel: Array, covariance: Array) -> Array:

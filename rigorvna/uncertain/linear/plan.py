@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Collection, Container, Hashable, Iterable, Iterator
 from dataclasses import replace
-from functools import cached_property
-from typing import Any, NamedTuple, cast
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,10 +13,12 @@ from rigorvna.uncertain.record.catalogue import Register
 from rigorvna.uncertain.record.graph import LISTED, MAP, Array, Node
 from rigorvna.uncertain.record.maps import DenseMap, Stencil
 from rigorvna.uncertain.record.rows import OuterRows, Rows, SparseRows, add_rows
+from rigorvna.uncertain.record.smoothing import Smoothing
 from rigorvna.uncertain.record.sources import NAME_BYTES, Source
 
 BLOCKS_PER_CHUNK = 8  # which threads share
 DENSE_NUMBERS = 2**22  # in one set of dense rows
+LEAST_SMOOTHED = 1  # inputs, from which each point alone needs no sensitivities to their knots
 
 
 class Link(NamedTuple):
@@ -25,6 +27,7 @@ class Link(NamedTuple):
     rows: Rows | None  # None for the outputs' own stage
     points: Array
     local: Linearisation
+    stage: Stage
 
     def chained(self, jacobian: Array, *, shared: bool) -> Rows:
         """The outputs' sensitivity to what `jacobian` differentiates this stage's root by."""
@@ -40,13 +43,17 @@ class Link(NamedTuple):
         rows, linear = self.chained(jacobian, shared=node.points is None), node.params[0]
         if node.points is None and isinstance(linear, DenseMap):
             rows = OuterRows.through(rows.sparse().blocks)
-        if not isinstance(rows, OuterRows):
-            return cast(Rows, linear.pull(rows, node))
-        right = linear.pull(rows.right, node).sparse()
-        if not len(rows.own.source):
-            empty = np.zeros((0, rows.left.shape[1], right.blocks.shape[2]))
-            return OuterRows(replace(rows.own, blocks=empty), rows.left, right)
-        return OuterRows(linear.pull(rows.own, node).sparse(), rows.left, right)
+        return _pulled(rows, partial(linear.pull, node=node))
+
+
+def _pulled(rows: Rows, pull: Callable[[Rows], Rows]) -> Rows:
+    if not isinstance(rows, OuterRows):
+        return pull(rows)
+    right = pull(rows.right).sparse()
+    if not len(rows.own.source):
+        empty = np.zeros((0, rows.left.shape[1], right.blocks.shape[2]))
+        return OuterRows(replace(rows.own, blocks=empty), rows.left, right)
+    return OuterRows(pull(rows.own).sparse(), rows.left, right)
 
 
 class Plan:
@@ -81,6 +88,7 @@ class Plan:
         self.top = self.stages[0]
         self.sources: dict[bytes, Source] = {}
         self.homes: dict[bytes, list[Stage]] = {}  # the stages in which each input appears
+        self.smoothings: dict[bytes, set[Smoothing]] = {}  # of the inputs that have any
         for stage in self.stages:
             for key, leaves in stage.leaves.items():
                 self.homes.setdefault(key, []).append(stage)
@@ -88,6 +96,8 @@ class Plan:
                     source = leaf.params[0].source
                     if source is not (first := self.sources.setdefault(key, source)):
                         check_same(source, first)
+                    if source.smoothing:
+                        self.smoothings.setdefault(key, set()).add(source.smoothing)
         warn_of_mixed_sweeps(self.sources.values())
 
         borders = [node for stage in self.stages for node in stage.borders]
@@ -106,6 +116,19 @@ class Plan:
                     picks = type(map_ := node.params[0]) is Stencil and map_.index.shape[1] == 1
                     routes.setdefault(node.parents[0], []).append(direct and picks)
         return found
+
+    def is_local(self, key: bytes) -> bool:
+        """Whether an input's share of the covariance at each point follows from that in one stage.
+
+        It must come by one route, and from one point at a time unless its points are independent.
+        """
+        home, *others = self.homes[key]
+        if others:
+            return False
+        if key in self.smoothings:
+            alike = len(home.by_smoothing(key)) == 1
+            return alike and home.root in self.pointwise and len(self.smoothings) >= LEAST_SMOOTHED
+        return self.sources[key].points is not None or home.root in self.pointwise
 
     @cached_property
     def work(self) -> int:
@@ -165,7 +188,7 @@ class Plan:
                         points, groups, kept, diagonal=diagonal and rows is None
                     )
                     latest[stage] = points, local
-                link = Link(rows, *latest[stage])
+                link = Link(rows, *latest[stage], stage)
                 links.append(link)
                 for node, jacobian in link.local.borders.items():
                     if node.op == MAP:
@@ -193,11 +216,13 @@ class Plan:
     def to_variables(self, links: list[Link], key: bytes) -> Rows | None:
         """The sensitivity to the variables of a kept input, by all routes."""
         shared = self.sources[key].points is None
-        terms = [
-            link.chained(link.local.jacobians[key], shared=shared)
-            for link in links
-            if key in link.local.jacobians
-        ]
+        terms = []
+        for link in (link for link in links if key in link.local.jacobians):
+            smoothings = link.stage.by_smoothing(key)
+            jacobians = np.split(link.local.jacobians[key], len(smoothings), 2)
+            for smoothing, jacobian in zip(smoothings, jacobians, strict=True):
+                rows = link.chained(jacobian, shared=shared)
+                terms.append(_pulled(rows, smoothing.pull) if smoothing else rows)
         return add_rows(terms) if terms else None
 
 

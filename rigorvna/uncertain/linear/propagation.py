@@ -21,6 +21,8 @@ from rigorvna.uncertain.record.graph import Array, Node
 from rigorvna.uncertain.record.rows import SparseRows
 
 LARGEST_MATRIX = 2**29  # numbers in a result that holds every pair of points
+LEAST_FILLED = 3  # per cent of a matrix, from which its product is quicker with the zeros in it
+MOST_COLUMNS = 2048  # in one product for the covariance between all points
 
 
 def _listed_groups(plan: Plan, grouping: Grouping) -> tuple[list[Hashable], Array]:
@@ -71,20 +73,15 @@ def _covariances(
     groups: dict[bytes, Hashable] = {}
     kept: dict[bytes, Hashable] = {}
     for key, name in names.items():
-        homes = plan.homes[key]
-        # An input that comes by one route, and from one point at a time, needs no Jacobian.
-        alone = len(homes) == 1 and (
-            homes[0].root in plan.pointwise or plan.sources[key].points is not None
-        )
         if name is not None and key not in plan.listed_keys:
-            (groups if alone else kept)[key] = name
+            (groups if plan.is_local(key) else kept)[key] = name
     undefined = 0
     listed = _listed_groups(plan, grouping) if plan.catalogues else None
     for chunk, links in plan.links(groups, {*kept, *overlap, *plan.listed_keys}, diagonal=diagonal):
         shares = Shares()
         shares.diagonal = diagonal
         with np.errstate(invalid="ignore", over="ignore"):
-            for rows, points, local in links:
+            for rows, points, local, _ in links:
                 for name, share in local.covariances.items():
                     shares.add(name, share if rows is None else rows.covariance(points, share))
             for key, name in kept.items():
@@ -138,7 +135,7 @@ def full_covariance(root: Node) -> Array:
     groups: dict[bytes, Hashable] = {
         key: "total"
         for key, source in plan.sources.items()
-        if source.points is not None and len(plan.homes[key]) == 1 and key not in plan.listed_keys
+        if source.is_independent and len(plan.homes[key]) == 1 and key not in plan.listed_keys
     }
     kept = [key for key in plan.sources if key not in groups]
     result = np.zeros((size, size))
@@ -146,7 +143,7 @@ def full_covariance(root: Node) -> Array:
     if plan.catalogues:
         matrix = plan.to_listed(chunk, links)
         _add_product(result, matrix @ matrix.T)
-    for rows, points, local in links:
+    for rows, points, local, _ in links:
         for share in local.covariances.values():
             width = int(points[-1]) + 1
             if rows is None:
@@ -154,20 +151,30 @@ def full_covariance(root: Node) -> Array:
             else:
                 left = rows.times(points, share).matrix(width)
                 _add_product(result, left @ rows.matrix(width).T)
-    shared = []
+    columns: list[Array] = []
     for key in kept:
         if key not in plan.listed_keys and (sensitivity := plan.to_variables(links, key)):
-            if (points_of_input := plan.sources[key].points) is None:
-                shared.append(sensitivity.dense(1).blocks.reshape(size, -1))
+            matrix = _dense_if_full(sensitivity.matrix(plan.sources[key].points or 1))
+            if isinstance(matrix, np.ndarray):
+                columns.append(matrix)
             else:
-                matrix = sensitivity.matrix(points_of_input)
                 _add_product(result, matrix @ matrix.T)
-    if shared:
-        columns = np.hstack(shared)
-        for start in range(0, size, 1024):  # no second matrix of the result's size
-            result[start : start + 1024] += columns[start : start + 1024] @ columns.T
+        if columns and (key is kept[-1] or sum(x.shape[1] for x in columns) >= MOST_COLUMNS):
+            batch, columns = np.hstack(columns), []
+            for start in range(0, size, 1024):  # no second matrix of the result's size
+                result[start : start + 1024] += batch[start : start + 1024] @ batch.T
     _warn_if_undefined(int(np.count_nonzero(~np.isfinite(result.diagonal()))))
     return result
+
+
+def _dense_if_full(matrix: Any) -> Any:
+    """A variable that many points share, as all do a knot's, has a column with few zeros."""
+    if isinstance(matrix, np.ndarray):
+        return matrix
+    matrix.eliminate_zeros()
+    used = np.flatnonzero(np.bincount(matrix.indices))
+    full = matrix.nnz * 100 >= LEAST_FILLED * matrix.shape[0] * len(used)
+    return matrix[:, used].toarray() if full else matrix
 
 
 def _add_product(result: Array, product: Any) -> None:

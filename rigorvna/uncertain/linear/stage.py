@@ -14,6 +14,7 @@ from rigorvna.uncertain.linear.reverse import reverse_pass
 from rigorvna.uncertain.linear.slopes import Values
 from rigorvna.uncertain.record.array_rules import RULES
 from rigorvna.uncertain.record.graph import INPUT, Array, Node, ancestors, walk
+from rigorvna.uncertain.record.smoothing import Smoothing
 from rigorvna.uncertain.record.sources import Columns
 from rigorvna.uncertain.threads import in_threads
 
@@ -88,6 +89,13 @@ class Stage:
     def sparse(self) -> list[bytes]:
         return few.sparse(self.leaves)
 
+    def by_smoothing(self, key: bytes) -> dict[Smoothing | None, list[Node]]:
+        """An input that is smoothed onto several sweeps has columns for each of them, in turn."""
+        found: dict[Smoothing | None, list[Node]] = {}
+        for node in self.leaves[key]:
+            found.setdefault(node.params[0].source.smoothing, []).append(node)
+        return found
+
     def linearise(
         self,
         points: Array,
@@ -138,7 +146,8 @@ class Stage:
             result.borders[node] = real([(rows.repeat(1 + node.complex, 0), factor * units)])
 
         for key in filter(kept.__contains__, self.leaves) if kept else ():
-            result.jacobians[key] = real([few.of_input(self.leaves[key], adjoints, points)])
+            places = self.by_smoothing(key).values()
+            result.jacobians[key] = real([few.of_input(x, adjoints, points) for x in places])
         columns: dict[tuple[Hashable, bool], list[Columns]] = {}
         for group, halved, found in self._columns(adjoints, points, groups, careful):
             columns.setdefault((group, halved), []).append(found)

@@ -73,7 +73,7 @@ def _bounds(root: Node) -> dict[object, Array]:
     groups: dict[bytes, Hashable] = {k: s.group for k, s in plan.sources.items() if s.assumed}
     bounds: dict[object, Array] = {}
     for chunk, links in plan.links(groups, ()):
-        for rows, points, local in links:
+        for rows, points, local, _ in links:
             for group, share in local.covariances.items():
                 total = bounds.setdefault(group, np.zeros((root.points or 1, root.parts)))[chunk]
                 if rows is None:

@@ -6,11 +6,15 @@ A map with complex weights is only ever given a complex argument.
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rigorvna.uncertain.record.graph import Array, Node
 from rigorvna.uncertain.record.rows import DenseRows, Rows, SparseRows
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 
 class Map(ABC):
@@ -26,9 +30,9 @@ class Map(ABC):
         return self.apply(np.broadcast_to(x, (*x.shape[:-1], points or 1)))
 
 
-def _as_numbers(blocks: Array, node: Node) -> Array:
+def _as_numbers(blocks: Array, is_complex: bool) -> Array:
     """Adjacent derivatives to a real and an imaginary part, as one complex number."""
-    return np.ascontiguousarray(blocks).view(complex) if node.complex else blocks
+    return np.ascontiguousarray(blocks).view(complex) if is_complex else blocks
 
 
 def _as_parts(blocks: Array) -> Array:
@@ -52,23 +56,27 @@ class Stencil(Map):
         return total
 
     def pull(self, rows: Rows, node: Node) -> Rows:
+        return self.pulled(rows, node.parents[0].points or 1, is_complex=node.complex)
+
+    def pulled(self, rows: Rows, points: int, *, is_complex: bool = False) -> Rows:
+        """Sensitivities to an argument of so many points."""
         if isinstance(rows, DenseRows):
-            return self._pull_dense(rows, node)
+            numbers = _as_numbers(rows.blocks, is_complex).reshape(len(self.index), -1)
+            pulled = self.matrix(points).conj().T.tocsr() @ numbers
+            return DenseRows(_as_parts(pulled).reshape(-1, *rows.blocks.shape[1:]))
         rows = rows.sparse()
         block, term = np.nonzero(self.weights[rows.source])
         point = rows.source[block]
         weights = self.weights[point, term].conj()[:, None, None]
-        blocks = _as_parts(_as_numbers(rows.blocks[block], node) * weights)
+        blocks = _as_parts(_as_numbers(rows.blocks[block], is_complex) * weights)
         return SparseRows.summed(rows.count, rows.output[block], self.index[point, term], blocks)
 
-    def _pull_dense(self, rows: DenseRows, node: Node) -> Rows:
+    def matrix(self, points: int) -> "csr_array":
         from scipy import sparse
 
         point, term = np.nonzero(self.weights)
-        entries = (self.weights[point, term].conj(), (self.index[point, term], point))
-        adjoint = sparse.csr_array(entries, shape=(node.parents[0].points or 1, len(self.index)))
-        pulled = adjoint @ _as_numbers(rows.blocks, node).reshape(len(self.index), -1)
-        return DenseRows(_as_parts(pulled).reshape(-1, *rows.blocks.shape[1:]))
+        entries = (self.weights[point, term], (point, self.index[point, term]))
+        return sparse.csr_array(entries, shape=(len(self.index), points))
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +95,7 @@ class Gather(Map):
         point = self.point.reshape(node.size, -1).T[rows.source]
         width = parent.points or 1
         keys, slot = np.unique(rows.output[:, None] * width + point, return_inverse=True)
-        numbers = _as_numbers(rows.blocks, node).swapaxes(1, 2)
+        numbers = _as_numbers(rows.blocks, node.complex).swapaxes(1, 2)
         blocks = np.zeros((len(keys), parent.size, numbers.shape[2]), numbers.dtype)
         np.add.at(blocks, (slot.reshape(point.shape), element), numbers)
         return SparseRows(rows.count, keys // width, keys % width, _as_parts(blocks.swapaxes(1, 2)))
@@ -107,9 +115,9 @@ class DenseMap(Map):
             units = np.zeros((points, rows.count))
             units[rows.source, rows.output] = 1
             columns = self.adjoint(units)[:, :, None, None]
-            return DenseRows(_as_parts(columns * _as_numbers(rows.blocks, node)))
+            return DenseRows(_as_parts(columns * _as_numbers(rows.blocks, node.complex)))
         blocks = rows.dense(points).blocks
-        pulled = self.adjoint(_as_numbers(blocks, node).reshape(points, -1))
+        pulled = self.adjoint(_as_numbers(blocks, node.complex).reshape(points, -1))
         return DenseRows(_as_parts(pulled).reshape(-1, *blocks.shape[1:]))
 
 

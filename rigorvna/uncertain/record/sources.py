@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from rigorvna.uncertain.record.graph import Array, at_points
+from rigorvna.uncertain.record.smoothing import Smoothing
 
 # The limit (a half-width, or a radius) over the standard uncertainty of one real part.
 DIVISORS = {
@@ -79,6 +80,12 @@ class Source:
     dof: float = inf
     origin: Any = None  # the `uncertainties` variable that it stands for
     assumed: bool = False  # whether its points are independent only because nobody said otherwise
+    smoothing: Smoothing | None = None  # with one, its `points` are knots
+
+    @property
+    def is_independent(self) -> bool:
+        """Whether no two points of its sweep share a variable."""
+        return self.points is not None and not self.smoothing
 
 
 @dataclass(eq=False, slots=True)  # not frozen, which would make it slow to create
@@ -96,6 +103,8 @@ class Leaf:
 
     def departure(self, variables: Array, shape: tuple[int, ...]) -> Array:
         """For variables of shape `(count, trials, points)`."""
+        if self.source.smoothing:
+            variables = self.source.smoothing(variables)
         if self.factor is not None:
             mixed: Array = np.einsum("n...p,ntp->...tp", self.factor[..., 0, :], variables)
             return mixed

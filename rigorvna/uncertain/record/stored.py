@@ -26,6 +26,7 @@ from rigorvna.uncertain.record.graph import (
     ancestors,
 )
 from rigorvna.uncertain.record.layout import traced_of
+from rigorvna.uncertain.record.smoothing import MOST_KNOTS, Smoothing, smoothing
 from rigorvna.uncertain.record.sources import DISTRIBUTIONS, KEY_BYTES, Leaf, Source
 
 _MAPS: dict[str, Any] = {
@@ -54,6 +55,7 @@ class Writer:
         self._nodes: list[Any] = []
         self._pool: list[bytes] = []
         self._size = 0
+        self._smoothings: dict[Smoothing, object] = {}  # hundreds of inputs may share one
 
     def tape(self, content: Any, nodes: Iterable[Node] = ()) -> Tape:
         """`content` is made of numbers, text, lists, dicts, arrays and uncertain arrays."""
@@ -73,6 +75,10 @@ class Writer:
             self._pool.append(data + bytes(-len(data) % 16))
             start, self._size = self._size, self._size + len(self._pool[-1])
             return {"array": [_TYPES[x.dtype.kind], x.shape, start]}
+        if isinstance(x, Smoothing):
+            if x not in self._smoothings:
+                self._smoothings[x] = self._pack([x.stencil.index, x.stencil.weights, x.knots])
+            return {"smoothing": self._smoothings[x]}
         if isinstance(x, dict):
             return {"dict": {str(key): self._pack(value) for key, value in x.items()}}
         if isinstance(x, list | tuple):
@@ -110,7 +116,7 @@ def _params(node: Node) -> Any:
             source.dof,
             leaf.scale,
             leaf.factor,
-            *[True] * source.assumed,
+            *([source.smoothing] if source.smoothing else [True] * source.assumed),
         ]
     if node.op == LISTED:
         c = node.params[0]
@@ -128,7 +134,7 @@ class Unlabelled(Writer):
     def _details(self, node: Node) -> Any:
         params = _params(node)
         if node.op in (INPUT, LISTED):
-            params = [params[0], *params[3:9]]
+            params = [params[0], *params[3:9], *(x for x in params[9:] if x is not True)]
         return [params, None if node.parents else node.value]
 
 
@@ -140,6 +146,7 @@ class NodeReader:
     def __init__(self, tape: Tape, base: "NodeReader | None" = None) -> None:
         self._pool = tape.pool
         self._data: dict[Node, Array] = {}
+        self._smoothings: dict[str, Smoothing] = {}
         self.nodes: list[Node] = []
         try:
             record = json.loads(tape.record)
@@ -184,6 +191,10 @@ class NodeReader:
             return self.array_type(layout.traced(node, axis, self._value(node)))
         if kind == "dict":
             return {key: self._unpack(item) for key, item in value.items()}
+        if kind == "smoothing":
+            if (text := str(value)) not in self._smoothings:
+                self._smoothings[text] = _smoothing(*self._unpack(value))
+            return self._smoothings[text]
         if kind == "node":
             return self._numbered(value)
         return complex(*value) if kind == "complex" else float(value)
@@ -275,9 +286,11 @@ def _map(parent: Node, points: Any, name: str, *fields: Any) -> maps.Map:
 
 
 def _leaf(value: Array, points: Any, key: str, label: str, group: str, *facts: Any) -> Leaf:
-    count, own_points, distribution, dof, scale, factor, *assumed = facts
+    count, own_points, distribution, dof, scale, factor, *across = facts
     source = Source(bytes.fromhex(key), label, group, count, own_points, distribution, float(dof))
-    source.assumed = assumed == [True]
+    source.assumed, fits = across == [True], own_points in (None, points)
+    if across and isinstance(own := across[0], Smoothing):
+        source.smoothing, fits = own, (own.knots, len(own.stencil.index)) == (own_points, points)
     weights = scale if factor is None else factor[0]
     expected = (
         prod(value.shape[:-2]) * (1 + (value.dtype.kind == "c")) if factor is None else len(factor)
@@ -287,7 +300,7 @@ def _leaf(value: Array, points: Any, key: str, label: str, group: str, *facts: A
         and isinstance(label + group, str)
         and distribution in DISTRIBUTIONS
         and source.dof > 0
-        and own_points in (None, points)
+        and fits
         and count == expected
         and weights.dtype == value.dtype
         and weights.shape in ((*value.shape[:-1], 1), (*value.shape[:-1], points)),
@@ -296,6 +309,18 @@ def _leaf(value: Array, points: Any, key: str, label: str, group: str, *facts: A
     if factor is not None:
         return Leaf(source, factor=factor)
     return Leaf(source, scale, circular=scale.dtype == complex and (scale.real == scale.imag).all())
+
+
+def _smoothing(index: Array, weights: Array, knots: int) -> Smoothing:
+    _require(
+        (index.dtype.kind, weights.dtype.kind, type(knots)) == ("i", "f", int)
+        and index.shape == weights.shape == (len(index), index.shape[1])
+        and 0 <= index.min() <= index.max() < knots <= MOST_KNOTS
+        and (np.diff(index) > 0).all()
+        and (abs(np.linalg.norm(weights, axis=1) - 1) < 1e-12).all(),
+        "the correlation of an input is not valid",
+    )
+    return smoothing(index, weights, knots)
 
 
 def _catalogue(value: Array, points: Any, ids: Array, kinds: Any, kind: Array, *csr: Array) -> Any:

@@ -12,7 +12,9 @@ import pytest
 
 import rigorvna as rv
 from rigorvna.uncertain.functions.along_axis import along
+from rigorvna.uncertain.inputs import smoothed
 from rigorvna.uncertain.record.maps import Convolution
+from rigorvna.uncertain.record.smoothing import smoothing
 from rigorvna.uncertain.working import checkpoint
 from tests import numerical
 from tests.thresholds import LONG_SWEEP, SHRUNK, shrunk
@@ -81,7 +83,7 @@ ACROSS_POINTS = [
 
 def inputs(rng, shape):
     """Every kind of input: its uncertain array, and its value for standardised variables."""
-    value = [numerical.random_complex(rng, *shape) / 2 for _ in range(5)]
+    value = [numerical.random_complex(rng, *shape) / 2 for _ in range(6)]
     parts = 2 * shape[1] * shape[2]
     root = 0.01 * rng.normal(size=(parts, parts))
     series = value[3] + 0.02 * numerical.random_complex(rng, 4, *shape)
@@ -90,7 +92,16 @@ def inputs(rng, shape):
     def numbers(z):
         return np.ascontiguousarray(z).view(complex).reshape(-1, *shape[1:])
 
-    each = shape[0] * parts
+    each, knots = shape[0] * parts, 4
+    weights = rng.normal(size=(shape[0], 2))
+    weights /= np.linalg.norm(weights, axis=1, keepdims=True)
+    index = rng.integers(knots - 1, size=(shape[0], 1)) + np.arange(2)
+    smooth = rv.quantity(value[5], 0.02 + 0.01j, label="g")
+
+    def from_knots(z):
+        z = np.einsum("pk,pk...->p...", weights, numbers(z)[index])
+        return value[5] + 0.02 * z.real + 0.01j * z.imag
+
     return [
         (
             rv.quantity(value[0], 0.01 + 0.03j, label="a"),
@@ -110,6 +121,7 @@ def inputs(rng, shape):
         (rv.type_a(series, label="d"), 4, lambda z: series.mean(0) + np.tensordot(z, scatter, 1)),
         (value[4] * rv.quantity(1.0, 0.02, label="e"), 1, lambda z: value[4] * (1 + 0.02 * z)),
         (rv.quantity(np.zeros(shape, complex), 0.01, label="f"), each, lambda z: 0.01 * numbers(z)),
+        (smoothed(smooth, smoothing(index, weights, knots)), knots * parts, from_knots),
     ]
 
 
@@ -121,7 +133,7 @@ def program(rng):
         return [(steps[rng.integers(len(steps))], rng.random()) for _ in range(length)]
 
     common, first, second = branch(rng.integers(1, 4)), branch(rng.integers(1, 4)), branch(1)
-    order = rng.permutation(6)
+    order = rng.permutation(7)[:6]
 
     def run(x, others, plan):
         others = list(others)
@@ -185,7 +197,7 @@ def test_a_program_has_the_covariance_of_its_finite_differences(seed, tmp_path):
             check(numerical.parts((x - y).u) ** 2, ((first - second) ** 2).sum(1))
             budget = x.budget()
             shares = [(part**2).sum(1) for part in np.split(first, edges[:-1], 1)]
-            for label, share in zip("abcdef", shares, strict=True):
+            for label, share in zip("abcdefg", shares, strict=True):
                 check(numerical.parts(budget.get(label, 0 * x.value)) ** 2, share)
             # Welch-Satterthwaite, in which only the four observations count.
             check(sum(shares)[::2] * np.sqrt(3 / x.real.dof.ravel()), shares[3][::2])

@@ -1,0 +1,53 @@
+"""How neighbouring points share the variables of an input, which then lie at knots."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from hashlib import sha256
+from typing import TYPE_CHECKING
+from weakref import WeakValueDictionary
+
+import numpy as np
+
+from rigorvna.uncertain.record.graph import Array
+from rigorvna.uncertain.record.maps import Stencil
+from rigorvna.uncertain.record.rows import Rows
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+MOST_KNOTS = 2**22
+
+
+@dataclass(frozen=True, eq=False)
+class Smoothing:
+    """Each point has a weighted sum of the variables at a few knots.
+
+    The squares of a point's weights add up to 1. Taken alone, a point therefore has the same
+    variance as if it had variables of its own.
+    """
+
+    stencil: Stencil
+    knots: int
+
+    def __call__(self, variables: Array) -> Array:
+        """From the knots, which the last axis counts, to the points."""
+        smoothed: Array = (self.matrix @ variables.reshape(-1, self.knots).T).T
+        return np.ascontiguousarray(smoothed).reshape(*variables.shape[:-1], -1)
+
+    def pull(self, rows: Rows) -> Rows:
+        """Sensitivities to the variables at the knots, from those to their sums at the points."""
+        return self.stencil.pulled(rows, self.knots)
+
+    @cached_property
+    def matrix(self) -> "csr_array":
+        return self.stencil.matrix(self.knots)
+
+
+_in_use: WeakValueDictionary[tuple[int, int, bytes], Smoothing] = WeakValueDictionary()
+
+
+def smoothing(index: Array, weights: Array, knots: int) -> Smoothing:
+    """Equal ones are one object, so that inputs that are smoothed alike are quick to tell."""
+    content = sha256(index.tobytes() + weights.tobytes()).digest()
+    new = Smoothing(Stencil(index, weights), knots)
+    return _in_use.setdefault((knots, len(index), content), new)
