@@ -1,6 +1,6 @@
 """From whatever a user passes to numpy's functions, to what the engine works on."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -48,10 +48,17 @@ def as_traced(x: object) -> Traced:
 
 def unmasked(x: Any) -> Array:
     """As `numpy.asarray`, which would silently bring back what a mask hides."""
-    for item in x if isinstance(x, list | tuple) else [x]:
-        if isinstance(item, np.ndarray) and np.any(getattr(item, "mask", False)):
-            raise UnsupportedError("an array has masked values: leave them out by indexing")
+    if _holds_masked([x]):
+        raise UnsupportedError("an array has masked values: leave them out by indexing")
     return np.asarray(x)
+
+
+def _holds_masked(items: Iterable[object]) -> bool:
+    return any(
+        _holds_masked(x) if isinstance(x, list | tuple) else np.any(getattr(x, "mask", False))
+        for x in items
+        if isinstance(x, list | tuple | np.ndarray)
+    )
 
 
 def _holds_uncertain(items: Any) -> bool:

@@ -110,6 +110,14 @@ def test_trapezoid_with_abscissae_of_two_dimensions(x):
     np.testing.assert_allclose(np.trapezoid(Q(y, 0.1), x, axis=0).value, np.trapezoid(y, x, axis=0))
 
 
+@pytest.mark.parametrize("join", [np.stack, np.concatenate])
+@pytest.mark.parametrize("axis", [0, 1])
+@pytest.mark.parametrize("empty", [np.s_[:0], np.s_[:, :0]])
+def test_empty_arrays_are_joined_as_numpy_joins_them(join, axis, empty):
+    x = Q(np.ones((3, 2)), 0.1)[empty]
+    assert join([x, x], axis).u.shape == join([x.value, x.value], axis).shape
+
+
 MASKED = np.ma.array([1, 1.1, 0.9, 99], mask=[0, 0, 0, 1])
 
 
@@ -118,6 +126,8 @@ MASKED = np.ma.array([1, 1.1, 0.9, 99], mask=[0, 0, 0, 1])
     [
         (lambda: rv.type_a(MASKED), "masked"),
         (lambda: rv.type_a([MASKED, MASKED]), "masked"),
+        (lambda: Q([([MASKED],)], 0.1), "masked"),
+        (lambda: Q([[1.0, np.ma.masked]], 0.1), "masked"),
         (lambda: Q(1.0, 0.1) * MASKED, "masked"),
         (lambda: (Q(1.0, 0.1, id="a", dof=3) + Q(2.0, 0.1, id="a")).u, "same id"),
         (lambda: np.fft.fft(Q(F, 0.1), -1), "at least one point"),

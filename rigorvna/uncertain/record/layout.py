@@ -337,6 +337,9 @@ def applied(op: str, operands: Sequence[Operand], core: int = 0) -> Traced:
 
 def joined(operands: Sequence[Operand], along: int, *, stack: bool) -> Traced:
     """Stack or concatenate, on an axis other than the point axis."""
+    if all(0 in x.shape for x in operands):
+        values = [x.value if isinstance(x, Traced) else x for x in operands]
+        return constant(np.stack(values, along) if stack else np.concatenate(values, along), None)
     axes = [x.axis for x in operands if isinstance(x, Traced) and x.axis is not None]
     axes = [axis for axis in axes if stack or axis != along]
     axis = max(axes, key=lambda k: operands[0].shape[k]) if axes else None
