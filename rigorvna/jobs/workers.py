@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import signal
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
@@ -23,6 +24,7 @@ from rigorvna.uncertain.trials import Mapper
 MOST_WAITING = 24  # finished tasks, behind one that is not, as while the workers start
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _local: dict[str, bytes] = {}  # in a worker process: the function of its pool, pickled
+_state: set[str] = set()  # there too: whether it is "busy", and whether it was "interrupted"
 
 
 @dataclass(frozen=True)
@@ -71,9 +73,16 @@ def _shared_with(
             future.cancel()
 
 
-def _start_worker(pickled: bytes) -> None:
+def _interrupt(*_: object) -> None:
+    """Ctrl-C ends a task, but not the worker, which the pool may be reading from."""
+    first = "interrupted" not in _state
+    _state.add("interrupted")
+    if first and "busy" in _state:
+        raise KeyboardInterrupt
+
+
+def _start_worker(pickled: bytes, interruptible: bool) -> None:
     import multiprocessing
-    import signal
 
     def follow_parent() -> None:  # a killed run must leave no worker writing behind it
         parent = multiprocessing.parent_process()
@@ -81,7 +90,7 @@ def _start_worker(pickled: bytes) -> None:
         parent.join()
         os._exit(1)
 
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGINT, _interrupt if interruptible else signal.SIG_IGN)
     Thread(target=follow_parent, daemon=True).start()
     _local["function"] = pickled
 
@@ -93,7 +102,13 @@ def _function() -> Any:
 
 
 def _call(task: Any) -> Any:
-    return _function()(task)
+    try:
+        _state.add("busy")
+        if "interrupted" in _state:
+            raise KeyboardInterrupt
+        return _function()(task)
+    finally:
+        _state.discard("busy")
 
 
 @contextmanager
@@ -115,7 +130,10 @@ def in_processes(count: int) -> Mapper:
 
         others = min(count - 1, len(tasks), 61)  # Windows allows no more
         # As bytes, or this process would wait for each worker to import what the pickle names.
-        start = (pickle.dumps(function),)
+        start = (
+            pickle.dumps(function),
+            signal.getsignal(signal.SIGINT) is signal.default_int_handler,
+        )
         pool = ProcessPoolExecutor(others, get_context("spawn"), _start_worker, start)
         try:
             with _single_threaded(), pool:
