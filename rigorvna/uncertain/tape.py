@@ -3,8 +3,9 @@
 import copyreg
 
 from rigorvna.uncertain.array import Uncertain
+from rigorvna.uncertain.record.restored import NodeReader
 from rigorvna.uncertain.record.sources import digest
-from rigorvna.uncertain.record.stored import NodeReader, Tape, Unlabelled, Writer
+from rigorvna.uncertain.record.stored import Tape, Unlabelled, Writer
 
 
 class Reader(NodeReader):

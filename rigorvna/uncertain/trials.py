@@ -99,7 +99,7 @@ def _by_point(sample: Array) -> Array:
 
 def _chunks(model: Model, trials: int) -> list[int]:
     widest = max((node.points or 1) * max(1, node.size // 4) for node in model.nodes)
-    size = max(1, CHUNK_POINTS // max(widest, model.listed_count // 256))
+    size = max(1, CHUNK_POINTS // max(widest, model.most_points, model.listed_count // 256))
     return [min(size, trials - start) for start in range(0, trials, size)]
 
 

@@ -70,9 +70,7 @@ class Checkpoint:
                 check_same(source, self.plan.sources[key])
                 if plan.homes[key] != [plan.top] or self.plan.homes[key] != [self.plan.top]:
                     return False
-                if not (plan.is_local(key) and self.plan.is_local(key)):
-                    return False
-                if source.smoothing is not self.plan.sources[key].smoothing:
+                if len({*plan.top.by_smoothing(key), *self.plan.top.by_smoothing(key)}) > 1:
                     return False
         return self.node.points == plan.root.points
 

@@ -13,7 +13,6 @@ from rigorvna.uncertain.record.catalogue import Register
 from rigorvna.uncertain.record.graph import LISTED, MAP, Array, Node
 from rigorvna.uncertain.record.maps import DenseMap, Stencil
 from rigorvna.uncertain.record.rows import OuterRows, Rows, SparseRows, add_rows
-from rigorvna.uncertain.record.smoothing import Smoothing
 from rigorvna.uncertain.record.sources import NAME_BYTES, Source
 
 BLOCKS_PER_CHUNK = 8  # which threads share
@@ -88,7 +87,7 @@ class Plan:
         self.top = self.stages[0]
         self.sources: dict[bytes, Source] = {}
         self.homes: dict[bytes, list[Stage]] = {}  # the stages in which each input appears
-        self.smoothings: dict[bytes, set[Smoothing]] = {}  # of the inputs that have any
+        smoothed = set()
         for stage in self.stages:
             for key, leaves in stage.leaves.items():
                 self.homes.setdefault(key, []).append(stage)
@@ -97,7 +96,11 @@ class Plan:
                     if source is not (first := self.sources.setdefault(key, source)):
                         check_same(source, first)
                     if source.smoothing:
-                        self.smoothings.setdefault(key, set()).add(source.smoothing)
+                        smoothed.add(key)
+        self.smoothings = {  # of the inputs that have any; several if they are on several sweeps
+            key: {x for stage in self.homes[key] for x in stage.by_smoothing(key)}
+            for key in smoothed
+        }
         warn_of_mixed_sweeps(self.sources.values())
 
         borders = [node for stage in self.stages for node in stage.borders]
@@ -126,7 +129,7 @@ class Plan:
         if others:
             return False
         if key in self.smoothings:
-            alike = len(home.by_smoothing(key)) == 1
+            alike = len(self.smoothings[key]) == 1
             return alike and home.root in self.pointwise and len(self.smoothings) >= LEAST_SMOOTHED
         return self.sources[key].points is not None or home.root in self.pointwise
 

@@ -28,6 +28,8 @@ def jacobian(root: Node, leaf: Node) -> SparseRows:
             if is_target(node):
                 if (node.points, node.parts) != (leaf.points, leaf.parts):
                     raise RigorError("the input enters the result in several shapes")
+                if node.params[0].source.smoothing is not leaf.params[0].source.smoothing:
+                    raise RigorError("the input enters the result on another sweep")
                 terms.append(link.chained(derivatives, shared=leaf.points is None))
     return _summed(terms, root, leaf)
 

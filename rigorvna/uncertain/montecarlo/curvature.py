@@ -99,7 +99,8 @@ def _departures(x: Traced, points: Array, draws: int) -> tuple[Array, Array]:
     """From the estimate, as they are and as if linear: the shape is (elements, draws, points)."""
     part = x if x.axis is None else layout.select_points(x, points, 0)
     model, rng = Model(pruned([part.node])), np.random.default_rng(0)
-    widest = max(model.listed_count // 16, *((n.points or 1) * n.size for n in model.nodes))
+    widest = max((n.points or 1) * n.size for n in model.nodes)
+    widest = max(widest, model.most_points, model.listed_count // 16)
     size = min(draws, max(1, LANE_NUMBERS // (2 * widest)))
 
     def variables(source: Source) -> Array:

@@ -21,8 +21,9 @@ from rigorvna.uncertain.record.graph import (
     ancestors,
     between,
 )
+from rigorvna.uncertain.record.restored import NodeReader
 from rigorvna.uncertain.record.sources import DIVISORS, Source
-from rigorvna.uncertain.record.stored import NodeReader, Tape, Writer
+from rigorvna.uncertain.record.stored import Tape, Writer
 
 Generator: TypeAlias = "np.random.Generator"  # quoted, since numpy loads that module on demand
 Shape = tuple[int, int, int]
@@ -123,6 +124,8 @@ class Model:
         self._listed = _alike(self._register) if self._register else []
         self.listed_count = len(self._register.ids) if self._register else 0
         self.bivariate |= self._listed_bivariate()
+        # An input may have more knots than any node has points.
+        self.most_points = max((x.points or 1 for x in self.sources.values()), default=1)
         # What is freed after each step, which keeps the memory small and in the cache.
         self._spent: list[list[Node | bytes]] = [[] for _ in self.nodes]
         for item, step in last_use.items():

@@ -74,6 +74,13 @@ def test_one_input_on_two_sweeps_of_one_length_is_correlated_as_their_frequencie
     assert rv.monte_carlo(x - y, 20_000, seed=1).u ** 2 == pytest.approx(variances, rel=0.05)
 
 
+def test_a_jacobian_is_taken_to_the_error_at_each_point_of_one_sweep():
+    x = error()
+    assert (F * x).jacobian(x)[:, 0, 0] == pytest.approx(F)
+    with pytest.raises(rv.RigorError, match="another sweep"):
+        (x - error(F + 1e9)).jacobian(x)
+
+
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("points", [convolved.LEAST_CONVOLVED - 1, convolved.LEAST_CONVOLVED])
 def test_a_gate_keeps_the_correlation(points):
