@@ -29,7 +29,8 @@ REFLECTS = ("short", "open", "load")
 
 
 class Bench:
-    def __init__(self, ports, points, **correlation):
+    def __init__(self, ports, points, *, singular=(), **correlation):
+        """At the `singular` points, the recording of the last thru has no transmission."""
         self.figures = {effect: figures | correlation for effect, figures in FIGURES.items()}
         self.ports, self.f = ports, np.linspace(0.5e9, 8.5e9, points)
         self.vna, self.kit = rv.SimulatedVNA(self.f, ports), rv.load_kit("keysight-85033e")
@@ -39,6 +40,11 @@ class Bench:
         places = [(name, [port]) for port in range(1, ports + 1) for name in REFLECTS]
         places += [("thru", [1, port]) for port in range(2, ports + 1)]
         self.raw = [(name, on, self.vna.measure(self.ideal[name], on)) for name, on in places]
+        if singular:
+            name, on, raw = self.raw.pop()
+            s = np.array(raw.s.value)
+            s[singular] *= np.eye(2)
+            self.raw.append((name, on, rv.SParameters(self.f, s)))
         phases = np.random.default_rng(0).random((5, 1, ports, ports))
         turns = np.exp(2j * np.pi * (phases - self.f[:, None, None] * 1e-10))
         self.duts = [self.vna.measure(0.6 / ports * turn) for turn in turns]
@@ -103,21 +109,22 @@ def complete():
         if ports > 2:
             row("... its memory", memory(ports, points), at_most=700, unit="MB")
     row("Memory for 2 ports and 16,001 points", memory(2, 16_001), at_most=700, unit="MB")
-    widths()
+    variant("with a correlation width for each effect", correlated="2 GHz")
+    variant("with a singular point left out", singular=[800])
 
 
-def widths():
-    plain, wide = Bench(2, 1601), Bench(2, 1601, correlated="2 GHz")
-    dut, few = wide.corrected(wide.calibration(), 0), slice(None, None, 100)
+def variant(name, **options):
+    plain, other = Bench(2, 1601), Bench(2, 1601, **options)
+    dut, few = other.corrected(other.calibration(), 0), slice(None, None, 100)
     shortened = dut.covariance()[few]
     with unshortened():
         agree("the shortcuts", covariance_error(shortened, dut[few].covariance()), 1e-9)
-    mine, without = medians(wide.ours, plain.ours, repeats=15)
-    name = "2 ports and 1,601 points with a correlation width for each effect, against none"
+    mine, without = medians(other.ours, plain.ours, repeats=15)
+    name = f"2 ports and 1,601 points {name}, against without"
     row(name, mine / without, detail=f"{mine:.2f} s and {without:.2f} s")
-    row("... its memory", memory(2, 1601, correlated="2 GHz"), unit="MB")
+    row("... its memory", memory(2, 1601, **options), unit="MB")
 
 
-def memory(ports, points, **correlation):
-    bench = f"Bench({ports}, {points}, **{correlation})"
+def memory(ports, points, **options):
+    bench = f"Bench({ports}, {points}, **{options})"
     return peak_megabytes(f"from benchmarks.complete import Bench; {bench}.ours()")

@@ -27,6 +27,7 @@ SHRUNK = {
     "LEAST_REPLAYED": 1,  # the record of a function of influences is copied
     "LEAST_SUMMED": 2,  # a reverse pass skips the steps of a weighted sum; it cannot be lower
     "LEAST_SMOOTHED": 1,  # at each point, a smoothed input counts as that point's own
+    "LEAST_SELECTED": 1,  # points that several arrays have selected are selected from the inputs
     "LEAST_FILLED": 0,  # sparse sensitivities are multiplied as dense ones
     "MOST_COLUMNS": 3,  # and in batches
     "LEAST_LOOP": 2,  # the turns of a loop over points become a sweep

@@ -16,6 +16,7 @@ from rigorvna.uncertain.linear.condensing import (
 from rigorvna.uncertain.linear.convolved import convolved_shares
 from rigorvna.uncertain.linear.groupings import Grouping, by_evaluation, together
 from rigorvna.uncertain.linear.plan import Plan
+from rigorvna.uncertain.linear.selected import with_fewer_stages
 from rigorvna.uncertain.record.catalogue import grouped_covariances
 from rigorvna.uncertain.record.graph import Array, Node
 from rigorvna.uncertain.record.rows import SparseRows
@@ -48,6 +49,7 @@ def covariances(
         if not any(shares.has_cancelled() for _, shares in chunks):
             return iter(chunks)
         plan = Plan(root)
+    plan = with_fewer_stages(plan)
     if (whole := convolved_shares(plan, grouping)) is not None:
         return iter([(slice(0, root.points), whole)])
     return _covariances(plan, None, grouping, diagonal)
@@ -59,7 +61,7 @@ def covariances_at(
     """The same at some of the points, in ascending order."""
     if len(points) == root.points:
         return covariances(root, grouping)
-    return _covariances(Plan(root, at=points), None, grouping)
+    return _covariances(with_fewer_stages(Plan(root, at=points)), None, grouping)
 
 
 def _covariances(
@@ -131,7 +133,7 @@ def full_covariance(root: Node) -> Array:
     """Between all real parts at all points."""
     size = (root.points or 1) * root.parts
     check_size(size, size)
-    plan = Plan(root)
+    plan = with_fewer_stages(Plan(root))
     groups: dict[bytes, Hashable] = {
         key: "total"
         for key, source in plan.sources.items()

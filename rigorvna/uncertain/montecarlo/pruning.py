@@ -49,10 +49,10 @@ def pruned(roots: Sequence[Node]) -> list[Node]:
 
     @cache
     def cut_down(stencil: Stencil, before: int | None, after: int | None) -> Stencil:
-        rows = kept.get(after or 0, slice(None))
-        index = stencil.index[rows]
-        index = np.searchsorted(kept[before], index) if before in kept else index
-        return Stencil(index, stencil.weights[rows])
+        stencil = stencil.at(kept.get(after or 0, slice(None)))
+        if before not in kept:
+            return stencil
+        return Stencil(np.searchsorted(kept[before], stencil.index), stencil.weights)
 
     @cache
     def smoothed(stencil: Stencil, knots: int, after: int) -> Smoothing:

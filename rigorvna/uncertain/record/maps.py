@@ -71,6 +71,10 @@ class Stencil(Map):
         blocks = _as_parts(_as_numbers(rows.blocks[block], is_complex) * weights)
         return SparseRows.summed(rows.count, rows.output[block], self.index[point, term], blocks)
 
+    def at(self, points: slice | Array) -> "Stencil":
+        """For some points of the result alone."""
+        return Stencil(self.index[points], self.weights[points])
+
     def matrix(self, points: int) -> "csr_array":
         from scipy import sparse
 

@@ -78,6 +78,8 @@ ACROSS_POINTS = [
     lambda x, y: (np.eye(len(x), k=1) @ x[:, 0])[:, None] + y,
     lambda x, y: np.stack([a @ y[k - 1] / (k + 1.5) + y[0] for k, a in enumerate(x)]),
     lambda x, y: convolved(x) + y,
+    lambda x, y: np.concatenate([x[1:] * y[1:], x[1:][:1]]),
+    lambda x, y: np.concatenate([y[:1], x[1:] - y[1:]]),
 ]
 
 
