@@ -13,6 +13,7 @@ SHRUNK = {
     "BATCH_NUMBERS": 3,  # the columns of a Jacobian are multiplied in batches
     "DENSE_NUMBERS": 1,  # after a Fourier transform, output points go a few at a time
     "COMPONENT_POINTS": 2,  # the sensitivities for a file are worked out in pieces
+    "COMPONENT_NUMBERS": 40,
     "MOST_LANES": 2,  # wide arrays are turned into long ones
     "SHORT_AXIS": 1,  # the point axis moves
     "LARGEST_CHECKPOINT": 1,  # a calibration is not condensed
@@ -30,6 +31,7 @@ SHRUNK = {
     "LEAST_SELECTED": 1,  # points that several arrays have selected are selected from the inputs
     "LEAST_FILLED": 0,  # sparse sensitivities are multiplied as dense ones
     "MOST_COLUMNS": 3,  # and in batches
+    "LEAST_THIN": 1,  # a factor is stored without its zeros
     "LEAST_LOOP": 2,  # the turns of a loop over points become a sweep
 }
 NOT_CONDENSED = ("LARGEST_CHECKPOINT", "WIDEST_CHECKPOINT", "MOST_SHARED", "MOST_FOR_A_STEP")

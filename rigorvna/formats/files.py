@@ -284,7 +284,7 @@ def content(data: SParameters, path: Path, covariance: Array | None = None) -> a
             comments += [remarks.RESULT] * bool(origin_of(_as_result(data)).corrected)
             table = Table(*values, ports=labels, origin=origin_of(data))
             return touchstone.encode(table, comments, version2=version2)
-        encoder = sdatcv.encode if kind == "sdatcv" else csv.encode
+        encoder = sdatcv.pieces if kind == "sdatcv" else csv.encode
         try:
             return encoder(Table(*values, covariance, labels))
         except FileError:

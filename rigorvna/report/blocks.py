@@ -102,6 +102,9 @@ def picture(ax: Any, caption: str) -> Picture:
     data = BytesIO()
     nothing = dict.fromkeys(("Creator", "Date", "Format", "Type"))
     ax.figure.savefig(data, format="svg", dpi=200, metadata=nothing)
+    # A figure refers to itself, and so its long curves would stay until a garbage collection.
+    for line in [line for panel in ax.figure.axes for line in panel.lines]:
+        line.remove()
     svg = data.getvalue()
     return Picture(
         f"data:image/svg+xml;base64,{b64encode(svg[svg.index(b'<svg') :]).decode()}", caption

@@ -5,7 +5,8 @@ import numpy as np
 from rigorvna.errors import RigorError
 from rigorvna.uncertain.array import Uncertain
 from rigorvna.uncertain.inputs import combination, quantity
-from rigorvna.uncertain.linear import propagation, queries, sensitivities
+from rigorvna.uncertain.linear import propagation, queries
+from rigorvna.uncertain.linear.components import components
 from rigorvna.uncertain.record.catalogue import grouped_covariances
 from rigorvna.uncertain.record.layout import traced_of
 from rigorvna.uncertain.record.sources import digest
@@ -23,7 +24,7 @@ def compressed(x: Uncertain, tolerance: float, name: str) -> tuple[Uncertain, fl
         raise RigorError("the tolerance of a correlation coefficient lies from 0 to below 1")
     root = queries.swept(traced_of(x)).node
     points, parts = root.points or 1, root.parts
-    catalogue, _ = sensitivities.components(root)
+    catalogue, _ = components(root)
     matrix = catalogue.matrix.tocsc()
     matrix.sort_indices()
     if not matrix.nnz:

@@ -218,7 +218,11 @@ def _uniform(shape: tuple[int, ...], estimate: complex, u: float) -> tuple[Array
 def combination(weights: Array, *, shared: bool, label: str, group: str, id: str) -> Uncertain:
     """A weighted sum of standard normal variables, which the first axis of `weights` counts."""
     source = _Facts(id, label, group).source(len(weights), None if shared else weights.shape[1])
-    leaf = Leaf(source, factor=layout.internal(weights, 1))
+    acting = weights.reshape(len(weights), -1).any(1)
+    rows = layout.internal(weights[acting], 1)
+    factor = np.zeros((len(weights), *rows.shape[1:]), rows.dtype)
+    factor[acting] = rows  # zeros that are never written take no memory
+    leaf = Leaf(source, factor=factor)
     return _nominal(_wrap(leaf, np.zeros((), weights.dtype), weights.shape[1:]))
 
 

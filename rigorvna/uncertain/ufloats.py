@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rigorvna.errors import UnsupportedError
-from rigorvna.uncertain.linear import sensitivities
+from rigorvna.uncertain.linear.components import components
 from rigorvna.uncertain.record import layout
 from rigorvna.uncertain.record.catalogue import ID, Catalogue, Kind
 from rigorvna.uncertain.record.graph import INPUT, LISTED, Array, Node
@@ -63,7 +63,7 @@ def exported(x: Traced) -> Any:
             "a ufloat is one real number: convert `.real` and `.imag` separately"
         )
     flat = layout.with_axis(layout.rearranged(x, np.ravel), 0)
-    catalogue, sources = sensitivities.components(flat.node)
+    catalogue, sources = components(flat.node)
     variables = [
         _variable(id, catalogue.kinds[k]) if sources[k].origin is None else sources[k].origin
         for id, k in zip(catalogue.ids.tolist(), catalogue.kind.tolist(), strict=True)

@@ -24,7 +24,8 @@ from rigorvna.network.ports import port_of
 from rigorvna.network.sparameters import SParameters
 from rigorvna.network.sweep import hertz
 from rigorvna.uncertain import Array, inputs
-from rigorvna.uncertain.linear import queries, sensitivities
+from rigorvna.uncertain.linear import queries
+from rigorvna.uncertain.linear.components import Components
 from rigorvna.uncertain.record.layout import traced_of
 
 _MARK = b"\x06%SDATA"
@@ -77,7 +78,7 @@ def pieces(data: SParameters) -> Iterator[bytes]:
         raise FileError(f"{where}: {VARYING}")
     ports = [_port_fields(label) for label in data.labels]
     described = any(mode or index for _, mode, index in ports)
-    catalogue, _ = sensitivities.components(queries.swept(traced_of(data.s)).node)
+    found = Components(queries.swept(traced_of(data.s)).node)
     values = np.concatenate([data.z0, np.ravel(data.s.value)], dtype=complex).view(float)
     header = b"".join(
         [
@@ -90,7 +91,7 @@ def pieces(data: SParameters) -> Iterator[bytes]:
             ),
         ]
     )
-    return unclib_write.flat_vector(values, catalogue, header)
+    return unclib_write.flat_vector(values, found, header)
 
 
 def _port_fields(label: str) -> tuple[int, int, int]:

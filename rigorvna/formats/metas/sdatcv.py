@@ -1,8 +1,9 @@
 """METAS .sdatcv files: S-parameters with a covariance matrix at each frequency."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
-from itertools import dropwhile, islice
+from itertools import chain, dropwhile, islice
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +13,7 @@ from rigorvna.formats import limits
 from rigorvna.formats.paths import FilePath
 from rigorvna.formats.text import cells, columns, rows
 from rigorvna.formats.text.cells import Line
-from rigorvna.formats.text.encoding import format_rows, place, read_text
+from rigorvna.formats.text.encoding import format_rows, place, read_text, rows_in_pieces
 from rigorvna.formats.text.table import Table, check_impedances, checked_labels, numbered
 from rigorvna.network.ports import without_single_mode
 
@@ -38,7 +39,7 @@ def read(path: FilePath) -> Table:
     return replace(columns.read(text, column_line, path, indices), z0=z0, ports=ports)
 
 
-def encode(table: Table) -> bytes:
+def pieces(table: Table) -> Iterator[bytes]:
     """The bytes of an .sdatcv file, with every CV column if the table has a covariance."""
     names, data = columns.encode(table)
     indices = numbered(table.z0.size)
@@ -49,7 +50,7 @@ def encode(table: Table) -> bytes:
     ]
     header = ["SDATCV", "Ports", "\t".join(ports), "\t".join(_z0_names(indices))]
     header += [format_rows(z0, "\t").decode().rstrip(), "\t".join(names), ""]
-    return format_rows(data, "\t", "\n".join(header).encode())
+    return chain(["\n".join(header).encode()], rows_in_pieces(data, "\t"))
 
 
 def _z0_names(indices: tuple[str, ...]) -> list[str]:

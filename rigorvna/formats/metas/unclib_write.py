@@ -1,8 +1,8 @@
 """Writing METAS UncLib's flat vector of numbers, version 2."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import chain, pairwise
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,73 +12,94 @@ from rigorvna.formats.metas.unclib_bytes import LONGEST_VARINT, counted, doubles
 from rigorvna.formats.metas.unclib_distributions import standardised
 from rigorvna.formats.metas.unclib_labels import description
 from rigorvna.formats.metas.unclib_originals import unpacked
+from rigorvna.formats.spool import Spool
 from rigorvna.uncertain import Array
-from rigorvna.uncertain.record.catalogue import ID, Catalogue
+from rigorvna.uncertain.linear.components import Components
+from rigorvna.uncertain.record.catalogue import ID, Kind
 
 WHERE = "cannot write the data as .sdatb"
-ROWS_AT_ONCE = 4096
+ROWS_AT_ONCE = 1024
 
 
-def flat_vector(values: Array, catalogue: Catalogue, header: bytes = b"") -> Iterator[bytes]:
-    """The rows of the catalogue belong to the last values; any before them are exact.
+class _Rows(NamedTuple):
+    """As a CSR matrix holds them."""
 
-    It is checked at once, and its pieces are made when they are asked for.
+    data: Array
+    indices: Array
+    indptr: Array
+
+
+def flat_vector(values: Array, found: Components, header: bytes = b"") -> Iterator[bytes]:
+    """The rows of sensitivities belong to the last values; any before them are exact.
+
+    It is checked at once, and its pieces are made when they are asked for. The inputs come first
+    in the file, but only the rows say which of them act, so the rows wait in a spool.
     """
-    limits.check_inputs(len(catalogue.ids), WHERE)
+    spool, height, least = Spool(WHERE), 0, 0
+    for piece in found.pieces():
+        height, least = height + piece.shape[0], least + 9 * piece.nnz
+        limits.check_file_size(least, f"{WHERE}, which would have at least")
+        for first in range(0, piece.shape[0], ROWS_AT_ONCE):
+            block = piece[first : first + ROWS_AT_ONCE].sorted_indices()
+            spool.add(block.data.astype(float, copy=False), block.indices, block.indptr)
+    limits.check_inputs(found.count, WHERE)
     start = [header, b"\x02", varint(len(values)), values.astype("<f8").tobytes()]
-    start.append(varint(len(catalogue.ids)))
-    exact = bytes(len(values) - catalogue.matrix.shape[0])
-    originals, scales = _originals(catalogue)
-    size = sum(map(len, chain(start, _inputs(catalogue, originals), [exact])))
-    for matrix in _blocks(catalogue.matrix, scales):
-        if not np.isfinite(matrix.data).all():
+    start.append(varint(found.count))
+    exact = bytes(len(values) - height)
+    originals, scales = _originals(found.kinds, *next(found.variables()))
+    size = sum(map(len, chain(start, _inputs(found, originals), [exact])))
+    for rows in _blocks(spool, found.numbers, scales):
+        if not np.isfinite(rows.data).all():
             raise FileError(f"{WHERE}: the uncertainty is not defined at every point")
-        size += int(_widths(_integers(matrix)).sum(dtype=np.int64)) + 8 * matrix.nnz
+        size += int(_widths(_integers(rows)).sum(dtype=np.int64)) + rows.data.nbytes
     limits.check_file_size(size, WHERE)
-    rows = map(_dependencies, _blocks(catalogue.matrix, scales))
-    return chain(start, _inputs(catalogue, originals), [exact], rows)
+    dependencies = map(_dependencies, _blocks(spool, found.numbers, scales))
+    return chain(start, _inputs(found, originals), [exact], dependencies)
 
 
-def _inputs(catalogue: Catalogue, originals: dict[int, bytes]) -> Iterator[bytes]:
+def _inputs(found: Components, originals: dict[int, bytes]) -> Iterator[bytes]:
     start = b"\x02" + varint(ID.itemsize)
-    ends = [counted(description(k)) + standardised(k.distribution, k.dof) for k in catalogue.kinds]
-    # A run of inputs of one kind differs only in the ids.
-    apart = np.diff(catalogue.kind, prepend=-1) != 0
-    apart[::ROWS_AT_ONCE] = apart[list(originals)] = True
-    apart[[n + 1 for n in originals if n + 1 < len(apart)]] = True
-    for first, stop in pairwise([*np.flatnonzero(apart).tolist(), len(apart)]):
-        if first in originals:
-            yield originals[first]
-        else:
-            ids, end = catalogue.ids[first:stop].tobytes(), ends[catalogue.kind[first]]
-            own = np.frombuffer(ids, f"V{ID.itemsize}").tolist()
-            yield start + (end + start).join(own) + end
+    ends = [counted(description(k)) + standardised(k.distribution, k.dof) for k in found.kinds]
+    for ids, kind in found.variables():
+        # A run of inputs of one kind differs only in the ids.
+        apart = np.diff(kind, prepend=-1) != 0
+        apart[::ROWS_AT_ONCE] = apart[list(originals)] = True
+        apart[[n + 1 for n in originals if n + 1 < len(apart)]] = True
+        for first, stop in pairwise([*np.flatnonzero(apart).tolist(), len(apart)]):
+            if first in originals:
+                yield originals[first]
+            else:
+                own = np.frombuffer(ids[first:stop].tobytes(), f"V{ID.itemsize}").tolist()
+                yield start + (ends[kind[first]] + start).join(own) + ends[kind[first]]
+        originals = {}  # only listed inputs have any, and they come first
 
 
-def _blocks(matrix: Any, scales: Array) -> Iterator[Any]:
-    for start in range(0, matrix.shape[0], ROWS_AT_ONCE):
-        block = matrix[start : start + ROWS_AT_ONCE].sorted_indices()
+def _blocks(spool: Spool, numbers: Array, scales: Array) -> Iterator[_Rows]:
+    """`scales` are those of the first inputs, and all others have 1."""
+    scales = np.append(scales, 1.0)
+    for data, columns, indptr in spool:
+        indices = numbers[columns]
         with np.errstate(all="ignore"):
-            block.data = block.data / scales[block.indices]
-        yield block
+            scaled = data / scales.take(indices, mode="clip")
+        yield _Rows(scaled, indices, indptr)
 
 
-def _originals(catalogue: Catalogue) -> tuple[dict[int, bytes], Array]:
+def _originals(kinds: Sequence[Kind], ids: Array, kind: Array) -> tuple[dict[int, bytes], Array]:
     """The bytes of the inputs that were read from such a file, and each input's scale."""
     records: dict[int, bytes] = {}
-    scales = np.ones(len(catalogue.ids))
-    order = np.argsort(catalogue.kind, kind="stable")
-    used, firsts = np.unique(catalogue.kind[order], return_index=True)
-    for kind, own in zip(used.tolist(), np.split(order, firsts[1:]), strict=False):
-        if originals := unpacked(catalogue.kinds[kind]):
-            _, here, there = np.intersect1d(catalogue.ids[own], originals.ids, return_indices=True)
+    scales = np.ones(len(ids))
+    order = np.argsort(kind, kind="stable")
+    used, firsts = np.unique(kind[order], return_index=True)
+    for number, own in zip(used.tolist(), np.split(order, firsts[1:]), strict=False):
+        if originals := unpacked(kinds[number]):
+            _, here, there = np.intersect1d(ids[own], originals.ids, return_indices=True)
             scales[own[here]] = originals.scales[there]
             for n, original in zip(own[here].tolist(), there.tolist(), strict=True):
                 records[n] = originals.records[original]
     return records, scales
 
 
-def _integers(matrix: Any) -> Array:
+def _integers(matrix: _Rows) -> Array:
     """For each row its count, then each step to the next input."""
     counts, firsts = np.diff(matrix.indptr), matrix.indptr[:-1]
     steps = np.diff(matrix.indices, prepend=0)
@@ -93,11 +114,11 @@ def _widths(numbers: Array) -> Array:
     return widths
 
 
-def _dependencies(matrix: Any) -> bytes:
+def _dependencies(matrix: _Rows) -> bytes:
     """The integers, and behind each step the sensitivity to that input."""
     numbers = _integers(matrix)
     widths = _widths(numbers)
-    is_step = np.insert(np.ones(matrix.nnz, bool), matrix.indptr[:-1], False)
+    is_step = np.insert(np.ones(len(matrix.data), bool), matrix.indptr[:-1], False)
     sizes = widths + np.int8(8) * is_step
     starts = np.cumsum(sizes, dtype=np.int64) - sizes
     result = np.empty(int(starts[-1]) + int(sizes[-1]), np.uint8)

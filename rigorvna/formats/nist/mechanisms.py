@@ -9,7 +9,8 @@ import numpy as np
 
 from rigorvna.errors import FileError, warn
 from rigorvna.uncertain import Array, Uncertain, digest, inputs
-from rigorvna.uncertain.linear import queries, sensitivities
+from rigorvna.uncertain.linear import queries
+from rigorvna.uncertain.linear.components import components
 from rigorvna.uncertain.record.catalogue import ID, Catalogue, Kind
 from rigorvna.uncertain.record.layout import traced_of
 
@@ -59,7 +60,7 @@ def _nist_name(label: str, identity: bytes) -> str | None:
 
 def mechanisms_of(s: Uncertain, where: object) -> Iterator[tuple[str, Array]]:
     """Each name with its deviation."""
-    catalogue, _ = sensitivities.components(queries.swept(traced_of(s)).node)
+    catalogue, _ = components(queries.swept(traced_of(s)).node)
     matrix, count = catalogue.matrix.tocsc(), len(catalogue.ids)
     if not np.isfinite(matrix.data).all():
         raise FileError(f"{where}: the uncertainty is not defined at every point")

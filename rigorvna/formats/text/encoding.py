@@ -4,7 +4,9 @@ import codecs
 import io
 import re
 import stat
+from collections.abc import Iterator
 from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -138,22 +140,25 @@ def format_rows(array: ArrayLike, separator: str, header: bytes = b"") -> bytes:
     >>> format_rows([[1e9, 0.1], [2e9, -0.25]], " ")
     b'1000000000.0 0.1\n2000000000.0 -0.25\n'
     """
-    rows = _checked_rows(array)
-    if not rows.size:
-        return header
-    file, step = io.BytesIO(), 1 + NUMBERS_AT_ONCE // rows.shape[1]
-    file.write(header)
-    for first in range(0, len(rows), step):
-        file.write(_lines(rows[first : first + step], separator))
+    file = io.BytesIO()
+    file.writelines(chain([header], rows_in_pieces(array, separator)))
     return file.getvalue()
+
+
+def rows_in_pieces(array: ArrayLike, separator: str) -> Iterator[bytes]:
+    """The same lines. They are checked at once, and made when they are asked for."""
+    rows = _checked_rows(array)
+    step = 1 + NUMBERS_AT_ONCE // max(1, rows.shape[1])
+    firsts = range(0, len(rows) if rows.size else 0, step)
+    return (_lines(rows[first : first + step], separator) for first in firsts)
 
 
 def row_texts(array: Array) -> list[bytes]:
     """The rows apart, with commas between their numbers."""
-    return _lines(_checked_rows(array), ",").tobytes().split(b"\n")[:-1]
+    return _lines(_checked_rows(array), ",").split(b"\n")[:-1]
 
 
-def _lines(rows: Array, separator: str) -> memoryview:
+def _lines(rows: Array, separator: str) -> bytes:
     """From one JSON list, whose commas become the separator of one character and the line ends."""
     import orjson
 
@@ -163,7 +168,7 @@ def _lines(rows: Array, separator: str) -> memoryview:
     (ends,) = (text == ord(",")).nonzero()
     text[ends] = ord(separator)
     text[ends[rows.shape[1] - 1 :: rows.shape[1]]] = ord("\n")
-    return text.data
+    return text.tobytes()
 
 
 def _checked_rows(array: ArrayLike) -> Array:

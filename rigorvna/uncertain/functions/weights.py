@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rigorvna.uncertain.array import Uncertain
-from rigorvna.uncertain.linear import propagation, queries, sensitivities, weighing
+from rigorvna.uncertain.linear import propagation, queries, weighing
+from rigorvna.uncertain.linear.components import components
 from rigorvna.uncertain.linear.groupings import MISFIT
 from rigorvna.uncertain.record.catalogue import grouped_covariances
 from rigorvna.uncertain.record.graph import Array
@@ -102,7 +103,7 @@ class Weights:
                 stated=bool(covariance.any()),
                 variances=np.einsum("pkk->pk", covariance),
             )
-        catalogue = sensitivities.components(root)[0]
+        catalogue = components(root)[0]
         matrix = catalogue.matrix.tocsc()
         if not matrix.nnz:
             return cls(np.eye(root.parts) * np.ones((root.points or 1, 1, 1)), stated=False)

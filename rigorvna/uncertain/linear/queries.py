@@ -43,7 +43,7 @@ def contributions(x: Traced, grouping: groupings.Grouping) -> dict[str, Array]:
         return {}
     slim = narrow(x)
     return {
-        str(name): shaped(np.sqrt(variance), slim).reshape(x.shape)
+        str(name): shaped(np.sqrt(variance, out=variance), slim).reshape(x.shape)
         for name, variance in propagation.variances(slim.node, grouping).items()
     }
 

@@ -38,7 +38,7 @@ class NodeReader:
     def __init__(self, tape: Tape, base: "NodeReader | None" = None) -> None:
         self._pool = tape.pool
         self._data: dict[Node, Array] = {}
-        self._smoothings: dict[str, Smoothing] = {}
+        self._shared: dict[str, Smoothing | Array] = {}
         self.nodes: list[Node] = []
         try:
             record = json.loads(tape.record)
@@ -83,10 +83,11 @@ class NodeReader:
             return self.array_type(layout.traced(node, axis, self._value(node)))
         if kind == "dict":
             return {key: self._unpack(item) for key, item in value.items()}
-        if kind == "smoothing":
-            if (text := str(value)) not in self._smoothings:
-                self._smoothings[text] = _smoothing(*self._unpack(value))
-            return self._smoothings[text]
+        if kind in ("smoothing", "sparse"):
+            if (text := str(x)) not in self._shared:
+                make = _smoothing if kind == "smoothing" else _with_zeros
+                self._shared[text] = make(*self._unpack(value))
+            return self._shared[text]
         if kind == "node":
             return self._numbered(value)
         return complex(*value) if kind == "complex" else float(value)
@@ -213,6 +214,19 @@ def _smoothing(index: Array, weights: Array, knots: int) -> Smoothing:
         "the correlation of an input is not valid",
     )
     return smoothing(index, weights, knots)
+
+
+def _with_zeros(shape: list[int], places: Array, values: Array) -> Array:
+    _check_size(prod(shape))
+    _require(
+        (places.dtype.kind, values.dtype.kind) == ("i", "f")
+        and places.shape == values.shape == (places.size,)
+        and (np.diff(places, prepend=-1) > 0).all(),
+        "an array is not valid",
+    )
+    array = np.zeros(shape)
+    array.put(places, values)
+    return array
 
 
 def _catalogue(value: Array, points: Any, ids: Array, kinds: Any, kind: Array, *csr: Array) -> Any:

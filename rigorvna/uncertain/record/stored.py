@@ -12,7 +12,7 @@ import numpy as np
 
 from rigorvna.uncertain.record import layout, maps
 from rigorvna.uncertain.record.array_rules import RULES
-from rigorvna.uncertain.record.graph import CHECKPOINT, INPUT, LISTED, MAP, Node, ancestors
+from rigorvna.uncertain.record.graph import CHECKPOINT, INPUT, LISTED, MAP, Array, Node, ancestors
 from rigorvna.uncertain.record.layout import traced_of
 from rigorvna.uncertain.record.smoothing import Smoothing
 
@@ -25,11 +25,16 @@ MAPS: dict[str, Any] = {
     "convolution": maps.Convolution,
 }
 TYPES = {"f": "<f8", "c": "<c16", "i": "<i8", "u": "<i8", "b": "|b1", "S": "|S16"}
+LEAST_THIN = 12  # variables of an input, from which its factor may be stored without its zeros
 
 
 class Tape(NamedTuple):
     record: bytes
     pool: bytes
+
+
+class _Factor(NamedTuple):
+    array: Array
 
 
 class Writer:
@@ -42,6 +47,7 @@ class Writer:
         self._pool: list[bytes] = []
         self._size = 0
         self._smoothings: dict[Smoothing, object] = {}  # hundreds of inputs may share one
+        self._factors: dict[int, object] = {}  # a gain and its phase share one
 
     def tape(self, content: Any, nodes: Iterable[Node] = ()) -> Tape:
         """`content` is made of numbers, text, lists, dicts, arrays and uncertain arrays."""
@@ -65,6 +71,8 @@ class Writer:
             if x not in self._smoothings:
                 self._smoothings[x] = self._pack([x.stencil.index, x.stencil.weights, x.knots])
             return {"smoothing": self._smoothings[x]}
+        if isinstance(x, _Factor):
+            return self._factor(x.array)
         if isinstance(x, dict):
             return {"dict": {str(key): self._pack(value) for key, value in x.items()}}
         if isinstance(x, list | tuple):
@@ -74,6 +82,19 @@ class Writer:
         if isinstance(x, float) and not isfinite(x):
             return {"float": str(x)}
         return x.item() if isinstance(x, np.generic) else x
+
+    def _factor(self, factor: Array) -> object:
+        """Of a receiver's many levels, two act at each point."""
+        if len(factor) < LEAST_THIN or factor.dtype != float:
+            return self._pack(factor)
+        if id(factor) not in self._factors:
+            places = np.flatnonzero(factor.view(np.int64))  # -0.0 is kept
+            self._factors[id(factor)] = (
+                {"sparse": self._pack([factor.shape, places, factor.take(places)])}
+                if 4 * len(places) < factor.size
+                else self._pack(factor)
+            )
+        return self._factors[id(factor)]
 
     def _known(self, node: Node) -> bool:
         return node in self._base or node in self.numbers
@@ -101,7 +122,7 @@ def _params(node: Node) -> Any:
             *facts,
             source.dof,
             leaf.scale,
-            leaf.factor,
+            None if leaf.factor is None else _Factor(leaf.factor),
             *([source.smoothing] if source.smoothing else [True] * source.assumed),
         ]
     if node.op == LISTED:
@@ -116,6 +137,9 @@ def _params(node: Node) -> Any:
 
 class Unlabelled(Writer):
     """Writes what identifies a result, and so neither its labels nor its computed values."""
+
+    def _factor(self, factor: Array) -> object:
+        return self._pack(factor)  # ids are made from this form, and so it must not change
 
     def _details(self, node: Node) -> Any:
         params = _params(node)

@@ -393,3 +393,27 @@ def test_many_different_degrees_of_freedom_are_rounded_down(load):
     assert len(drawn_as(data)) == 10
     assert data.s.real.dof.item() == pytest.approx(300**2 / (1 / np.floor(dofs)).sum())
     assert all(original in encoded(data) for original in entries[::50])
+
+
+@pytest.mark.parametrize("most", [1, 5000, 2**26])
+def test_a_file_is_the_same_whether_its_rows_wait_in_memory_or_on_disk(monkeypatch, most):
+    s = rv.quantity(np.zeros(300, complex), 0.1, id="own") + rv.quantity(1.0, 0.2, id="shared")
+    data = rv.SParameters(np.arange(300), s)
+    whole = encoded(data)
+    monkeypatch.setattr("rigorvna.formats.spool.MOST_IN_MEMORY", most)
+    monkeypatch.setattr("rigorvna.uncertain.linear.components.COMPONENT_NUMBERS", 100)
+    assert encoded(data) == whole
+
+
+def test_a_want_of_temporary_room_is_named(monkeypatch, tmp_path):
+    monkeypatch.setattr("rigorvna.formats.spool.MOST_IN_MEMORY", 1)
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "missing"))
+    with pytest.raises(rv.FileError, match=r"a\.sdatb: .* folder for temporary files"):
+        rv.SParameters([1e9], rv.quantity([0j], 0.1)).write(tmp_path / "a.sdatb")
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_file_past_the_limit_is_refused_before_all_its_rows_are_made(monkeypatch):
+    monkeypatch.setattr(limits, "MAX_FILE_BYTES", 1000)
+    with pytest.raises(rv.FileError, match="at least: 18,432 bytes"):
+        encoded(rv.SParameters(np.arange(5000), rv.quantity(np.zeros(5000, complex), 0.1)))

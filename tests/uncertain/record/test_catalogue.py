@@ -10,8 +10,8 @@ from scipy import sparse, stats
 import rigorvna as rv
 from rigorvna.simulation import SimulatedVNA
 from rigorvna.uncertain.inputs import listed
+from rigorvna.uncertain.linear.components import components
 from rigorvna.uncertain.linear.queries import swept
-from rigorvna.uncertain.linear.sensitivities import components
 from rigorvna.uncertain.record.catalogue import ID, Catalogue, Kind, default_group
 
 KINDS = [Kind("kit / open / c0"), Kind("kit / open / c1", "rectangular"), Kind("noise / a")]
