@@ -24,6 +24,7 @@ SHRUNK = {
     "LEAST_SPARSE": 1,  # variables that do not act have no column
     "LEAST_MERGED": 1,  # inputs that act through one complex number share its columns
     "LEAST_CONVOLVED": 2,  # covariances pass through a gate as a convolution
+    "LEAST_BANDED": 0,  # and so do those between the points of a smoothed input
     "LEAST_WEIGHTED": 0,  # an adjoint's weight is held apart from its lanes
     "LEAST_REPLAYED": 1,  # the record of a function of influences is copied
     "LEAST_SUMMED": 2,  # a reverse pass skips the steps of a weighted sum; it cannot be lower

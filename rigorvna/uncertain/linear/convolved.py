@@ -2,11 +2,13 @@
 
 With y[p] = Σ k[p - q] x[q] and independent x[q], V(y[p]) = Σ K[p - q] V(x[q]) K[p - q]ᵀ, where K is
 the real matrix of a multiplication by k. An input that all points share keeps its Jacobian, which
-is convolved like a value, and so does each knot of a smoothed input. Every other record goes the
-general way, whose time is quadratic.
+is convolved like a value. A smoothed input takes one convolution for each knot, or one for each
+distance at which its points are correlated. Every other record goes the general way, whose time is
+quadratic.
 """
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterable, Iterator
+from itertools import product
 
 import numpy as np
 
@@ -15,9 +17,11 @@ from rigorvna.uncertain.linear.groupings import Grouping
 from rigorvna.uncertain.linear.plan import Plan
 from rigorvna.uncertain.record.graph import MAP, Array
 from rigorvna.uncertain.record.maps import Convolution
+from rigorvna.uncertain.record.smoothing import Smoothing
 from rigorvna.uncertain.record.sources import Source
 
 LEAST_CONVOLVED = 64  # points
+LEAST_BANDED = 16  # variables at knots for each distance, from which the distances are quicker
 LARGEST_CONVOLVED = 2**25  # numbers in the shares of all groups
 RESOLVED = 1e-9  # a transform's rounding hides a variance so far below the largest of the sweep
 
@@ -43,12 +47,20 @@ def convolved_shares(plan: Plan, grouping: Grouping) -> Shares | None:
     shares = Shares(after.covariances)
     with np.errstate(invalid="ignore", over="ignore"):
         for name, share in before.covariances.items():
-            passed = _covariance_through(kernel, share)
+            passed = _covariance_through(kernel, [share])
             variances = np.einsum("pkk->pk", passed)
             if np.any(variances < RESOLVED * variances.max(0)):
                 return None
-            product = outer @ passed @ outer.swapaxes(1, 2)
-            shares.add(name, (product + product.swapaxes(1, 2)) / 2)
+            shares.add(name, _carried(outer, passed))
+        alike: dict[tuple[Hashable, Smoothing], list[bytes]] = {}
+        for key in filter(before.jacobians.__contains__, named):
+            if (smoothing := plan.sources[key].smoothing) and key not in after.jacobians:
+                alike.setdefault((named[key], smoothing), []).append(key)
+        for (name, smoothing), keys in alike.items():
+            banded = _banded(kernel, [before.jacobians[key] for key in keys], smoothing)
+            if banded is not None:
+                shares.add(name, _carried(outer, banded))
+                kept -= set(keys)
         for key in filter(kept.__contains__, named):
             direct, inner = after.jacobians.get(key), before.jacobians.get(key)
             if key in own:  # its two routes meet at each point itself
@@ -66,6 +78,33 @@ def convolved_shares(plan: Plan, grouping: Grouping) -> Shares | None:
     return None if shares.undefined_points() or shares.has_cancelled() else shares
 
 
+def _carried(outer: Array, covariance: Array) -> Array:
+    carried = outer @ covariance @ outer.mT
+    return np.asarray((carried + carried.mT) / 2)
+
+
+def _banded(kernel: Array, jacobians: list[Array], smoothing: Smoothing) -> Array | None:
+    """For inputs that are smoothed alike; None where their knots are quicker or more accurate."""
+    weights, columns = smoothing.matrix, smoothing.matrix.tocsc()
+    columns.sort_indices()
+    ends = np.unique(columns.indptr)
+    lags = 1 + int(np.max(columns.indices[ends[1:] - 1] - columns.indices[ends[:-1]]))
+    if (len(ends) - 1) * sum(x.shape[2] for x in jacobians) < LEAST_BANDED * lags:
+        return None
+    jacobian = np.concatenate([x[:, :, x.any((0, 1))] for x in jacobians], 2)
+
+    def between(lag: int) -> Array:
+        stop = len(jacobian) - lag
+        correlation = weights[:stop].multiply(weights[lag:]).sum(1)
+        return np.asarray(correlation[:, None, None] * (jacobian[:stop] @ jacobian[lag:].mT))
+
+    passed = _covariance_through(kernel, map(between, range(lags)))
+    # What the gate takes out of a smooth error, it takes by cancelling between the distances.
+    each = np.einsum("pkk->pk", between(0)).max(0).reshape(-1, 2).sum(1).repeat(2)
+    terms = lags * each * np.sum(abs(kernel) ** 2)
+    return None if np.any(np.einsum("pkk->pk", passed) < RESOLVED * terms) else passed
+
+
 def _spans(source: Source) -> Iterator[Array | float]:
     """The weight at each point of each set of variables that points share: all, or a knot's."""
     if not source.smoothing:
@@ -76,17 +115,23 @@ def _spans(source: Source) -> Iterator[Array | float]:
         yield matrix[:, [knot]].toarray()[:, :, None]
 
 
-def _covariance_through(kernel: Array, covariance: Array) -> Array:
-    """K = a + b j, where j turns each pair of parts by a right angle."""
-    count, size = len(covariance), 1 << len(kernel).bit_length()
-    spectrum = np.fft.rfft(np.ascontiguousarray(covariance.T), size)
-    a, b = kernel.real, kernel.imag
-    aa, bb, ab = (
-        np.fft.irfft(spectrum * np.fft.rfft(weights, size), size)[..., count - 1 : 2 * count - 1].T
-        for weights in (a * a, b * b, a * b)
-    )
-    j = np.kron(np.eye(covariance.shape[1] // 2), [[0, -1], [1, 0]])
-    return np.asarray(aa + j @ bb @ j.T + j @ ab + ab @ j.T)
+def _covariance_through(kernel: Array, covariances: Iterable[Array]) -> Array:
+    """From the covariances of each point with itself, with the next one, and so on.
+
+    K = a + b j, where j turns each pair of parts by a right angle.
+    """
+    count, size = (len(kernel) + 1) // 2, 1 << len(kernel).bit_length()
+    sums: list[Array] = [np.zeros(())] * 4
+    for lag, covariance in enumerate(covariances):
+        spectrum = np.fft.rfft(np.ascontiguousarray(covariance.T), size)
+        other = np.append(np.zeros(lag), kernel[: len(kernel) - lag]) / (1 if lag else 2)
+        pairs = product((kernel.real, kernel.imag), (other.real, other.imag))
+        for k, (left, right) in enumerate(pairs):
+            sums[k] = sums[k] + spectrum * np.fft.rfft(left * right, size)
+    aa, ab, ba, bb = (np.fft.irfft(x, size)[..., count - 1 : 2 * count - 1].T for x in sums)
+    j = np.kron(np.eye(aa.shape[1] // 2), [[0, -1], [1, 0]])
+    half = aa + j @ bb @ j.T + j @ ba + ab @ j.T
+    return np.asarray(half + half.mT)
 
 
 def _numbers(jacobian: Array) -> Array:

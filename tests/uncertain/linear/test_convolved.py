@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 import rigorvna as rv
+from rigorvna.network.correlation import swept_error
 from rigorvna.uncertain.array import node_of
 from rigorvna.uncertain.linear import convolved, propagation
-from tests.numerical import assert_covariance
+from tests.numerical import assert_covariance, covariance_error
 from tests.thresholds import unshortened
 
 
@@ -42,3 +43,53 @@ def test_a_variance_that_a_transform_would_round_away_goes_the_long_way():
     u = gated.u
     with unshortened():
         np.testing.assert_allclose(u, gated.u, rtol=1e-6)
+
+
+def gated_with_width(width, start, stop):
+    f = np.linspace(1e9, 9e9, 200)
+    x, y = (
+        swept_error(0j, 0.01 + 0.03j, f.shape, f, width, label=name, group=name, id=name)
+        for name in "xy"
+    )
+    s = 0.4 * np.exp(-2j * np.pi * f * 3e-10)
+    pair = np.stack([s * (1 + x), s * x.conj() + y, s * y.real, s + 0 * x], 1)
+    return rv.gate(rv.SParameters(f, pair.reshape(-1, 2, 2)), start, stop).s
+
+
+def by_distances(result, least):
+    """Its covariance, and whether it was worked out from those between the points."""
+    found = []
+
+    def watched(*arguments, banded=convolved._banded):
+        found.append(banded(*arguments))
+        return found[-1]
+
+    with patch.multiple(convolved, _banded=watched, LEAST_BANDED=least):
+        return result.covariance(), found[-1] is not None
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("width", [2e7, 5e7, 4e8, 1e12])
+@pytest.mark.parametrize("least", [0, 10**9])
+def test_a_smoothed_input_passes_by_its_knots_or_by_its_distances(width, least):
+    result = gated_with_width(width, -2e-10, 8e-10)
+    covariance, banded = by_distances(result, least)
+    assert banded == (least == 0)
+    with unshortened():
+        assert covariance_error(covariance, result.covariance()) < 1e-9
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(("width", "banded"), [(5e7, True), (2e9, False)])
+def test_the_distances_are_taken_where_they_are_few(width, banded):
+    result = gated_with_width(width, -2e-10, 8e-10)
+    assert by_distances(result, convolved.LEAST_BANDED)[1] == banded
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_smooth_error_that_the_gate_takes_out_is_not_lost_in_rounding():
+    result = gated_with_width(4e9, 6e-9, 12e-9)
+    covariance, banded = by_distances(result, 0)
+    assert not banded
+    with unshortened():
+        assert covariance_error(covariance, result.covariance()) < 1e-6
