@@ -6,6 +6,7 @@ made tiny. Where the model is linear, both scatter alike once the tiny ones are 
 """
 
 import warnings
+from collections.abc import Iterator
 from dataclasses import replace
 from math import inf
 
@@ -25,6 +26,7 @@ TOO_LARGE = 2.0  # its inverse; the magnitude of a quantity near zero stays belo
 SUSPECT = 0.1  # a departure from linearity, in standard uncertainties, that is looked into
 TINY = 1e-3
 FIRST_DRAWS, DRAWS = 4, 1024
+LEAST_DRAWS = 32  # that can clear a suspect; each draw for a band mean takes the whole sweep
 FIRST_POINTS, SUSPECTS = 32, 4
 LANE_NUMBERS = 2**16  # in one evaluation
 
@@ -74,7 +76,7 @@ def _worst(x: Traced) -> tuple[int, float, float] | None:
     spread = np.linspace(0, count - 1, FIRST_POINTS).astype(int)
     points = np.union1d(dips[:FIRST_POINTS], spread)
 
-    actual, linear = _departures(x, points, FIRST_DRAWS)
+    *_, (actual, linear) = _departures(x, points, FIRST_DRAWS)
     excess = np.fmax.reduce(abs(actual - linear), 1) / (u[:, points] + 1e-300)
     excess += np.fmax.reduce(abs(actual), 1) < SUSPECT * u[:, points]  # terms that should cancel
     excess = np.nan_to_num(excess).max(0)
@@ -82,8 +84,11 @@ def _worst(x: Traced) -> tuple[int, float, float] | None:
     if not len(points):
         return None
 
-    actual, linear = _departures(x, points, DRAWS)
-    sampled, u = np.nanstd(actual, 1), u[:, points]
+    u = u[:, points]
+    for actual, linear in _departures(x, points, DRAWS):
+        if LEAST_DRAWS <= actual.shape[1] < DRAWS and _is_clear(actual, linear, u):
+            return None
+    sampled = np.nanstd(actual, 1)
     # Rounding errors look larger in the tiny draws, and so they are never taken for curvature.
     wrong = sampled > TOO_SMALL * np.maximum(u, np.nanstd(linear, 1))
     wrong |= TOO_LARGE * sampled < u
@@ -95,8 +100,21 @@ def _worst(x: Traced) -> tuple[int, float, float] | None:
     return int(points[k]), float(u[element, k]), float(sampled[element, k])
 
 
-def _departures(x: Traced, points: Array, draws: int) -> tuple[Array, Array]:
-    """From the estimate, as they are and as if linear: the shape is (elements, draws, points)."""
+def _is_clear(actual: Array, linear: Array, u: Array) -> bool:
+    """Whether some of the draws leave a wide margin to either limit.
+
+    A second-order term has to scatter by 0.57 u to make the uncertainty 15 % larger.
+    """
+    sampled = actual.std(1)
+    alike = ((actual - linear).std(1) <= 0.2 * u) & (sampled <= 1.05 * linear.std(1))
+    return bool(np.all(alike & (sampled >= 0.75 * u)))
+
+
+def _departures(x: Traced, points: Array, draws: int) -> Iterator[tuple[Array, Array]]:
+    """From the estimate, as they are and as if linear, in all the draws so far.
+
+    The shape is (elements, draws, points).
+    """
     part = x if x.axis is None else layout.select_points(x, points, 0)
     model, rng = Model(pruned([part.node])), np.random.default_rng(0)
     widest = max((n.points or 1) * n.size for n in model.nodes)
@@ -108,7 +126,12 @@ def _departures(x: Traced, points: Array, draws: int) -> tuple[Array, Array]:
         drawn = draw(known, size, rng)
         return np.concatenate([drawn, TINY * drawn, 0 * drawn[:, :1]], 1)
 
-    runs = [model.evaluated(2 * size + 1, variables)[0] for _ in range(-(-draws // size))]
-    runs = [(run - run[..., -1:, :]).reshape(-1, *run.shape[-2:]) for run in runs]
-    actual = np.concatenate([run[:, :size] for run in runs], 1)
-    return actual, np.concatenate([run[:, size:-1] for run in runs], 1) / TINY
+    actual, linear = np.empty(
+        (2, part.node.size, draws + size, part.node.points or 1), x.data.dtype
+    )
+    for done in range(size, draws + size, size):
+        run = model.evaluated(2 * size + 1, variables)[0]
+        run = (run - run[..., -1:, :]).reshape(-1, *run.shape[-2:])
+        actual[:, done - size : done] = run[:, :size]
+        linear[:, done - size : done] = run[:, size:-1] / TINY
+        yield actual[:, :done], linear[:, :done]

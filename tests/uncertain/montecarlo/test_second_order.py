@@ -2,11 +2,14 @@
 
 import pickle
 import warnings
+from unittest.mock import patch
 
 import numpy as np
 import pytest
 
 import rigorvna as rv
+from rigorvna.uncertain.montecarlo import curvature
+from rigorvna.uncertain.montecarlo.sampling import Model
 
 
 def ring(radius, points=()):
@@ -89,3 +92,18 @@ def test_deriving_and_writing_warn_of_it_too(tmp_path):
         rv.derive(1 - ring(0.2) * ring(0.1), "db")
     with pytest.warns(rv.RigorWarning, match="second-order terms"):
         rv.SParameters([1e9], ring(0.2, 1) * ring(0.1, 1)).write(tmp_path / "product.sdatcv")
+
+
+@pytest.mark.parametrize(("second", "warned"), [(0.08, False), (0.3, False), (0.6, True)])
+def test_a_long_mean_is_cleared_in_few_draws_unless_it_is_in_doubt(second, warned):
+    """Its uncertainty is √(1 + 2 second²) times the linear one."""
+    shared = rv.quantity(0.0, 1.0)
+    x = (shared + second * shared**2 + rv.quantity(np.zeros(8000), 0.1) ** 2 * 50).mean()
+    evaluated = patch.object(Model, "evaluated", autospec=True, side_effect=Model.evaluated)
+    with evaluated as calls, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        assert x.u == pytest.approx(1)
+    assert bool(caught) == warned
+    draws = sum(call.args[1] // 2 for call in calls.call_args_list)
+    assert draws > curvature.LEAST_DRAWS
+    assert (draws < curvature.DRAWS / 4) == (second < 0.1)
