@@ -3,6 +3,7 @@
 import os
 import pickle
 import signal
+import sys
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
@@ -60,7 +61,8 @@ def _shared_with(
     try:
         for task in tasks:
             if sum(not future.done() for future in running) < 3 * count:
-                running.append(pool.submit(_call, task))
+                with _interruptions_held():
+                    running.append(pool.submit(_call, task))
             else:
                 running.append(Future())
                 running[-1].set_result(function(task))
@@ -71,6 +73,19 @@ def _shared_with(
     finally:
         for future in running:
             future.cancel()
+
+
+@contextmanager
+def _interruptions_held() -> Iterator[None]:
+    """A worker that starts here inherits this, so Ctrl-C waits until it has its handler."""
+    if sys.platform == "win32":
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _interrupt(*_: object) -> None:
@@ -91,6 +106,8 @@ def _start_worker(pickled: bytes, interruptible: bool) -> None:
         os._exit(1)
 
     signal.signal(signal.SIGINT, _interrupt if interruptible else signal.SIG_IGN)
+    if sys.platform != "win32":
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGINT})
     Thread(target=follow_parent, daemon=True).start()
     _local["function"] = pickled
 

@@ -50,6 +50,8 @@ class Budget(Printed, Mapping[str, Array]):
 
     def _table(self) -> Printout:
         shape, names, title = self._value.shape, self._names, self._title
+        if not self._value.size:
+            return ["source"], [], title
         if names is None:
             shown = shape[1:] if self._value.size > 4 else shape
             names = [str(list(index)) if index else "" for index in np.ndindex(shown)]

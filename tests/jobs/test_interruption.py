@@ -1,6 +1,7 @@
 """Ctrl-C reaches the workers too, so that a run need not wait for the tasks that they hold."""
 
 import signal
+import sys
 
 import pytest
 
@@ -23,3 +24,17 @@ def test_an_interruption_ends_the_task_of_a_worker():
 
 def test_the_workers_go_on_if_the_program_handles_interruptions_itself():
     assert on_a_worker(lambda *_: None) == [None, None]
+
+
+class InterruptsItsReader:
+    def __reduce__(self):
+        return signal.raise_signal, (signal.SIGINT,)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="signals cannot be held there")
+def test_an_interruption_waits_until_a_worker_has_started(monkeypatch, capfd):
+    """A worker is sent the arguments of the program before anything else."""
+    monkeypatch.setattr(sys, "argv", [*sys.argv, InterruptsItsReader()])
+    with pytest.raises(KeyboardInterrupt):
+        list(in_processes(2)(abs, [1, 2]))
+    assert "Traceback" not in capfd.readouterr().err

@@ -147,3 +147,7 @@ def test_a_variance_that_cancels_to_rounding_keeps_its_degrees_of_freedom():
     np.testing.assert_allclose(back.dof, 5, rtol=1e-9)
     low, high = back.imag.interval()
     assert (high - low).max() < 1e-8
+
+
+def test_the_budget_of_an_empty_array_lists_no_source():
+    assert str(rv.quantity(np.ones(3), 0.1)[:0].budget()).split()[0] == "source"

@@ -17,7 +17,7 @@ from rigorvna.uncertain.record.sources import NAME_BYTES, Source
 
 BLOCKS_PER_CHUNK = 8  # which threads share
 DENSE_NUMBERS = 2**22  # in one set of dense rows
-LEAST_SMOOTHED = 1  # inputs, from which each point alone needs no sensitivities to their knots
+LEAST_SMOOTHED = 1  # inputs; tests raise it, to have even one point go by way of the knots
 
 
 class Link(NamedTuple):

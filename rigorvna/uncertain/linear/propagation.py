@@ -154,14 +154,14 @@ def full_covariance(root: Node) -> Array:
                 left = rows.times(points, share).matrix(width)
                 _add_product(result, left @ rows.matrix(width).T)
     columns: list[Array] = []
-    for key in kept:
+    for done, key in enumerate(kept, 1):
         if key not in plan.listed_keys and (sensitivity := plan.to_variables(links, key)):
             matrix = _dense_if_full(sensitivity.matrix(plan.sources[key].points or 1))
             if isinstance(matrix, np.ndarray):
                 columns.append(matrix)
             else:
                 _add_product(result, matrix @ matrix.T)
-        if columns and (key is kept[-1] or sum(x.shape[1] for x in columns) >= MOST_COLUMNS):
+        if columns and (done == len(kept) or sum(x.shape[1] for x in columns) >= MOST_COLUMNS):
             batch, columns = np.hstack(columns), []
             for start in range(0, size, 1024):  # no second matrix of the result's size
                 result[start : start + 1024] += batch[start : start + 1024] @ batch.T
