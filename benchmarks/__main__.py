@@ -8,7 +8,6 @@ import importlib.util
 import os
 import platform
 import sys
-import tempfile
 import warnings
 from pathlib import Path
 
@@ -17,40 +16,22 @@ import skrf
 
 import rigorvna as rv
 from benchmarks import model, peers
-from benchmarks.complete import complete
+from benchmarks.complete import FIGURES as COMPLETE, complete
+from benchmarks.jobs import batch, batch_memory, certificates, files, process
 from benchmarks.measure import agree, medians, peak_megabytes, python, row
-from rigorvna.definitions import instruments
 from tests.numerical import covariance_error
 from tests.thresholds import unshortened
-
-PRELUDE = "import rigorvna as rv; from benchmarks import model\n"
-CERTIFICATE = """
-[certificate]
-decision_rule = "non-binary"
-number = "SIMULATED"
-[[specification]]
-parameter = "S11"
-quantity = "vswr"
-max = 1.5
-"""
 
 
 def network(frequency, s):
     return rv.SParameters(frequency, s).to_network()
 
 
-def ideals(data):
-    kit = model.standards(lambda x, u: x)
-    return {name: x.definition(data.frequency) for name, x in kit.items()} | {
-        "load": rv.SParameters(data.frequency, data.load)
-    }
-
-
 def solt():
     data = model.simulate(1601)
     dut, arguments = model.corrected(data), model.at(data, slice(None))
     measured = {key: network(data.frequency, s) for key, s in data.raw.items()}
-    known = {name: x.to_network() for name, x in ideals(data).items()}
+    known = {name: x.to_network() for name, x in model.ideals(data).items()}
     points = range(0, 1601, 400)
 
     def by_skrf():
@@ -88,96 +69,6 @@ def solt():
         row("... faster than METAS UncLib", unclib / ours, detail=f"{unclib:,.0f} us a point")
 
 
-def write_job(folder, points, duts):
-    data, job = model.simulate(points), ['[calibration]\nmethod = "solt"\nkit = "kit.toml"']
-    job.append('instrument = "instrument.toml"')
-    for sub in ("ideals", "duts"):
-        (folder / sub).mkdir()
-    for name, port in [*model.REFLECTS, ("thru", None)]:
-        file = f"{name}{port}.s1p" if port else "thru.s2p"
-        rv.SParameters(data.frequency, data.raw[name, port]).write(folder / file)
-        job.append(
-            f'[[standard]]\nname = "{name}"\nraw = "{file}"' + f"\nport = {port}" * bool(port)
-        )
-    (folder / "job.toml").write_text("\n".join([*job, '[[dut]]\neach = "duts/*.s2p"']))
-    for name, ideal in ideals(data).items():
-        ideal.write(folder / f"ideals/{name}.s{ideal.ports}p")
-    vna = model.analyser(data.frequency)
-    for number in range(duts):
-        vna.measure(model.device(data.frequency, number)).write(folder / f"duts/{number}.s2p")
-    load = rv.quantity(data.load, covariance=model.LOAD_COVARIANCE)
-    rv.SParameters(data.frequency, load).write(folder / "load.sdatcv")
-    kit = {"name": "simulated", "standards.load": {"type": "data", "file": "load.sdatcv"}}
-    for name, figures in model.KIT.items():
-        stated = {
-            k: {"value": x[0], "u": x[1]} if isinstance(x, tuple) else x for k, x in figures.items()
-        }
-        kit[f"standards.{name}"] = {"type": name, **stated}
-    (folder / "kit.toml").write_bytes(instruments.encode(kit))
-    (folder / "instrument.toml").write_bytes(instruments.encode(model.FIGURES))
-
-
-def whole_processes(points, duts, workers, repeats):
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        write_job(folder, points, duts)
-        run = ["-m", "rigorvna", "run", folder / "job.toml", "--formats", "sdatcv", "--out"]
-        ours = [
-            lambda n=n: python(*run, tempfile.mkdtemp(dir=folder, prefix="out"), "--jobs", n)
-            for n in workers
-        ]
-        times = medians(lambda: python("-m", "benchmarks.peers", folder), *ours, repeats=repeats)
-        theirs = rv.read(folder / "peer/0.s2p").s.value
-        for out in folder.glob("out*"):
-            agree("the files", abs(rv.read(out / "0.sdatcv").s.value - theirs).max(), 1e-9)
-        return times
-
-
-def process():
-    theirs, ours = whole_processes(16_001, 1, [1], repeats=5)
-    row(
-        "A whole run of 16,001 points, against scikit-rf",
-        ours / theirs,
-        at_most=1,
-        detail=f"{ours:.2f} s and {theirs:.2f} s",
-    )
-
-
-def batch():
-    for points in (1601, 201):
-        theirs, one, two = whole_processes(points, 1000, [1, 2], repeats=3 if points == 201 else 1)
-        name = f"1,000 DUTs of {points:,} points on two workers, against scikit-rf"
-        row(name, two / theirs, at_most=1, detail=f"{two:.1f} s and {theirs:.1f} s")
-        row("... faster than one worker", one / two, at_least=1.7, detail=f"{one:.1f} s")
-
-
-def files():
-    for points, formats, what in (
-        (100_001, (), "the default formats"),
-        (16_001, ("--formats", "sdatb"), "`.sdatb`"),
-    ):
-        with tempfile.TemporaryDirectory() as name:
-            write_job(Path(name), points, 1)
-            options = f"formats={list(formats[1:])}" if formats else ""
-            peak = peak_megabytes(f"{PRELUDE}rv.run('{name}/job.toml', '{name}/out', {options})")
-        row(f"Memory for {what} at {points:,} points", peak, at_most=800, unit="MB")
-    for duts in (50, 200):
-        default_formats(duts)
-
-
-def default_formats(duts):
-    with tempfile.TemporaryDirectory() as name:
-        write_job(folder := Path(name), 1601, duts)
-        run = ["-m", "rigorvna", "run", folder / "job.toml", "--out"]
-        runs = [
-            lambda more=more: python(*run, tempfile.mkdtemp(dir=folder), *more)
-            for more in ([], ["--formats", "sdatcv"])
-        ]
-        default, alone = medians(*runs, repeats=3)
-    name = f"{duts} DUTs of 1,601 points in the default formats, against `.sdatcv` alone"
-    row(name, default / alone, at_most=3, detail=f"{default:.1f} s and {alone:.1f} s")
-
-
 def general():
     data = model.simulate(1601)
     raw = model.measurement(data, "dut", None)
@@ -189,9 +80,9 @@ def general():
     row("The general solver against `solt`", mine / named, at_most=10, detail=f"{mine:.2f} s")
 
 
-def stacking():
+def stacking(figures=model.FIGURES):
     def work(points):
-        s11 = model.corrected(model.simulate(points))["S11"]
+        s11 = model.corrected(model.simulate(points), figures)["S11"]
         items = [(1 + abs(x)) / (1 - abs(x)) for x in s11]
         whole = (1 + abs(s11)) / (1 - abs(s11))
         agree("the loop", abs(np.stack(items).u / whole.u - 1).max(), 1e-9)
@@ -200,33 +91,6 @@ def stacking():
     small, large = medians(work(401), work(4001), repeats=3)
     name = "`np.stack` of a loop over points, from 401 to 4,001 points"
     row(name, large / small, at_most=12, detail=f"{small:.3f} s and {large:.3f} s")
-
-
-def certificates():
-    for points in (1601, 201):
-        with tempfile.TemporaryDirectory() as name:
-            write_job(folder := Path(name), points, 200)
-            (folder / "with.toml").write_text((folder / "job.toml").read_text() + CERTIFICATE)
-            runs = [
-                lambda job=folder / job: python(
-                    "-m", "rigorvna", "run", job, "--out", tempfile.mkdtemp(dir=folder)
-                )
-                for job in ("job.toml", "with.toml")
-            ]
-            plain, certified = medians(*runs, repeats=3)
-        name = f"200 certificates of {points:,} points, against the default formats"
-        row(name, certified / plain, at_most=2, detail=f"{certified:.1f} s and {plain:.1f} s")
-
-
-def batch_memory():
-    peaks = []
-    for duts in (200, 2000):
-        with tempfile.TemporaryDirectory() as name:
-            write_job(Path(name), 201, duts)
-            job, out = str(Path(name, "job.toml")), str(Path(name, "out"))
-            peaks.append(peak_megabytes(f"{PRELUDE}rv.run({job!r}, {out!r})"))
-    detail = f"{peaks[1]:.0f} and {peaks[0]:.0f} MB"
-    row("Memory for 2,000 DUTs against 200, default formats", peaks[1] / peaks[0], detail=detail)
 
 
 def multiline():
@@ -299,7 +163,9 @@ def monte_carlo():
         at_most=2,
         detail=f"{mine:.1f} s and {floor:.1f} s",
     )
-    peak = peak_megabytes(PRELUDE + "rv.monte_carlo(model.corrected(model.simulate(201)), 10_000)")
+    peak = peak_megabytes(
+        model.PRELUDE + "rv.monte_carlo(model.corrected(model.simulate(201)), 10_000)"
+    )
     row("... its memory", peak, at_most=1024, unit="MB")
 
 
@@ -313,14 +179,14 @@ def growth():
         work = [lambda data=data: model.corrected(data).s.covariance() for data in sizes]
         small, large = medians(*work, repeats=3)
         row(name, large / small, at_most=12, detail=f"{small:.2f} s and {large:.2f} s")
-    peak = peak_megabytes(PRELUDE + "model.corrected(model.simulate(100_001)).s.covariance()")
+    peak = peak_megabytes(model.PRELUDE + "model.corrected(model.simulate(100_001)).s.covariance()")
     row("Memory at 100,001 points", peak, at_most=1024, unit="MB")
 
 
-def gating():
-    code = "rv.gate(model.corrected(model.simulate(1601)), -1e-9, 1e-9).s.covariance()"
+def gating(figures=model.FIGURES):
+    code = f"rv.gate(model.corrected(model.simulate(1601), {figures}), -1e-9, 1e-9).s.covariance()"
     peaks = []
-    (seconds,) = medians(lambda: peaks.append(peak_megabytes(PRELUDE + code)), repeats=1)
+    (seconds,) = medians(lambda: peaks.append(peak_megabytes(model.PRELUDE + code)), repeats=1)
     row(
         "Gating a two-port of 1,601 points, with covariance",
         peaks[0],
@@ -328,7 +194,9 @@ def gating():
         unit="MB",
         detail=f"{seconds:.1f} s in all",
     )
-    gated = [rv.gate(model.corrected(model.simulate(n)), -1e-9, 1e-9).s for n in (1601, 16_001)]
+    gated = [
+        rv.gate(model.corrected(model.simulate(n), figures), -1e-9, 1e-9).s for n in (1601, 16_001)
+    ]
     few = slice(None, None, 200)
     shortened = gated[0].covariance()[few]
     with unshortened():
@@ -355,10 +223,17 @@ def start():
         )
 
 
+def complete_uses():
+    """The main workload's kit, with every effect on."""
+    for workload in (files, gating, stacking):
+        workload(COMPLETE)
+
+
 ALL = {
     f.__name__: f
     for f in (
         complete,
+        complete_uses,
         solt,
         files,
         process,
@@ -385,4 +260,5 @@ if __name__ == "__main__":
     print(f"{os.cpu_count()} cores, Python {platform.python_version()}, {versions}\n")
     print("| Workload | Figure | Target | Verdict | Detail |\n| --- | --- | --- | --- | --- |")
     for chosen in sys.argv[1:] or ALL:
+        print(f"| **{chosen}** | | | | |")
         ALL[chosen]()

@@ -42,6 +42,8 @@ KIT = {  # made-up figures: a number, or a value and its standard uncertainty
 }
 LOAD_COVARIANCE = np.array([[4e-6, 1e-6], [1e-6, 2e-6]])
 REFLECTS = [(name, port) for name in ("open", "short", "load") for port in (1, 2)]
+TIMES = {key: 67 * k for k, key in enumerate([*REFLECTS, ("thru", None)])} | {("dut", None): 3000}
+PRELUDE = "import rigorvna as rv; from benchmarks import model\n"  # for a fresh process
 
 
 @dataclass
@@ -92,25 +94,34 @@ def standards(real):
     }
 
 
+def ideals(data):
+    kit = standards(lambda x, u: x)
+    return {name: x.definition(data.frequency) for name, x in kit.items()} | {
+        "load": rv.SParameters(data.frequency, data.load)
+    }
+
+
 def calibration(data, kit=None, method=rv.solt, figures=FIGURES):
     """From plain arrays and figures: building the inputs is part of the work."""
     covariance = np.broadcast_to(LOAD_COVARIANCE, (len(data.load), 2, 2))
     load = rv.SParameters(data.load_frequency, rv.quantity(data.load, covariance=covariance))
     kit = (kit or standards(rv.quantity)) | {"load": rv.DataStandard(load, name="load")}
     pairs = [
-        (kit[name], measurement(data, name, port)) for name, port in [*REFLECTS, ("thru", None)]
+        (kit[name], measurement(data, name, port, figures))
+        for name, port in [*REFLECTS, ("thru", None)]
     ]
     return method(pairs, instrument=rv.Instrument(**figures))
 
 
-def measurement(data, name, port):
+def measurement(data, name, port, figures=FIGURES):
     raw = data.raw[name, port]
     sweeps = [rv.SParameters(data.frequency, x) for x in (raw if isinstance(raw, list) else [raw])]
-    return rv.Measurement(sweeps if len(sweeps) > 1 else sweeps[0], port=port)
+    time = TIMES[name, port] if "drift" in figures else None
+    return rv.Measurement(sweeps if len(sweeps) > 1 else sweeps[0], port=port, time=time)
 
 
 def corrected(data, figures=FIGURES):
-    return calibration(data, figures=figures).correct(measurement(data, "dut", None))
+    return calibration(data, figures=figures).correct(measurement(data, "dut", None, figures))
 
 
 def plain(f, load, raw, x):

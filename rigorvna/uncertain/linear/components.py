@@ -18,6 +18,11 @@ COMPONENT_POINTS = 1024  # whose Jacobians are held at one time
 COMPONENT_NUMBERS = 2**22  # in those Jacobians
 
 
+def _at_one_point(source: Source) -> int:
+    """How many of its variables can act there."""
+    return source.count * (source.smoothing.stencil.index.shape[1] if source.smoothing else 1)
+
+
 class Components:
     """Which variables act is known only once all `pieces` have been made."""
 
@@ -35,7 +40,7 @@ class Components:
         from scipy import sparse
 
         plan, parts = self._plan, self._plan.root.parts
-        each = parts * sum(x.count for x in plan.sources.values())
+        each = parts * sum(map(_at_one_point, plan.sources.values()))
         most = min(COMPONENT_POINTS, 1 + COMPONENT_NUMBERS // max(1, each))
         for chunk, links in plan.links({}, plan.sources.keys(), most=most):
             height = (chunk.stop - chunk.start) * parts

@@ -1,0 +1,141 @@
+"""Workloads that run a job file: whole processes, batches, and the files that they write."""
+
+import tempfile
+from pathlib import Path
+
+import rigorvna as rv
+from benchmarks import model
+from benchmarks.measure import agree, medians, peak_megabytes, python, row
+from rigorvna.definitions import instruments
+
+CERTIFICATE = """
+[certificate]
+decision_rule = "non-binary"
+number = "SIMULATED"
+[[specification]]
+parameter = "S11"
+quantity = "vswr"
+max = 1.5
+"""
+
+
+def write_job(folder, points, duts, figures=model.FIGURES):
+    data, job = model.simulate(points), ['[calibration]\nmethod = "solt"\nkit = "kit.toml"']
+    job.append('instrument = "instrument.toml"')
+    for sub in ("ideals", "duts"):
+        (folder / sub).mkdir()
+    for name, port in [*model.REFLECTS, ("thru", None)]:
+        file = f"{name}{port}.s1p" if port else "thru.s2p"
+        rv.SParameters(data.frequency, data.raw[name, port]).write(folder / file)
+        job.append(
+            f'[[standard]]\nname = "{name}"\nraw = "{file}"' + f"\nport = {port}" * bool(port)
+        )
+        job += [f"time = {model.TIMES[name, port]}"] * ("drift" in figures)
+    job.append('[[dut]]\neach = "duts/*.s2p"')
+    job += [f"time = {model.TIMES['dut', None]}"] * ("drift" in figures)
+    (folder / "job.toml").write_text("\n".join(job))
+    for name, ideal in model.ideals(data).items():
+        ideal.write(folder / f"ideals/{name}.s{ideal.ports}p")
+    vna = model.analyser(data.frequency)
+    for number in range(duts):
+        vna.measure(model.device(data.frequency, number)).write(folder / f"duts/{number}.s2p")
+    load = rv.quantity(data.load, covariance=model.LOAD_COVARIANCE)
+    rv.SParameters(data.frequency, load).write(folder / "load.sdatcv")
+    kit = {"name": "simulated", "standards.load": {"type": "data", "file": "load.sdatcv"}}
+    for name, own in model.KIT.items():
+        stated = {
+            k: {"value": x[0], "u": x[1]} if isinstance(x, tuple) else x for k, x in own.items()
+        }
+        kit[f"standards.{name}"] = {"type": name, **stated}
+    (folder / "kit.toml").write_bytes(instruments.encode(kit))
+    (folder / "instrument.toml").write_bytes(instruments.encode(figures))
+
+
+def whole_processes(points, duts, workers, repeats):
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        write_job(folder, points, duts)
+        run = ["-m", "rigorvna", "run", folder / "job.toml", "--formats", "sdatcv", "--out"]
+        ours = [
+            lambda n=n: python(*run, tempfile.mkdtemp(dir=folder, prefix="out"), "--jobs", n)
+            for n in workers
+        ]
+        times = medians(lambda: python("-m", "benchmarks.peers", folder), *ours, repeats=repeats)
+        theirs = rv.read(folder / "peer/0.s2p").s.value
+        for out in folder.glob("out*"):
+            agree("the files", abs(rv.read(out / "0.sdatcv").s.value - theirs).max(), 1e-9)
+        return times
+
+
+def process():
+    theirs, ours = whole_processes(16_001, 1, [1], repeats=5)
+    row(
+        "A whole run of 16,001 points, against scikit-rf",
+        ours / theirs,
+        at_most=1,
+        detail=f"{ours:.2f} s and {theirs:.2f} s",
+    )
+
+
+def batch():
+    for points in (1601, 201):
+        theirs, one, two = whole_processes(points, 1000, [1, 2], repeats=3 if points == 201 else 1)
+        name = f"1,000 DUTs of {points:,} points on two workers, against scikit-rf"
+        row(name, two / theirs, at_most=1, detail=f"{two:.1f} s and {theirs:.1f} s")
+        row("... faster than one worker", one / two, at_least=1.7, detail=f"{one:.1f} s")
+
+
+def files(figures=model.FIGURES):
+    for points, formats, what in (
+        (100_001, (), "the default formats"),
+        (16_001, ("--formats", "sdatb"), "`.sdatb`"),
+    ):
+        with tempfile.TemporaryDirectory() as name:
+            write_job(Path(name), points, 1, figures)
+            options = f"formats={list(formats[1:])}" if formats else ""
+            peak = peak_megabytes(
+                f"{model.PRELUDE}rv.run('{name}/job.toml', '{name}/out', {options})"
+            )
+        row(f"Memory for {what} at {points:,} points", peak, at_most=800, unit="MB")
+    for duts in (50, 200):
+        default_formats(duts, figures)
+
+
+def default_formats(duts, figures):
+    with tempfile.TemporaryDirectory() as name:
+        write_job(folder := Path(name), 1601, duts, figures)
+        run = ["-m", "rigorvna", "run", folder / "job.toml", "--out"]
+        runs = [
+            lambda more=more: python(*run, tempfile.mkdtemp(dir=folder), *more)
+            for more in ([], ["--formats", "sdatcv"])
+        ]
+        default, alone = medians(*runs, repeats=3)
+    name = f"{duts} DUTs of 1,601 points in the default formats, against `.sdatcv` alone"
+    row(name, default / alone, at_most=3, detail=f"{default:.1f} s and {alone:.1f} s")
+
+
+def certificates():
+    for points in (1601, 201):
+        with tempfile.TemporaryDirectory() as name:
+            write_job(folder := Path(name), points, 200)
+            (folder / "with.toml").write_text((folder / "job.toml").read_text() + CERTIFICATE)
+            runs = [
+                lambda job=folder / job: python(
+                    "-m", "rigorvna", "run", job, "--out", tempfile.mkdtemp(dir=folder)
+                )
+                for job in ("job.toml", "with.toml")
+            ]
+            plain, certified = medians(*runs, repeats=3)
+        name = f"200 certificates of {points:,} points, against the default formats"
+        row(name, certified / plain, at_most=2, detail=f"{certified:.1f} s and {plain:.1f} s")
+
+
+def batch_memory():
+    peaks = []
+    for duts in (200, 2000):
+        with tempfile.TemporaryDirectory() as name:
+            write_job(Path(name), 201, duts)
+            job, out = str(Path(name, "job.toml")), str(Path(name, "out"))
+            peaks.append(peak_megabytes(f"{model.PRELUDE}rv.run({job!r}, {out!r})"))
+    detail = f"{peaks[1]:.0f} and {peaks[0]:.0f} MB"
+    row("Memory for 2,000 DUTs against 200, default formats", peaks[1] / peaks[0], detail=detail)
