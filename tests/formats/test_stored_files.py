@@ -63,8 +63,8 @@ def test_an_archive_of_version_2_opens_whole(name, thresholds):
             assert [check.verdict for check in calibration.checks] == expected["verdicts"]
 
 
-def test_inputs_with_a_width_are_the_same_in_both_stored_forms_and_today():
-    """The knots are either an input under a map, or part of the input."""
+def test_inputs_with_a_width_are_the_same_in_every_stored_form_and_today():
+    """The knots are either an input under a map, or part of the input, whose factor may be sparse."""
     f = np.linspace(1e9, 9e9, 5)
     figures = {
         "drift": {"directivity": 1e-4, "tracking_magnitude": 2e-4, "tracking_phase_deg": 0.02},
@@ -79,7 +79,7 @@ def test_inputs_with_a_width_are_the_same_in_both_stored_forms_and_today():
     today = today.correct(raw[3]).s
     archive = rv.read_archive(SECOND / "widths.h5")
     assert list(archive) == ["mapped", "smoothed"]
-    for old in archive.values():
+    for old in [*archive.values(), rv.read_archive(SECOND / "sparse.h5")["sparse"]]:
         assert covariance_error(old.covariance(full=True), today.covariance(full=True)) < 1e-9
         assert abs((today - old).u).max() < 1e-9 * abs(old.u).max()
 
