@@ -117,6 +117,7 @@ class Products:
 
     def _of_network(self, result: SParameters) -> None:
         device, settings, made = self.device, self.settings, self.files
+        stem = outputs.stem(device.name)
         covariance, run = self._evaluate(
             result.s, result.frequency, parameter_names(result.labels), by_source_port(result.ports)
         )
@@ -126,10 +127,10 @@ class Products:
             self.summary["profile"] = profile(result.frequency, result.s.value, u, listed)
         for name, ending in _of_networks(result.ports).items():
             if name in settings.formats:
-                made[ending] = files.content(result, Path(f"result{ending}"), covariance)
+                made[ending] = files.content(result, Path(stem + ending), covariance)
         if run:
             mean = replaced(result, s=run.mean)
-            made[".mc.sdatcv"] = files.encode(mean, Path("result.sdatcv"), run.covariance())
+            made[".mc.sdatcv"] = files.encode(mean, Path(f"{stem}.mc.sdatcv"), run.covariance())
         if settings.residual is not None:
             side = side_by_side(
                 settings.residual,

@@ -64,7 +64,7 @@ def test_an_archive_of_version_2_opens_whole(name, thresholds):
 
 
 def test_inputs_with_a_width_are_the_same_in_every_stored_form_and_today():
-    """The knots are either an input under a map, or part of the input, whose factor may be sparse."""
+    """The knots are an input under a map, or part of the input, whose factor may be sparse."""
     f = np.linspace(1e9, 9e9, 5)
     figures = {
         "drift": {"directivity": 1e-4, "tracking_magnitude": 2e-4, "tracking_phase_deg": 0.02},

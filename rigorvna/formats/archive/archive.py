@@ -78,9 +78,7 @@ class ArchiveWriter:
 
 @contextmanager
 def writing(path: Path, common: Tape) -> Iterator[ArchiveWriter]:
-    with hdf5.writing(path) as output:
-        output.file.attrs["format"] = np.bytes_(FORMAT)
-        output.file.attrs["version"] = VERSION
+    with hdf5.writing(path, {"format": np.bytes_(FORMAT), "version": VERSION}) as output:
         writer = ArchiveWriter(output, common)
         yield writer
         index = json.dumps(writer.index | {"provenance": writer.provenance}).encode()

@@ -1,10 +1,12 @@
 """Careful use of HDF5: no link or plug-in is followed, and a failed write is a clear error."""
 
 import io
+import signal
 import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from threading import current_thread, main_thread
 from typing import Any
 
 import numpy as np
@@ -38,9 +40,26 @@ class _Forgiving(io.FileIO):
             return size or 0
 
 
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Ctrl-C waits for the end of the block: raised in a write, HDF5 would lose it and the data."""
+    handler = signal.getsignal(signal.SIGINT)
+    if not callable(handler) or current_thread() is not main_thread():
+        yield
+        return
+    held = []
+    signal.signal(signal.SIGINT, lambda *arguments: held.append(arguments))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        if held:
+            handler(*held[0])
+
+
 class Output:
     def __init__(self, file: Any, stream: _Forgiving, path: Path) -> None:
-        self.file, self._stream, self._path = file, stream, path
+        self._file, self._stream, self._path = file, stream, path
 
     def put(self, name: str, data: Any) -> None:
         array = np.frombuffer(data, np.uint8) if isinstance(data, bytes) else data
@@ -48,7 +67,8 @@ class Output:
         sparse = array.nbytes > 2**16 and len(zlib.compress(sample, 1)) < 0.6 * len(sample)
         options = {"compression": "gzip", "compression_opts": 1} if sparse else {}
         try:
-            self.file.create_dataset(name, data=array, **options)
+            with _uninterrupted():
+                self._file.create_dataset(name, data=array, **options)
         finally:
             self.check()
 
@@ -58,16 +78,20 @@ class Output:
 
 
 @contextmanager
-def writing(path: Path) -> Iterator[Output]:
+def writing(path: Path, attributes: Mapping[str, object]) -> Iterator[Output]:
     import h5py
 
     # From this version of the file format on, HDF5 keeps checksums of its own structure.
     with atomic.replacing(path) as temporary, _Forgiving(temporary, "r+") as stream:
-        with h5py.File(stream, "w", libver=("v110", "v110")) as file:
-            config = file.id.get_mdc_config()  # so that memory does not grow with the results
-            config.set_initial_size, config.initial_size = True, 2**19
-            config.min_size = config.max_size = 2**19
-            file.id.set_mdc_config(config)
+        with ExitStack() as stack:
+            with _uninterrupted():
+                file = h5py.File(stream, "w", libver=("v110", "v110"))
+                stack.callback(_uninterrupted()(file.close))
+                config = file.id.get_mdc_config()  # so that memory does not grow with the results
+                config.set_initial_size, config.initial_size = True, 2**19
+                config.min_size = config.max_size = 2**19
+                file.id.set_mdc_config(config)
+                file.attrs.update(attributes)
             output = Output(file, stream, path)
             yield output
         output.check()

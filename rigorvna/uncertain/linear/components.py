@@ -61,7 +61,7 @@ class Components:
 
     @cached_property
     def numbers(self) -> Array:
-        """Of each column's variable, among those that act."""
+        """Of each column's variable, among those that act. Ask only after the last piece."""
         numbers: Array = self._acts.astype(self.index_type)
         np.cumsum(numbers, out=numbers)
         numbers -= 1

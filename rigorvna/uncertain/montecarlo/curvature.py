@@ -32,6 +32,7 @@ LANE_NUMBERS = 2**16  # in one evaluation
 
 _LINEAR = {"add", "subtract", "negative", "take", "join", "sum", "where", "linear only"}
 _LINEAR |= {"real", "imag", "conjugate", MAP, CHECKPOINT}
+_WITHOUT_POLE = {"multiply", "matmul", "square", "absolute", "fabs", "hypot", "angle", "arctan2"}
 
 
 def warn_if_curved(x: Traced) -> None:
@@ -76,7 +77,7 @@ def _worst(x: Traced) -> tuple[int, float, float] | None:
     spread = np.linspace(0, count - 1, FIRST_POINTS).astype(int)
     points = np.union1d(dips[:FIRST_POINTS], spread)
 
-    *_, (actual, linear) = _departures(x, points, FIRST_DRAWS)
+    *_, (actual, linear, _) = _departures(x, points, FIRST_DRAWS)
     excess = np.fmax.reduce(abs(actual - linear), 1) / (u[:, points] + 1e-300)
     excess += np.fmax.reduce(abs(actual), 1) < SUSPECT * u[:, points]  # terms that should cancel
     excess = np.nan_to_num(excess).max(0)
@@ -85,8 +86,8 @@ def _worst(x: Traced) -> tuple[int, float, float] | None:
         return None
 
     u = u[:, points]
-    for actual, linear in _departures(x, points, DRAWS):
-        if LEAST_DRAWS <= actual.shape[1] < DRAWS and _is_clear(actual, linear, u):
+    for actual, linear, tame in _departures(x, points, DRAWS):
+        if tame and LEAST_DRAWS <= actual.shape[1] < DRAWS and _is_clear(actual, linear, u):
             return None
     sampled = np.nanstd(actual, 1)
     # Rounding errors look larger in the tiny draws, and so they are never taken for curvature.
@@ -110,16 +111,39 @@ def _is_clear(actual: Array, linear: Array, u: Array) -> bool:
     return bool(np.all(alike & (sampled >= 0.75 * u)))
 
 
-def _departures(x: Traced, points: Array, draws: int) -> Iterator[tuple[Array, Array]]:
+def _is_tame(run: Array, *, divisor: bool) -> bool:
+    """Whether a step is nearly linear in some draws, and so far from any pole.
+
+    Near one, a rare draw can outweigh all the others, and a few draws say nothing.
+    """
+    run = 1 / run if divisor else run
+    actual, linear = _split(run)
+    return bool(np.all(abs(actual - linear) <= 0.2 * abs(linear) + 0.02 * abs(run[..., -1:, :])))
+
+
+def _split(run: Array) -> tuple[Array, Array]:
+    """From the lanes of the draws, the tiny ones and the estimate."""
+    size, departures = run.shape[-2] // 2, run[..., :-1, :] - run[..., -1:, :]
+    return departures[..., :size, :], departures[..., size:, :] / TINY
+
+
+def _departures(x: Traced, points: Array, draws: int) -> Iterator[tuple[Array, Array, bool]]:
     """From the estimate, as they are and as if linear, in all the draws so far.
 
-    The shape is (elements, draws, points).
+    The shape is (elements, draws, points). The last item says whether every step was found tame,
+    which is looked into only where it can save draws.
     """
     part = x if x.axis is None else layout.select_points(x, points, 0)
     model, rng = Model(pruned([part.node])), np.random.default_rng(0)
     widest = max((n.points or 1) * n.size for n in model.nodes)
     widest = max(widest, model.most_points, model.listed_count // 16)
     size = min(draws, max(1, LANE_NUMBERS // (2 * widest)))
+    tame = size < draws and draws > LEAST_DRAWS
+    steps = [n for n in model.nodes if tame and _is_curved(n) and n.op not in _WITHOUT_POLE]
+    watched = list(
+        dict.fromkeys((n.parents[1], True) if n.op == "divide" else (n, False) for n in steps)
+    )
+    watching = Model([*model.roots, *(node for node, _ in watched)]) if watched else model
 
     def variables(source: Source) -> Array:
         known = source if source.distribution == "t" else replace(source, dof=inf)
@@ -130,8 +154,10 @@ def _departures(x: Traced, points: Array, draws: int) -> Iterator[tuple[Array, A
         (2, part.node.size, draws + size, part.node.points or 1), x.data.dtype
     )
     for done in range(size, draws + size, size):
-        run = model.evaluated(2 * size + 1, variables)[0]
-        run = (run - run[..., -1:, :]).reshape(-1, *run.shape[-2:])
-        actual[:, done - size : done] = run[:, :size]
-        linear[:, done - size : done] = run[:, size:-1] / TINY
-        yield actual[:, :done], linear[:, :done]
+        run, *inner = (watching if tame else model).evaluated(2 * size + 1, variables)
+        new = slice(done - size, done)
+        actual[:, new], linear[:, new] = _split(run.reshape(-1, *run.shape[-2:]))
+        tame = tame and all(
+            _is_tame(y, divisor=d) for y, (_, d) in zip(inner, watched, strict=True)
+        )
+        yield actual[:, :done], linear[:, :done], tame

@@ -2,6 +2,7 @@
 
 import pickle
 import re
+import signal
 import subprocess
 import sys
 
@@ -227,3 +228,30 @@ def test_a_record_that_was_tampered_with_raises_only_our_errors(place, word):
     except rv.RigorError:
         return
     assert not isinstance(content, rv.Uncertain) or content.u.shape == content.shape
+
+
+def test_an_interruption_in_any_write_of_hdf5_leaves_the_earlier_archive(tmp_path, monkeypatch):
+    path, write, calls = tmp_path / "a.h5", hdf5._Forgiving.write, []
+
+    def interrupted(stream, data):
+        calls.append(None)
+        if len(calls) == moment:
+            signal.raise_signal(signal.SIGINT)
+        return write(stream, data)
+
+    monkeypatch.setattr(hdf5._Forgiving, "write", interrupted)
+    results, moment = {name: rv.quantity(np.arange(9000.0), 0.1) for name in "ab"}, 0
+    rv.write_archive(path, results)
+    earlier, count = path.read_bytes(), len(calls)
+    assert count > 5
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        for moment in range(1, count + 1):  # noqa: B007
+            calls.clear()
+            with pytest.raises(KeyboardInterrupt):
+                rv.write_archive(path, results)
+            assert list(tmp_path.iterdir()) == [path]
+            assert path.read_bytes() == earlier
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, before)

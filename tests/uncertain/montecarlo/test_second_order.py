@@ -107,3 +107,11 @@ def test_a_long_mean_is_cleared_in_few_draws_unless_it_is_in_doubt(second, warne
     draws = sum(call.args[1] // 2 for call in calls.call_args_list)
     assert draws > curvature.LEAST_DRAWS
     assert (draws < curvature.DRAWS / 4) == (second < 0.1)
+
+
+def test_a_long_mean_with_one_point_near_a_pole_takes_all_the_draws():
+    """The first draws look harmless, but a rare one makes the scatter many times larger."""
+    estimates = np.where(np.arange(803) == 401, 0.1, 1.0)
+    x = (1 / (estimates + rv.quantity(np.zeros(803), 0.04, id="e2"))).mean()
+    with pytest.warns(rv.RigorWarning, match="second-order terms"):
+        _ = (x * (1 + rv.quantity(0.0, 0.04, id="s2"))).u
