@@ -188,7 +188,7 @@ def gating(figures=model.FIGURES):
     peaks = []
     (seconds,) = medians(lambda: peaks.append(peak_megabytes(model.PRELUDE + code)), repeats=1)
     row(
-        "Gating a two-port of 1,601 points, with covariance",
+        "Memory for gating a two-port of 1,601 points, with covariance",
         peaks[0],
         at_most=1024,
         unit="MB",
@@ -202,7 +202,7 @@ def gating(figures=model.FIGURES):
     with unshortened():
         agree("the gate", covariance_error(shortened, gated[0][few].covariance()), 1e-9)
     small, large = medians(*(x.covariance for x in gated), repeats=3)
-    name = "... its covariance, for ten times the points"
+    name = "... the time of its covariance, for ten times the points"
     row(name, large / small, at_most=15, detail=f"{small:.2f} s and {large:.2f} s")
 
 
