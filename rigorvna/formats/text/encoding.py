@@ -6,7 +6,6 @@ import re
 import stat
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -134,14 +133,14 @@ def _decode_legacy(data: bytes) -> str:
     return data.decode("latin-1")
 
 
-def format_rows(array: ArrayLike, separator: str, header: bytes = b"") -> bytes:
+def format_rows(array: ArrayLike, separator: str) -> bytes:
     r"""One line for each row of a real 2-D array, in digits that read back exactly.
 
     >>> format_rows([[1e9, 0.1], [2e9, -0.25]], " ")
     b'1000000000.0 0.1\n2000000000.0 -0.25\n'
     """
     file = io.BytesIO()
-    file.writelines(chain([header], rows_in_pieces(array, separator)))
+    file.writelines(rows_in_pieces(array, separator))
     return file.getvalue()
 
 

@@ -78,8 +78,9 @@ class Components:
             yield self._plan.register.ids[listed], self._plan.register.kind[listed]
         else:
             yield np.zeros(0, ID), np.zeros(0, int)
-        for kind, acts in enumerate(others, len(self._kinds) - len(others)):
-            ids = variable_ids(self._sources[kind - len(self._kinds)])[acts]
+        first = len(self._kinds) - len(self._sources)
+        for kind, (source, acts) in enumerate(zip(self._sources, others, strict=True), first):
+            ids = variable_ids(source)[acts]
             yield ids, np.full(len(ids), kind)
 
     @cached_property

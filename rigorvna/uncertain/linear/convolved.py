@@ -8,7 +8,7 @@ quadratic.
 """
 
 from collections.abc import Hashable, Iterable, Iterator
-from itertools import product
+from itertools import chain, product
 
 import numpy as np
 
@@ -85,11 +85,9 @@ def _carried(outer: Array, covariance: Array) -> Array:
 
 def _banded(kernel: Array, jacobians: list[Array], smoothing: Smoothing) -> Array | None:
     """For inputs that are smoothed alike; None where their knots are quicker or more accurate."""
-    weights, columns = smoothing.matrix, smoothing.matrix.tocsc()
-    columns.sort_indices()
-    ends = np.unique(columns.indptr)
-    lags = 1 + int(np.max(columns.indices[ends[1:] - 1] - columns.indices[ends[:-1]]))
-    if (len(ends) - 1) * sum(x.shape[2] for x in jacobians) < LEAST_BANDED * lags:
+    weights, knots = smoothing.matrix, smoothing.by_knot
+    lags = 1 + int(np.max(knots.indices[knots.indptr[1:] - 1] - knots.indices[knots.indptr[:-1]]))
+    if knots.shape[1] * sum(x.shape[2] for x in jacobians) < LEAST_BANDED * lags:
         return None
     jacobian = np.concatenate([x[:, :, x.any((0, 1))] for x in jacobians], 2)
 
@@ -98,9 +96,10 @@ def _banded(kernel: Array, jacobians: list[Array], smoothing: Smoothing) -> Arra
         correlation = weights[:stop].multiply(weights[lag:]).sum(1)
         return np.asarray(correlation[:, None, None] * (jacobian[:stop] @ jacobian[lag:].mT))
 
-    passed = _covariance_through(kernel, map(between, range(lags)))
+    own = between(0)
+    passed = _covariance_through(kernel, chain([own], map(between, range(1, lags))))
     # What the gate takes out of a smooth error, it takes by cancelling between the distances.
-    each = np.einsum("pkk->pk", between(0)).max(0).reshape(-1, 2).sum(1).repeat(2)
+    each = np.einsum("pkk->pk", own).max(0).reshape(-1, 2).sum(1).repeat(2)
     terms = lags * each * np.sum(abs(kernel) ** 2)
     return None if np.any(np.einsum("pkk->pk", passed) < RESOLVED * terms) else passed
 
@@ -110,9 +109,9 @@ def _spans(source: Source) -> Iterator[Array | float]:
     if not source.smoothing:
         yield 1.0
         return
-    matrix = source.smoothing.matrix.tocsc()
-    for knot in np.flatnonzero(np.diff(matrix.indptr)):
-        yield matrix[:, [knot]].toarray()[:, :, None]
+    knots = source.smoothing.by_knot
+    for knot in range(knots.shape[1]):
+        yield knots[:, [knot]].toarray()[:, :, None]
 
 
 def _covariance_through(kernel: Array, covariances: Iterable[Array]) -> Array:

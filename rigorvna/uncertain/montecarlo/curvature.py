@@ -111,6 +111,13 @@ def _is_clear(actual: Array, linear: Array, u: Array) -> bool:
     return bool(np.all(alike & (sampled >= 0.75 * u)))
 
 
+def _with_poles(nodes: list[Node]) -> list[tuple[Node, bool]]:
+    """Each step that may have a pole. A quotient gives its divisor, which is marked True."""
+    steps = (n for n in nodes if _is_curved(n) and n.op not in _WITHOUT_POLE)
+    found = ((n.parents[1], True) if n.op == "divide" else (n, False) for n in steps)
+    return list(dict.fromkeys(found))
+
+
 def _is_tame(run: Array, *, divisor: bool) -> bool:
     """Whether a step is nearly linear in some draws, and so far from any pole.
 
@@ -139,10 +146,7 @@ def _departures(x: Traced, points: Array, draws: int) -> Iterator[tuple[Array, A
     widest = max(widest, model.most_points, model.listed_count // 16)
     size = min(draws, max(1, LANE_NUMBERS // (2 * widest)))
     tame = size < draws and draws > LEAST_DRAWS
-    steps = [n for n in model.nodes if tame and _is_curved(n) and n.op not in _WITHOUT_POLE]
-    watched = list(
-        dict.fromkeys((n.parents[1], True) if n.op == "divide" else (n, False) for n in steps)
-    )
+    watched = _with_poles(model.nodes) if tame else []
     watching = Model([*model.roots, *(node for node, _ in watched)]) if watched else model
 
     def variables(source: Source) -> Array:

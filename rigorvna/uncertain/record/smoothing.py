@@ -13,7 +13,7 @@ from rigorvna.uncertain.record.maps import Stencil
 from rigorvna.uncertain.record.rows import Rows
 
 if TYPE_CHECKING:
-    from scipy.sparse import csr_array
+    from scipy.sparse import csc_array, csr_array
 
 MOST_KNOTS = 2**22
 
@@ -41,6 +41,12 @@ class Smoothing:
     @cached_property
     def matrix(self) -> "csr_array":
         return self.stencil.matrix(self.knots)
+
+    @cached_property
+    def by_knot(self) -> "csc_array":
+        """The columns of `matrix` for the knots that act, each with its points in order."""
+        columns = self.matrix.tocsc()
+        return columns[:, np.flatnonzero(np.diff(columns.indptr))].sorted_indices()
 
 
 _in_use: WeakValueDictionary[tuple[int, int, bytes], Smoothing] = WeakValueDictionary()
