@@ -7,6 +7,8 @@ import rigorvna as rv
 from benchmarks import model
 from benchmarks.measure import agree, medians, peak_megabytes, python, row
 from rigorvna.definitions import instruments
+from tests.numerical import covariance_error
+from tests.thresholds import unshortened
 
 CERTIFICATE = """
 [certificate]
@@ -85,17 +87,28 @@ def batch():
         row("... faster than one worker", one / two, at_least=1.7, detail=f"{one:.1f} s")
 
 
+def check_file(path, points, figures):
+    """The first DUT of `write_job`, against some points of the unshortened sweep."""
+    few = slice(None, None, points // 8)
+    found = rv.read(path).s[few]
+    with unshortened():
+        expected = model.corrected(model.simulate(points), figures).s[few]
+        covariance = expected.covariance()
+    agree(f"the values in {path.name}", abs(found.value - expected.value).max(), 1e-12)
+    agree(f"the covariance in {path.name}", covariance_error(found.covariance(), covariance), 1e-9)
+
+
 def files(figures=model.FIGURES):
-    for points, formats, what in (
-        (100_001, (), "the default formats"),
-        (16_001, ("--formats", "sdatb"), "`.sdatb`"),
+    for points, formats, what, file in (
+        (100_001, None, "the default formats", "0.sdatcv"),
+        (16_001, ["sdatb"], "`.sdatb`", "0.sdatb"),
     ):
         with tempfile.TemporaryDirectory() as name:
             write_job(Path(name), points, 1, figures)
-            options = f"formats={list(formats[1:])}" if formats else ""
             peak = peak_megabytes(
-                f"{model.PRELUDE}rv.run('{name}/job.toml', '{name}/out', {options})"
+                f"{model.PRELUDE}rv.run('{name}/job.toml', '{name}/out', formats={formats})"
             )
+            check_file(Path(name, "out", file), points, figures)
         row(f"Memory for {what} at {points:,} points", peak, at_most=800, unit="MB")
     for duts in (50, 200):
         default_formats(duts, figures)
@@ -106,10 +119,12 @@ def default_formats(duts, figures):
         write_job(folder := Path(name), 1601, duts, figures)
         run = ["-m", "rigorvna", "run", folder / "job.toml", "--out"]
         runs = [
-            lambda more=more: python(*run, tempfile.mkdtemp(dir=folder), *more)
+            lambda more=more: python(*run, tempfile.mkdtemp(dir=folder, prefix="out"), *more)
             for more in ([], ["--formats", "sdatcv"])
         ]
         default, alone = medians(*runs, repeats=3)
+        for out in folder.glob("out*"):
+            check_file(out / "0.sdatcv", 1601, figures)
     name = f"{duts} DUTs of 1,601 points in the default formats, against `.sdatcv` alone"
     row(name, default / alone, at_most=3, detail=f"{default:.1f} s and {alone:.1f} s")
 
