@@ -8,7 +8,8 @@ import numpy as np
 
 from rigorvna.uncertain.linear.plan import Plan
 from rigorvna.uncertain.record.catalogue import ID, Catalogue, Kind, variable_ids
-from rigorvna.uncertain.record.graph import Array, Node
+from rigorvna.uncertain.record.graph import MAP, Array, Node
+from rigorvna.uncertain.record.maps import DenseMap
 from rigorvna.uncertain.record.sources import Source
 
 if TYPE_CHECKING:
@@ -18,8 +19,10 @@ COMPONENT_POINTS = 1024  # whose Jacobians are held at one time
 COMPONENT_NUMBERS = 2**22  # in those Jacobians
 
 
-def _at_one_point(source: Source) -> int:
-    """How many of its variables can act there."""
+def _at_one_point(source: Source, *, mixed: bool) -> int:
+    """How many of its variables can act there; all can, once a sum or a gate has `mixed` points."""
+    if mixed:
+        return source.count * (source.points or 1)
     return source.count * (source.smoothing.stencil.index.shape[1] if source.smoothing else 1)
 
 
@@ -40,7 +43,9 @@ class Components:
         from scipy import sparse
 
         plan, parts = self._plan, self._plan.root.parts
-        each = parts * sum(map(_at_one_point, plan.sources.values()))
+        maps = (n.params[0] for stage in plan.stages for n in stage.borders if n.op == MAP)
+        mixed = any(isinstance(linear, DenseMap) for linear in maps)
+        each = parts * sum(_at_one_point(x, mixed=mixed) for x in plan.sources.values())
         most = min(COMPONENT_POINTS, 1 + COMPONENT_NUMBERS // max(1, each))
         for chunk, links in plan.links({}, plan.sources.keys(), most=most):
             height = (chunk.stop - chunk.start) * parts

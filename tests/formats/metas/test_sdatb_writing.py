@@ -11,6 +11,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import rigorvna as rv
 from rigorvna.formats import limits
 from rigorvna.formats.metas import sdatb
+from rigorvna.uncertain.array import node_of
+from rigorvna.uncertain.linear import components
 from tests import benches
 from tests.formats.metas.sdatb_bytes import doubles, entry, ints, one_point
 from tests.formats.metas.sdatb_samples import drawn_as, encoded
@@ -119,3 +121,14 @@ def test_a_file_past_the_limit_is_refused_before_all_its_rows_are_made(monkeypat
     monkeypatch.setattr(limits, "MAX_FILE_BYTES", 1000)
     with pytest.raises(rv.FileError, match="at least: 18,432 bytes"):
         encoded(rv.SParameters(np.arange(5000), rv.quantity(np.zeros(5000, complex), 0.1)))
+
+
+@pytest.mark.parametrize("points", [20, 200])
+def test_points_that_depend_on_all_others_come_in_pieces_of_bounded_size(load, monkeypatch, points):
+    monkeypatch.setattr(components, "COMPONENT_NUMBERS", 4000)
+    x = rv.quantity(np.zeros(points, complex), 0.1)
+    data = rv.SParameters(np.arange(points), x - x.mean())
+    sizes = [piece.nnz for piece in components.Components(node_of(data.s)).pieces()]
+    assert (len(sizes) > 1) == (points > 20)
+    assert max(sizes) <= 4000
+    assert abs((load(encoded(data)).s - data.s).u).max() < 1e-15
