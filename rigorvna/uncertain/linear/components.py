@@ -8,7 +8,7 @@ import numpy as np
 
 from rigorvna.uncertain.linear.plan import Plan
 from rigorvna.uncertain.record.catalogue import ID, Catalogue, Kind, variable_ids
-from rigorvna.uncertain.record.graph import MAP, Array, Node
+from rigorvna.uncertain.record.graph import INPUT, MAP, Array, Node, ancestors
 from rigorvna.uncertain.record.maps import DenseMap
 from rigorvna.uncertain.record.sources import Source
 
@@ -43,9 +43,10 @@ class Components:
         from scipy import sparse
 
         plan, parts = self._plan, self._plan.root.parts
-        maps = (n.params[0] for stage in plan.stages for n in stage.borders if n.op == MAP)
-        mixed = any(isinstance(linear, DenseMap) for linear in maps)
-        each = parts * sum(_at_one_point(x, mixed=mixed) for x in plan.sources.values())
+        maps = [node for stage in plan.stages for node in stage.borders if node.op == MAP]
+        upstream = ancestors([node for node in maps if isinstance(node.params[0], DenseMap)])
+        mixed = {node.params[0].source.key for node in upstream if node.op == INPUT}
+        each = parts * sum(_at_one_point(x, mixed=x.key in mixed) for x in plan.sources.values())
         most = min(COMPONENT_POINTS, 1 + COMPONENT_NUMBERS // max(1, each))
         for chunk, links in plan.links({}, plan.sources.keys(), most=most):
             height = (chunk.stop - chunk.start) * parts

@@ -132,3 +132,9 @@ def test_points_that_depend_on_all_others_come_in_pieces_of_bounded_size(load, m
     assert (len(sizes) > 1) == (points > 20)
     assert max(sizes) <= 4000
     assert abs((load(encoded(data)).s - data.s).u).max() < 1e-15
+
+
+def test_a_mean_of_other_inputs_does_not_make_the_pieces_small(monkeypatch):
+    monkeypatch.setattr(components, "COMPONENT_NUMBERS", 4000)
+    x = rv.quantity(np.ones(200, complex), 0.1) * rv.quantity(np.ones(5), 0.01).mean()
+    assert len(list(components.Components(node_of(x)).pieces())) == 1
