@@ -19,11 +19,10 @@ COMPONENT_POINTS = 1024  # whose Jacobians are held at one time
 COMPONENT_NUMBERS = 2**22  # in those Jacobians
 
 
-def _at_one_point(source: Source, *, mixed: bool) -> int:
-    """How many of its variables can act there; all can, once a sum or a gate has `mixed` points."""
-    if mixed:
-        return source.count * (source.points or 1)
-    return source.count * (source.smoothing.stencil.index.shape[1] if source.smoothing else 1)
+def _at_one_point(source: Source, mixed: int) -> int:
+    """How many of its variables can act there, once a sum or a gate has `mixed` so many points."""
+    knots = source.smoothing.stencil.index.shape[1] if source.smoothing else 1
+    return source.count * min(source.points or 1, mixed * knots)
 
 
 class Components:
@@ -44,9 +43,10 @@ class Components:
 
         plan, parts = self._plan, self._plan.root.parts
         maps = [node for stage in plan.stages for node in stage.borders if node.op == MAP]
-        upstream = ancestors([node for node in maps if isinstance(node.params[0], DenseMap)])
-        mixed = {node.params[0].source.key for node in upstream if node.op == INPUT}
-        each = parts * sum(_at_one_point(x, mixed=x.key in mixed) for x in plan.sources.values())
+        dense = [node for node in maps if isinstance(node.params[0], DenseMap)]
+        widest = max((node.parents[0].points or 1 for node in dense), default=1)
+        mixed = {n.params[0].source.key: widest for n in ancestors(dense) if n.op == INPUT}
+        each = parts * sum(_at_one_point(x, mixed.get(x.key, 1)) for x in plan.sources.values())
         most = min(COMPONENT_POINTS, 1 + COMPONENT_NUMBERS // max(1, each))
         for chunk, links in plan.links({}, plan.sources.keys(), most=most):
             height = (chunk.stop - chunk.start) * parts

@@ -138,3 +138,9 @@ def test_a_mean_of_other_inputs_does_not_make_the_pieces_small(monkeypatch):
     monkeypatch.setattr(components, "COMPONENT_NUMBERS", 4000)
     x = rv.quantity(np.ones(200, complex), 0.1) * rv.quantity(np.ones(5), 0.01).mean()
     assert len(list(components.Components(node_of(x)).pieces())) == 1
+
+
+def test_a_mean_of_a_few_of_its_own_points_does_not_make_the_pieces_small(monkeypatch):
+    monkeypatch.setattr(components, "COMPONENT_NUMBERS", 4000)
+    x = rv.quantity(np.ones(200, complex), 0.1)
+    assert len(list(components.Components(node_of(x * x[:5].mean())).pieces())) == 1
