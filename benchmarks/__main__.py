@@ -201,7 +201,7 @@ def gating(figures=model.FIGURES):
     shortened = gated[0].covariance()[few]
     with unshortened():
         agree("the gate", covariance_error(shortened, gated[0][few].covariance()), 1e-9)
-    small, large = medians(*(x.covariance for x in gated), repeats=3)
+    small, large = medians(*(x.covariance for x in gated))
     name = "... the time of its covariance, for ten times the points"
     row(name, large / small, at_most=15, detail=f"{small:.2f} s and {large:.2f} s")
 

@@ -18,10 +18,17 @@ Leaves = dict[bytes, list[Node]]  # the places where each input enters, by its k
 
 
 def of_input(
-    nodes: list[Node], adjoints: Adjoints, points: slice | Array, *, halved: bool = False
+    nodes: list[Node],
+    adjoints: Adjoints,
+    points: slice | Array,
+    *,
+    halved: bool = False,
+    only: Array | None = None,
 ) -> Columns:
-    """Without a shortcut: a column for each variable, summed over the places where it enters."""
-    terms = (x.params[0].columns(*adjoints.scaled(x), points, halved=halved) for x in nodes)
+    """A column for each variable, or `only` some, summed over the places where it enters."""
+    terms = (
+        x.params[0].columns(*adjoints.scaled(x), points, halved=halved, only=only) for x in nodes
+    )
     first: Columns = next(terms)
     return first if len(nodes) == 1 else (sum((a * b for a, b in terms), first[0] * first[1]), 1.0)
 
@@ -95,6 +102,13 @@ def sparse(leaves: Leaves) -> list[bytes]:
         if nodes[0].params[0].source.count >= LEAST_SPARSE
         and all(node.params[0].factor is not None for node in nodes)
     ]
+
+
+def acting_variables(nodes: list[Node]) -> Array:
+    """Those of a sparse input that act at any point; one at least, for its group's share."""
+    factors = (node.params[0].factor for node in nodes)
+    acts = np.any([x.any(tuple(range(1, x.ndim))) for x in factors], 0)
+    return np.flatnonzero(acts) if acts.any() else np.arange(1)
 
 
 class Acting:

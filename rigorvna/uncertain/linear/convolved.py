@@ -8,10 +8,13 @@ quadratic.
 """
 
 from collections.abc import Hashable, Iterable, Iterator
-from itertools import chain, product
+from functools import reduce
+from itertools import chain, starmap
+from operator import iadd
 
 import numpy as np
 
+from rigorvna.uncertain.linear.columns import acting_variables, sparse
 from rigorvna.uncertain.linear.condensing import Shares
 from rigorvna.uncertain.linear.groupings import Grouping
 from rigorvna.uncertain.linear.plan import Plan
@@ -41,7 +44,9 @@ def convolved_shares(plan: Plan, grouping: Grouping) -> Shares | None:
         return None
     own = {key: name for key, name in named.items() if plan.sources[key].is_independent}
     kept = {key for key in named if key not in own or len(plan.homes[key]) == 2}
-    after, before = (stage.linearise(np.arange(count), own, kept) for stage in plan.stages)
+    leaves = {key: [x for s in plan.stages for x in s.leaves.get(key, ())] for key in kept}
+    only = {key: acting_variables(leaves[key]) for key in sparse(leaves)}
+    after, before = (s.linearise(np.arange(count), own, kept, only=only) for s in plan.stages)
     kernel, outer = node.params[0].kernel, after.borders[node]
 
     shares = Shares(after.covariances)
@@ -120,16 +125,21 @@ def _covariance_through(kernel: Array, covariances: Iterable[Array]) -> Array:
     K = a + b j, where j turns each pair of parts by a right angle.
     """
     count, size = (len(kernel) + 1) // 2, 1 << len(kernel).bit_length()
-    sums: list[Array] = [np.zeros(())] * 4
-    for lag, covariance in enumerate(covariances):
-        spectrum = np.fft.rfft(np.ascontiguousarray(covariance.T), size)
+    units = np.array([np.eye(2), [[0, -1], [1, 0]]])
+
+    def passed(lag: int, covariance: Array) -> Array:
+        """The spectrum, whose axes are a column's element and part, and then a row's."""
         other = np.append(np.zeros(lag), kernel[: len(kernel) - lag]) / (1 if lag else 2)
-        pairs = product((kernel.real, kernel.imag), (other.real, other.imag))
-        for k, (left, right) in enumerate(pairs):
-            sums[k] = sums[k] + spectrum * np.fft.rfft(left * right, size)
-    aa, ab, ba, bb = (np.fft.irfft(x, size)[..., count - 1 : 2 * count - 1].T for x in sums)
-    j = np.kron(np.eye(aa.shape[1] // 2), [[0, -1], [1, 0]])
-    half = aa + j @ bb @ j.T + j @ ba + ab @ j.T
+        left, right = (np.array([k.real, k.imag]) for k in (kernel, other))
+        products = np.fft.rfft(left[:, None] * right, size)
+        both = np.einsum("mac,nbd,mnf->bdacf", units, units, products)
+        points, parts, _ = covariance.shape
+        pairs = np.ascontiguousarray(covariance.T).reshape(parts // 2, 2, parts // 2, 2, points)
+        return np.asarray(np.einsum("bdacf,kdicf->kbiaf", both, np.fft.rfft(pairs, size)))
+
+    total = reduce(iadd, starmap(passed, enumerate(covariances)))
+    half = np.fft.irfft(total, size)[..., count - 1 : 2 * count - 1]
+    half = half.reshape(2 * len(half), -1, count).T
     return np.asarray(half + half.mT)
 
 

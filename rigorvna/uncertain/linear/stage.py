@@ -103,34 +103,42 @@ class Stage:
         kept: Collection[bytes],
         *,
         diagonal: bool = False,
+        only: dict[bytes, Array] | None = None,
     ) -> Linearisation:
         """Covariances from the inputs that have a group, and Jacobians to those that are kept.
 
-        With `diagonal`, each covariance is given by its variances alone.
+        With `diagonal`, each covariance is given by its variances alone. The Jacobian to an input
+        that `only` lists has columns for just those variables.
         """
+        picked = {key: (only or {}).get(key) for key in self.leaves if key in kept}
 
         def of_block(start: int) -> Linearisation:
             block = points[start : start + self.block]
             with np.errstate(all="ignore"):
                 np.setbufsize(1024)  # or numpy copies whole sweeps in order to broadcast them
-                part = self._linearise_block(block, groups, kept, diagonal, careful=False)
+                part = self._linearise_block(block, groups, picked, diagonal, careful=False)
                 if part.is_finite():
                     return part
-                return self._linearise_block(block, groups, kept, diagonal, careful=True)
+                return self._linearise_block(block, groups, picked, diagonal, careful=True)
 
-        blocks: list[Linearisation] = list(in_threads(of_block, range(0, len(points), self.block)))
-        whole = blocks[0]
-        if len(blocks) > 1:
-            for table, *others in zip(*(part.tables() for part in blocks), strict=True):
-                for name in table:
-                    table[name] = np.concatenate([table[name], *(t.pop(name) for t in others)])
+        starts = range(0, len(points), self.block)
+        if len(starts) == 1:
+            return of_block(0)
+        # Each block is copied as it comes, so that the next can have its memory.
+        whole = Linearisation()
+        for start, part in zip(starts, in_threads(of_block, starts), strict=True):
+            for table, own in zip(whole.tables(), part.tables(), strict=True):
+                for name, x in () if start else own.items():
+                    table[name] = np.empty_like(x, shape=(len(points), *x.shape[1:]))
+                for name, x in table.items():
+                    x[start : start + self.block] = own[name]
         return whole
 
     def _linearise_block(
         self,
         block: Array,
         groups: dict[bytes, Hashable],
-        kept: Collection[bytes],
+        kept: dict[bytes, Array | None],
         diagonal: bool,
         careful: bool,
     ) -> Linearisation:
@@ -145,9 +153,11 @@ class Stage:
             units = np.array([1, 1j] * node.size if node.complex else [1])[:, None, None]
             result.borders[node] = real([(rows.repeat(1 + node.complex, 0), factor * units)])
 
-        for key in filter(kept.__contains__, self.leaves) if kept else ():
+        for key, only in kept.items():
             places = self.by_smoothing(key).values()
-            result.jacobians[key] = real([few.of_input(x, adjoints, points) for x in places])
+            result.jacobians[key] = real(
+                [few.of_input(x, adjoints, points, only=only) for x in places]
+            )
         columns: dict[tuple[Hashable, bool], list[Columns]] = {}
         for group, halved, found in self._columns(adjoints, points, groups, careful):
             columns.setdefault((group, halved), []).append(found)

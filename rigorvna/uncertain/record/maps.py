@@ -175,6 +175,9 @@ class Convolution(DenseMap):
 
 def _convolved(x: Array, kernel: Array) -> Array:
     count, size = x.shape[-1], 1 << len(kernel).bit_length()
-    return np.fft.ifft(np.fft.fft(x, size) * np.fft.fft(kernel, size))[
-        ..., count - 1 : 2 * count - 1
-    ]
+    # In place, and with the points last in memory: a long sweep would otherwise leave the cache.
+    work = np.zeros((*x.shape[:-1], size), complex)
+    work[..., :count] = x
+    np.fft.fft(work, out=work)
+    work *= np.fft.fft(kernel, size)
+    return np.fft.ifft(work, out=work)[..., count - 1 : 2 * count - 1]

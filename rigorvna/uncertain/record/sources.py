@@ -119,12 +119,21 @@ class Leaf:
         return scaled
 
     def columns(
-        self, times: complex, adjoint: Array, points: slice | Array, *, halved: bool = False
+        self,
+        times: complex,
+        adjoint: Array,
+        points: slice | Array,
+        *,
+        halved: bool = False,
+        only: Array | None = None,
     ) -> Columns:
-        """`halved` leaves out a circular input's imaginary parts, which follow from the real."""
+        """`halved` leaves out a circular input's imaginary parts, which follow from the real.
+
+        `only` picks some variables of an input with a `factor`.
+        """
         rows = adjoint.reshape(-1, *adjoint.shape[-2:])
         if self.factor is not None:
-            factor = at_points(self.factor, points)
+            factor = at_points(self.factor, points)[slice(None) if only is None else only]
             factor = factor.reshape(len(factor), -1, 1, factor.shape[-1])
             if len(rows) == 1:
                 return np.broadcast_to(rows, (len(factor), *rows.shape[1:])), times * factor[:, 0]

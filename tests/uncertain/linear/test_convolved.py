@@ -8,7 +8,8 @@ import pytest
 import rigorvna as rv
 from rigorvna.network.correlation import swept_error
 from rigorvna.uncertain.array import node_of
-from rigorvna.uncertain.linear import convolved, propagation
+from rigorvna.uncertain.inputs import combination
+from rigorvna.uncertain.linear import columns, convolved, propagation
 from tests.numerical import assert_covariance, covariance_error
 from tests.thresholds import unshortened
 
@@ -33,6 +34,33 @@ def test_a_gate_convolves_the_covariances(points, remove):
     assert (shares is not None) == (points >= convolved.LEAST_CONVOLVED)
     with patch("rigorvna.network.time_domain.warn_of_gate_error"):
         assert_covariance(result, plain, 1 + 2 * points)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("count", [columns.LEAST_SPARSE - 1, columns.LEAST_SPARSE])
+@pytest.mark.parametrize("shared", [False, True])
+@pytest.mark.parametrize(("early", "late"), [([1, 4, 7], [4, 9]), ([], [2]), ([3], []), ([], [])])
+def test_levels_that_act_before_a_gate_or_after_it_all_count(count, shared, early, late):
+    f, rng = np.linspace(1e9, 9e9, 64), np.random.default_rng(count)
+    s = 0.4 * np.exp(-2j * np.pi * f * 3e-10)
+    weights = np.zeros((2, count, 64))
+    for own, levels in zip(weights, (early, late), strict=True):
+        own[levels] = 0.01 * rng.normal(size=(len(levels), 64)) * (rng.random(64) < 0.7)
+
+    def model(before, after, noise):
+        gated = rv.gate(rv.SParameters(f, s * (1 + before) + noise), 0.0, 8e-10)
+        return gated["S11"] * (1 + 1j * after)
+
+    def plain(z):
+        levels = z[128:].reshape(count, -1)
+        return model(*(weights * levels).sum(1), 1e-3 * (z[:64] + 1j * z[64:128])).value
+
+    errors = [combination(x, shared=shared, label="x", group="x", id="x") for x in weights]
+    result = model(*errors, rv.quantity(0 * s, 1e-3))
+    assert convolved.convolved_shares(propagation.Plan(node_of(result)), lambda _: "total")
+    assert "x" in result.budget() or not early + late
+    with patch("rigorvna.network.time_domain.warn_of_gate_error"):
+        assert_covariance(result, plain, 128 + count * (1 if shared else 64))
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
