@@ -8,8 +8,7 @@ import numpy as np
 
 from rigorvna.uncertain.linear.plan import Plan
 from rigorvna.uncertain.record.catalogue import ID, Catalogue, Kind, variable_ids
-from rigorvna.uncertain.record.graph import INPUT, MAP, Array, Node, ancestors
-from rigorvna.uncertain.record.maps import DenseMap
+from rigorvna.uncertain.record.graph import MAP, Array, Node
 from rigorvna.uncertain.record.sources import Source
 
 if TYPE_CHECKING:
@@ -19,10 +18,25 @@ COMPONENT_POINTS = 1024  # whose Jacobians are held at one time
 COMPONENT_NUMBERS = 2**22  # in those Jacobians
 
 
-def _at_one_point(source: Source, mixed: int) -> int:
-    """How many of its variables can act there, once a sum or a gate has `mixed` so many points."""
-    knots = source.smoothing.stencil.index.shape[1] if source.smoothing else 1
-    return source.count * min(source.points or 1, mixed * knots)
+def _at_one_point(plan: Plan) -> int:
+    """How many variables can act on an average point of the result, by all routes."""
+    reach = {plan.root: 1.0}  # how many of each stage's points it depends on
+    variables = 0.0
+    for stage in plan.stages:
+        reach[stage.root] = min(reach[stage.root], stage.root.points or 1)
+        for node in stage.borders:
+            points = min(reach[stage.root], node.points or 1)
+            if node.op == MAP:
+                (argument,) = node.parents
+                reach[argument] = reach.get(argument, 0) + points * node.params[0].width(node)
+            else:
+                matrix = node.params[0].matrix
+                variables += min(matrix.shape[1], points * matrix.nnz / matrix.shape[0])
+    for key, source in plan.sources.items():
+        knots = source.smoothing.stencil.index.shape[1] if source.smoothing else 1
+        points = sum(reach[stage.root] for stage in plan.homes[key])
+        variables += source.count * min(source.points or 1, points * knots)
+    return round(variables)
 
 
 class Components:
@@ -42,12 +56,7 @@ class Components:
         from scipy import sparse
 
         plan, parts = self._plan, self._plan.root.parts
-        maps = [node for stage in plan.stages for node in stage.borders if node.op == MAP]
-        dense = [node for node in maps if isinstance(node.params[0], DenseMap)]
-        widest = max((node.parents[0].points or 1 for node in dense), default=1)
-        mixed = {n.params[0].source.key: widest for n in ancestors(dense) if n.op == INPUT}
-        each = parts * sum(_at_one_point(x, mixed.get(x.key, 1)) for x in plan.sources.values())
-        most = min(COMPONENT_POINTS, 1 + COMPONENT_NUMBERS // max(1, each))
+        most = min(COMPONENT_POINTS, 1 + COMPONENT_NUMBERS // max(1, parts * _at_one_point(plan)))
         for chunk, links in plan.links({}, plan.sources.keys(), most=most):
             height = (chunk.stop - chunk.start) * parts
             matrices = [

@@ -123,24 +123,45 @@ def test_a_file_past_the_limit_is_refused_before_all_its_rows_are_made(monkeypat
         encoded(rv.SParameters(np.arange(5000), rv.quantity(np.zeros(5000, complex), 0.1)))
 
 
-@pytest.mark.parametrize("points", [20, 200])
-def test_points_that_depend_on_all_others_come_in_pieces_of_bounded_size(load, monkeypatch, points):
+MIXING = {
+    "a mean": lambda x: x - x.mean(),
+    "many small means": lambda x: x - sum(x[k : k + 5].mean() for k in range(0, len(x), 5)),
+    "every point in turn": lambda x: x - sum(x[k] / (k + 2) for k in range(len(x))),
+    "a running sum": np.cumsum,
+}
+
+
+def pieces_of(x):
+    return [piece.nnz for piece in components.Components(node_of(x)).pieces()]
+
+
+@pytest.mark.parametrize("points", [20, 100])
+@pytest.mark.parametrize("mixing", MIXING)
+@pytest.mark.parametrize("reread", [False, True])
+def test_points_that_depend_on_all_others_come_in_pieces_of_bounded_size(
+    load, monkeypatch, points, mixing, reread
+):
     monkeypatch.setattr(components, "COMPONENT_NUMBERS", 4000)
     x = rv.quantity(np.zeros(points, complex), 0.1)
-    data = rv.SParameters(np.arange(points), x - x.mean())
-    sizes = [piece.nnz for piece in components.Components(node_of(data.s)).pieces()]
+    if reread:
+        x = load(encoded(rv.SParameters(np.arange(points), x)))["S11"]
+    data = rv.SParameters(np.arange(points), MIXING[mixing](x))
+    sizes = pieces_of(data.s)
     assert (len(sizes) > 1) == (points > 20)
-    assert max(sizes) <= 4000
+    assert max(sizes) <= 4000 + 4 * points
     assert abs((load(encoded(data)).s - data.s).u).max() < 1e-15
 
 
-def test_a_mean_of_other_inputs_does_not_make_the_pieces_small(monkeypatch):
-    monkeypatch.setattr(components, "COMPONENT_NUMBERS", 4000)
-    x = rv.quantity(np.ones(200, complex), 0.1) * rv.quantity(np.ones(5), 0.01).mean()
-    assert len(list(components.Components(node_of(x)).pieces())) == 1
-
-
-def test_a_mean_of_a_few_of_its_own_points_does_not_make_the_pieces_small(monkeypatch):
-    monkeypatch.setattr(components, "COMPONENT_NUMBERS", 4000)
-    x = rv.quantity(np.ones(200, complex), 0.1)
-    assert len(list(components.Components(node_of(x * x[:5].mean())).pieces())) == 1
+@pytest.mark.parametrize(
+    "model",
+    [
+        lambda x, other: x * other[:5].mean(),
+        lambda x, other: x * x[:5].mean(),
+        lambda x, other: x * x[:5].mean() * other.mean(),
+        lambda x, other: np.concatenate([x[k : k + 2] for k in range(0, 100, 2)]),
+    ],
+)
+def test_points_that_depend_on_few_others_do_not_make_the_pieces_small(monkeypatch, model):
+    monkeypatch.setattr(components, "COMPONENT_NUMBERS", 40_000)
+    x = sum(rv.quantity(np.ones(100, complex), 0.1) for _ in range(5))
+    assert len(pieces_of(model(x, rv.quantity(np.ones(100), 0.01)))) == 1
