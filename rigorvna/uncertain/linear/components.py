@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rigorvna.uncertain.linear.plan import Plan
+from rigorvna.uncertain.linear.plan import Latest, Link, Plan
 from rigorvna.uncertain.record.catalogue import ID, Catalogue, Kind, variable_ids
-from rigorvna.uncertain.record.graph import MAP, Array, Node
+from rigorvna.uncertain.record.graph import LISTED, Array, Node
 from rigorvna.uncertain.record.sources import Source
 
 if TYPE_CHECKING:
@@ -18,25 +18,35 @@ COMPONENT_POINTS = 1024  # whose Jacobians are held at one time
 COMPONENT_NUMBERS = 2**22  # in those Jacobians
 
 
-def _at_one_point(plan: Plan) -> int:
-    """How many variables can act on an average point of the result, by all routes."""
-    reach = {plan.root: 1.0}  # how many of each stage's points it depends on
-    variables = 0.0
-    for stage in plan.stages:
-        reach[stage.root] = min(reach[stage.root], stage.root.points or 1)
-        for node in stage.borders:
-            points = min(reach[stage.root], node.points or 1)
-            if node.op == MAP:
-                (argument,) = node.parents
-                reach[argument] = reach.get(argument, 0) + points * node.params[0].width(node)
-            else:
-                matrix = node.params[0].matrix
-                variables += min(matrix.shape[1], points * matrix.nnz / matrix.shape[0])
-    for key, source in plan.sources.items():
+def _numbers(link: Link) -> int:
+    """How many derivatives by this stage's variables each part of the outputs has in all."""
+    variables = 0
+    for leaves in link.stage.leaves.values():
+        source = leaves[0].params[0].source
         knots = source.smoothing.stencil.index.shape[1] if source.smoothing else 1
-        points = sum(reach[stage.root] for stage in plan.homes[key])
-        variables += source.count * min(source.points or 1, points * knots)
-    return round(variables)
+        variables += source.count * min(source.points or 1, knots)
+    listed = (node.params[0].matrix for node in link.stage.borders if node.op == LISTED)
+    variables += sum(matrix.nnz // matrix.shape[0] for matrix in listed)
+    return variables * (len(link.points) if link.rows is None else link.rows.pairs)
+
+
+def _bounded_links(plan: Plan) -> Iterator[tuple[slice, list[Link]]]:
+    """Like `Plan.links`, in chunks whose size follows from the links themselves.
+
+    A sum or a gate can make any point depend on all others. Links are small beside the
+    derivatives that come from them, so those of too large a chunk are just made again.
+    """
+    latest: Latest = {}
+    start, size, most = 0, 0, min(COMPONENT_POINTS, plan.chunk_size())
+    while start < len(plan.points):
+        chunk = slice(start, min(start + max(1, size), len(plan.points)))
+        links = plan.links_at(chunk, {}, plan.sources.keys(), latest)
+        length, numbers = chunk.stop - start, plan.root.parts * sum(map(_numbers, links))
+        fitting = min(most, 1 + length * COMPONENT_NUMBERS // max(1, numbers))
+        if size and length <= 1.25 * fitting:  # the first point only gives a size to start with
+            yield chunk, links
+            start = chunk.stop
+        size = fitting
 
 
 class Components:
@@ -56,8 +66,7 @@ class Components:
         from scipy import sparse
 
         plan, parts = self._plan, self._plan.root.parts
-        most = min(COMPONENT_POINTS, 1 + COMPONENT_NUMBERS // max(1, parts * _at_one_point(plan)))
-        for chunk, links in plan.links({}, plan.sources.keys(), most=most):
+        for chunk, links in _bounded_links(plan):
             height = (chunk.stop - chunk.start) * parts
             matrices = [
                 plan.to_listed(chunk, links) if plan.catalogues else sparse.csr_array((height, 0))

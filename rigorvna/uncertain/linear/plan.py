@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Container, Hashable, Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -18,6 +18,9 @@ from rigorvna.uncertain.record.sources import NAME_BYTES, Source
 BLOCKS_PER_CHUNK = 8  # which threads share
 DENSE_NUMBERS = 2**22  # in one set of dense rows
 LEAST_SMOOTHED = 1  # inputs; tests raise it, to have even one point go by way of the knots
+
+# Each stage as the last chunk had it: after a dense map, the next one needs the same points.
+Latest: TypeAlias = dict[Stage, tuple[Array, Linearisation]]
 
 
 class Link(NamedTuple):
@@ -165,7 +168,6 @@ class Plan:
         kept: Collection[bytes],
         *,
         whole: bool = False,
-        most: int | None = None,
         diagonal: bool = False,
     ) -> Iterator[tuple[slice, list[Link]]]:
         """For each chunk of output points, the stages on which they depend.
@@ -173,30 +175,39 @@ class Plan:
         With `diagonal`, the outputs' own stage gives variances in place of covariances.
         """
         count = len(self.points)
-        size = count if whole else most or self.chunk_size()
-        latest: dict[Stage, tuple[Array, Linearisation]] = {}  # dense maps need the same again
+        size = count if whole else self.chunk_size()
+        latest: Latest = {}
         for start in range(0, count, size):
             chunk = slice(start, min(start + size, count))
-            links = []
-            routes: dict[Node, list[Rows]] = {}
-            for stage in self.stages:
-                rows = add_rows(routes.pop(stage.root)) if stage.root in routes else None
-                if rows is None and stage is not self.top:
-                    continue
-                points = self.points[chunk] if rows is None else rows.needed()
-                if not len(points):
-                    continue
-                if stage not in latest or not np.array_equal(latest[stage][0], points):
-                    local = stage.linearise(
-                        points, groups, kept, diagonal=diagonal and rows is None
-                    )
-                    latest[stage] = points, local
-                link = Link(rows, *latest[stage], stage)
-                links.append(link)
-                for node, jacobian in link.local.borders.items():
-                    if node.op == MAP:
-                        routes.setdefault(node.parents[0], []).append(link.pulled(node, jacobian))
-            yield chunk, links
+            yield chunk, self.links_at(chunk, groups, kept, latest, diagonal=diagonal)
+
+    def links_at(
+        self,
+        chunk: slice,
+        groups: dict[bytes, Hashable],
+        kept: Collection[bytes],
+        latest: Latest,
+        *,
+        diagonal: bool = False,
+    ) -> list[Link]:
+        links = []
+        routes: dict[Node, list[Rows]] = {}
+        for stage in self.stages:
+            rows = add_rows(routes.pop(stage.root)) if stage.root in routes else None
+            if rows is None and stage is not self.top:
+                continue
+            points = self.points[chunk] if rows is None else rows.needed()
+            if not len(points):
+                continue
+            if stage not in latest or not np.array_equal(latest[stage][0], points):
+                local = stage.linearise(points, groups, kept, diagonal=diagonal and rows is None)
+                latest[stage] = points, local
+            link = Link(rows, *latest[stage], stage)
+            links.append(link)
+            for node, jacobian in link.local.borders.items():
+                if node.op == MAP:
+                    routes.setdefault(node.parents[0], []).append(link.pulled(node, jacobian))
+        return links
 
     def to_listed(self, chunk: slice, links: list[Link]) -> Any:
         """The sparse matrix of sensitivities to the variables of the register."""

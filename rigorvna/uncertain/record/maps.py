@@ -26,10 +26,6 @@ class Map(ABC):
     def pull(self, rows: Rows, node: Node) -> Rows:
         """Sensitivities to the argument of `node`, from those to its result."""
 
-    def width(self, node: Node) -> float:
-        """On how many points of its argument an average point of `node` can depend."""
-        return node.parents[0].points or 1
-
     def __call__(self, x: Array, points: int | None) -> Array:
         return self.apply(np.broadcast_to(x, (*x.shape[:-1], points or 1)))
 
@@ -61,9 +57,6 @@ class Stencil(Map):
 
     def pull(self, rows: Rows, node: Node) -> Rows:
         return self.pulled(rows, node.parents[0].points or 1, is_complex=node.complex)
-
-    def width(self, node: Node) -> float:
-        return int(np.count_nonzero(self.weights)) / max(1, len(self.weights))
 
     def pulled(self, rows: Rows, points: int, *, is_complex: bool = False) -> Rows:
         """Sensitivities to an argument of so many points."""
@@ -99,9 +92,6 @@ class Gather(Map):
 
     def apply(self, x: Array) -> Array:
         return np.moveaxis(x.reshape(-1, *x.shape[-2:])[self.element, :, self.point], -1, -2)
-
-    def width(self, node: Node) -> float:
-        return node.size
 
     def pull(self, rows: Rows, node: Node) -> Rows:
         rows, parent = rows.sparse(), node.parents[0]

@@ -58,6 +58,11 @@ class SparseRows:
         """Each output point depends on one source point."""
         return cls(len(points), np.arange(len(points)), points, blocks)
 
+    @property
+    def pairs(self) -> int:
+        """Of an output point and a source point: how many blocks `sparse` gives at most."""
+        return len(self.source)
+
     def needed(self) -> Array:
         """The source points that matter, ascending."""
         return np.unique(self.source)
@@ -111,6 +116,10 @@ class DenseRows:
 
     blocks: Array
 
+    @property
+    def pairs(self) -> int:
+        return int(self.blocks.shape[0] * self.blocks.shape[1])
+
     def needed(self) -> Array:
         return np.arange(len(self.blocks))
 
@@ -162,6 +171,10 @@ class OuterRows:
         count, parts, rank = left.shape
         nothing = SparseRows(count, np.zeros(0, int), np.zeros(0, int), np.zeros((0, parts, rank)))
         return cls(nothing, left, SparseRows.diagonal(np.zeros(1, int), np.eye(rank)[None]))
+
+    @property
+    def pairs(self) -> int:
+        return self.own.pairs + self.own.count * self.right.pairs
 
     def needed(self) -> Array:
         return np.union1d(self.own.source, self.right.source)

@@ -1,5 +1,6 @@
 """What is written as .sdatb reads back the same, in whatever pieces it is made."""
 
+from functools import reduce
 from math import inf
 from unittest import mock
 
@@ -123,6 +124,18 @@ def test_a_file_past_the_limit_is_refused_before_all_its_rows_are_made(monkeypat
         encoded(rv.SParameters(np.arange(5000), rv.quantity(np.zeros(5000, complex), 0.1)))
 
 
+@pytest.mark.parametrize("place", [0, 57, 99])
+def test_one_point_that_depends_on_all_others_is_in_a_small_piece(load, monkeypatch, place):
+    monkeypatch.setattr(components, "COMPONENT_NUMBERS", 4000)
+    x = rv.quantity(np.zeros(100, complex), 0.1)
+    data = rv.SParameters(
+        np.arange(100), np.concatenate([x[:place], x.mean()[None], x[place + 1 :]])
+    )
+    pieces = list(components.Components(node_of(data.s)).pieces())
+    assert [piece.shape[0] <= 26 for piece in pieces if piece.nnz > piece.shape[0]] == [True]
+    assert abs((load(encoded(data)).s - data.s).u).max() < 1e-15
+
+
 MIXING = {
     "a mean": lambda x: x - x.mean(),
     "many small means": lambda x: x - sum(x[k : k + 5].mean() for k in range(0, len(x), 5)),
@@ -148,7 +161,7 @@ def test_points_that_depend_on_all_others_come_in_pieces_of_bounded_size(
     data = rv.SParameters(np.arange(points), MIXING[mixing](x))
     sizes = pieces_of(data.s)
     assert (len(sizes) > 1) == (points > 20)
-    assert max(sizes) <= 4000 + 4 * points
+    assert max(sizes) <= 5000 + 4 * points
     assert abs((load(encoded(data)).s - data.s).u).max() < 1e-15
 
 
@@ -159,6 +172,7 @@ def test_points_that_depend_on_all_others_come_in_pieces_of_bounded_size(
         lambda x, other: x * x[:5].mean(),
         lambda x, other: x * x[:5].mean() * other.mean(),
         lambda x, other: np.concatenate([x[k : k + 2] for k in range(0, 100, 2)]),
+        lambda x, other: reduce(lambda y, _: (y[1:] + y[:-1]) / 2, range(8), x),
     ],
 )
 def test_points_that_depend_on_few_others_do_not_make_the_pieces_small(monkeypatch, model):
