@@ -18,16 +18,16 @@ COMPONENT_POINTS = 1024  # whose Jacobians are held at one time
 COMPONENT_NUMBERS = 2**22  # in those Jacobians
 
 
-def _numbers(link: Link) -> int:
-    """How many derivatives by this stage's variables each part of the outputs has in all."""
-    variables = 0
+def _numbers(link: Link, outputs: int) -> int:
+    """How many derivatives by this stage's variables one part of so many output points has."""
+    numbers, pairs = 0, outputs if link.rows is None else link.rows.pairs
     for leaves in link.stage.leaves.values():
         source = leaves[0].params[0].source
         knots = source.smoothing.stencil.index.shape[1] if source.smoothing else 1
-        variables += source.count * min(source.points or 1, knots)
-    listed = (node.params[0].matrix for node in link.stage.borders if node.op == LISTED)
-    variables += sum(matrix.nnz // matrix.shape[0] for matrix in listed)
-    return variables * (len(link.points) if link.rows is None else link.rows.pairs)
+        numbers += source.count * (pairs * min(source.points, knots) if source.points else outputs)
+    for matrix in (node.params[0].matrix for node in link.stage.borders if node.op == LISTED):
+        numbers += min(pairs * matrix.nnz // matrix.shape[0], outputs * matrix.shape[1])
+    return numbers
 
 
 def _bounded_links(plan: Plan) -> Iterator[tuple[slice, list[Link]]]:
@@ -41,7 +41,8 @@ def _bounded_links(plan: Plan) -> Iterator[tuple[slice, list[Link]]]:
     while start < len(plan.points):
         chunk = slice(start, min(start + max(1, size), len(plan.points)))
         links = plan.links_at(chunk, {}, plan.sources.keys(), latest)
-        length, numbers = chunk.stop - start, plan.root.parts * sum(map(_numbers, links))
+        length = chunk.stop - start
+        numbers = plan.root.parts * sum(_numbers(link, length) for link in links)
         fitting = min(most, 1 + length * COMPONENT_NUMBERS // max(1, numbers))
         if size and length <= 1.25 * fitting:  # the first point only gives a size to start with
             yield chunk, links

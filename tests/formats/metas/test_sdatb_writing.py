@@ -136,6 +136,16 @@ def test_one_point_that_depends_on_all_others_is_in_a_small_piece(load, monkeypa
     assert abs((load(encoded(data)).s - data.s).u).max() < 1e-15
 
 
+@pytest.mark.parametrize("reread", [False, True])
+def test_inputs_that_all_points_share_count_once_in_a_sum(load, monkeypatch, reread):
+    monkeypatch.setattr(components, "COMPONENT_NUMBERS", 4000)
+    f = np.arange(100)
+    x = sum(rv.quantity(0.0, 0.1) * np.exp(1j * k * f) for k in range(10))
+    if reread:
+        x = load(encoded(rv.SParameters(f, x)))["S11"]
+    assert len(pieces_of(np.cumsum(x))) == 1
+
+
 MIXING = {
     "a mean": lambda x: x - x.mean(),
     "many small means": lambda x: x - sum(x[k : k + 5].mean() for k in range(0, len(x), 5)),
