@@ -64,8 +64,8 @@ def test_a_link_leads_to_every_page():
     "connector_sex",
     "effect_left_out",
     "exact_standard",
+    "method_error_counted",
     "residual_budget",
-    "transform_error",
 )
 @pytest.mark.parametrize(
     "page",

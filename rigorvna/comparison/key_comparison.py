@@ -20,6 +20,7 @@ from rigorvna.comparison.degrees import (
 )
 from rigorvna.comparison.equivalence import ChiSquared, stack_real_imag
 from rigorvna.comparison.linking import LinkInputs, link_comparisons
+from rigorvna.comparison.shared_inputs import propagate_jointly, separate_twins, share_inputs
 from rigorvna.errors import RigorError
 from rigorvna.network.sparameters import (
     SParameters,
@@ -37,9 +38,6 @@ from rigorvna.network.sweep import (
 from rigorvna.notices import warn
 from rigorvna.uncertain import Array
 from rigorvna.uncertain.coverage import check_coverage_factor
-from rigorvna.uncertain.internal import u_of
-
-SHARED_VARIANCE = 1e-6  # we assume that a smaller share of a variance is only rounding
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -128,8 +126,8 @@ def compare(
 ) -> Comparison:
     """Evaluate an interlaboratory comparison: its reference value and degrees of equivalence.
 
-    Each parameter is compared at the frequencies that all participants have. Their results are
-    taken as independent.
+    Each parameter is compared at the frequencies that all participants have. Inputs that their
+    results share cancel in the differences, and stay in the reference value.
 
     Parameters
     ----------
@@ -175,7 +173,8 @@ def compare(
     z = np.array([x.value for x in values])
     stated = np.array([equivalence.covariance_of_each(x) for x in values])
     usable = _usable_points(frequency, names, stated, inside & weighted)
-    _warn_if_correlated(values, stated)
+    values = separate_twins(values, names)
+    independent = not share_inputs(values, stated)
     frequency, z, stated = frequency[usable], z[:, usable], stated[:, usable]
 
     weights = np.zeros(stated.shape)
@@ -186,6 +185,14 @@ def compare(
         weights[inside] = np.eye(2) / inside.sum()
     # Equation 7, where the weight is 1 / N; a participant outside the mean has the weight 0.
     shared = weights @ stated
+    of_differences = of_reference + stated - shared - shared.mT
+    chi_squared = _chi_squared(z[inside], stated[inside])
+    if not independent:
+        joint = propagate_jointly([x[np.flatnonzero(usable)] for x in values], weights, inside)
+        # The scatter that was seen stands for the scatter that is expected, as in equation 7.
+        seen = 0 if weighted or inside.sum() == 2 else of_reference - joint.of_scatter
+        of_reference, of_differences = joint.of_mean + seen, joint.of_differences + seen
+        chi_squared = joint.chi_squared
     first = next(iter(named.values()))
     comparison = Comparison(
         title=f"Degrees of equivalence with the {'weighted' if weighted else 'unweighted'} mean",
@@ -194,13 +201,13 @@ def compare(
         frequency=frequency,
         parameters=tuple(parameter_names(first.labels)),
         difference=z - reference,  # equation 6
-        covariance=of_reference + stated - shared - shared.mT,
+        covariance=of_differences,
         k=k,
         z0=first.z0,
         reference=reference,
         reference_covariance=of_reference,
-        _tests={"chi_squared": _chi_squared(z[inside], stated[inside])},
-        _inputs=LinkInputs(stated, weights),
+        _tests={"chi_squared": chi_squared},
+        _inputs=LinkInputs(stated, weights, independent),
     )
     warn_if_singular(comparison)
     _warn_if_scattered(comparison, weighted)
@@ -317,18 +324,3 @@ def _usable_points(frequency: Array, names: list[str], stated: Array, inverted: 
                 cause + (", and gives no weight: those points are left out" if invert else ""),
             )
     return usable
-
-
-def _warn_if_correlated(values: list[Any], stated: Array) -> None:
-    """Warn if the participants' results share inputs.
-
-    The variance of a sum of independent results is the sum of their variances.
-    """
-    together = abs(u_of(sum(values[1:], values[0]))) ** 2
-    apart = np.einsum("n...kk->...", stated)
-    if (abs(together - apart) > SHARED_VARIANCE * apart + equivalence.ROUNDING**2).any():
-        warn(
-            "comparison",
-            "some participants' results share inputs, but a comparison takes them as independent; "
-            "`verify` compares two results with their correlation",
-        )

@@ -30,6 +30,7 @@ class LinkInputs(NamedTuple):
 
     stated: Array  # each participant's covariance
     weights: Array  # the 2 x 2 matrix by which each enters the reference value
+    independent: bool  # whether no two of them share an input
 
 
 def link_comparisons(
@@ -41,6 +42,11 @@ def link_comparisons(
     correlation: float,
 ) -> Equivalence:
     """Return the degrees of equivalence of `own`'s participants with `key`'s reference value."""
+    if not (own_inputs.independent and key_inputs.independent):
+        raise RigorError(
+            "the equations of a link hold for independent participants, and some share inputs: "
+            "keep one of those in each comparison"
+        )
     links = _choose_links(own, key, through)
     if not (isinstance(correlation, int | float) and 0 <= correlation <= 1):
         raise RigorError(f"the correlation of a link lies between 0 and 1, not {correlation}")
@@ -54,7 +60,7 @@ def link_comparisons(
     )
     here, there = ([x.participants.index(name) for name in links] for x in (own, key))
     d, stated = own.difference[:, ours], own_inputs.stated[:, ours]
-    key_d, key_stated, weights = (x[there][:, theirs] for x in (key.difference, *key_inputs))
+    key_d, key_stated, weights = (x[there][:, theirs] for x in (key.difference, *key_inputs[:2]))
 
     count = len(links)
     _warn_if_links_disagree(links, d[here] - key_d, stated[here] + key_stated, own.k)

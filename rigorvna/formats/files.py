@@ -229,9 +229,8 @@ def _read_file(
     s = as_pseudo_waves(s, table.z0, table.waves)
     data = SParameters(table.frequency, s, z0=table.z0, name=str(path), labels=table.ports)
     data = add_doubts(data, table.doubts)
-    return _mark_as_corrected(
-        with_origin(sparameters_with_name(data, name or path.stem), table.origin)
-    )
+    origin = table.origin._replace(from_file=True)
+    return _mark_as_corrected(with_origin(sparameters_with_name(data, name or path.stem), origin))
 
 
 def _detect_format(path: Path, option_line: str | None) -> tuple[Format, str]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from rigorvna.errors import RigorError
 from rigorvna.network.doubts import carries_doubts
+from rigorvna.network.method_error import METHOD_ERROR, method_error
 from rigorvna.network.sparameters import SParameters, SParametersLike, as_sparameters
 from rigorvna.network.sweep import (
     CLEAR,
@@ -23,15 +24,15 @@ from rigorvna.network.sweep import (
     span_text,
 )
 from rigorvna.notices import warn
-from rigorvna.uncertain import Array, Number, Numbers, Uncertain, as_uncertain, value_of
+from rigorvna.uncertain import Array, Number, Numbers, Uncertain, as_uncertain, digest, value_of
 from rigorvna.uncertain.internal import check_linearity_once, u_of
 from rigorvna.uncertain.unstated_correlation import add_full_correlation, add_worst_correlation
 
 # These thresholds are our assumptions.
-TOLERATED = 1e-3  # of the value: the error that is not named, for data that state no uncertainty
+TOLERATED = 1e-3  # of the value: the error that is not counted, for data that state no uncertainty
 ROUNDING = 1e-9  # of the value: an uncertainty below this counts as none
 LEAST_RISE = np.radians(5)  # of the phase over the sweep, for a delay to count as negative
-SLIGHT = 0.01  # of a band: so much may be missing at its ends, if the mean hardly moves
+SLIGHT = 0.01  # of a band: so much may lie beyond the sweep
 
 
 def select_parameter(data: SParameters, parameter: str | None) -> Uncertain:
@@ -61,6 +62,7 @@ def group_delay(
     delay
         An estimate in s, for all points or for each. Delays that differ by 1 / step give the same
         data, and the one nearest to the estimate is taken. By default that is the one nearest to 0.
+        If the phase shows that this cannot be trusted, an estimate is required.
 
     Returns
     -------
@@ -97,15 +99,23 @@ def group_delay(
             f"group delay is doubtful at {bands_text(frequency, noisy)}: {parameter} is too near "
             "zero for a linear phase",
         )
-    aliased = _warn_if_aliased(turn, frequency, u_phase, parameter, estimated=delay is not None)
+    alias = _possible_alias(turn, frequency, u_phase, parameter, estimated=delay is not None)
     if aperture > max(len(known) - 1, 2):
         warn(
             "sweep_adapted",
             f"the aperture of {aperture} steps is cut short: the sweep has {len(known) - 1}",
         )
     result = as_uncertain(_delay_from_phase(phase, frequency, aperture // 2))
-    _warn_if_smoothed(result, phase, frequency, aperture, ~(noisy | aliased))
-    return check_linearity_once(add_full_correlation(result))
+    smoothing = _smoothing_error(result, phase, frequency, aperture, ~noisy & (alias == 0))
+    # A turn that is lost in one step shows in every aperture that holds the step.
+    lost = np.convolve(alias, np.ones(aperture - 1))[aperture // 2 - 1 :][: len(alias)] / aperture
+    own_error = method_error(
+        np.where(lost > 0, lost, smoothing),
+        0.0,
+        label=f"{METHOD_ERROR} / group delay",
+        id=f"delay {aperture} {digest(s.value)}",
+    )
+    return check_linearity_once(add_full_correlation(result) + own_error)
 
 
 def _estimated_delays(delay: Number | Sequence[float] | None, count: int) -> Array:
@@ -129,10 +139,10 @@ def _delay_from_phase(phase: Numbers, frequency: Array, half: int) -> Numbers:
     )
 
 
-def _warn_if_aliased(
+def _possible_alias(
     turn: Array, frequency: Array, u_phase: Array, parameter: str, *, estimated: bool
 ) -> Array:
-    """Warn where the phase may turn by over half a turn in a step, and return those points."""
+    """Return the delay by which each point may be aliased, and refuse a sweep that all may be."""
     steps, noise = np.diff(frequency), CLEAR * np.maximum(u_phase[1:], u_phase[:-1])
     steep = abs(turn) > np.pi / 2
     marked = steep | find_aliased_steps(turn, steps, ~steep & (abs(turn) > noise))
@@ -150,41 +160,49 @@ def _warn_if_aliased(
             cause = "has a negative delay, as it would if it turned by over 180 degrees a step"
     points: Array = np.append(marked, False) | np.append(False, marked)
     if points.any():
-        warn(
-            "transform_error",
+        text = (
             f"group delay is doubtful at {covering_bands_text(frequency, points)}: {parameter} "
             f"{cause}. It may be aliased by a multiple of {1 / steps[marked].max():.4g} s: use "
-            f"finer steps, or give {'a better' if estimated else 'an'} estimate as `delay`",
+            f"finer steps, or give {'a better' if estimated else 'an'} estimate as `delay`"
         )
-    return points
+        if marked.all():
+            raise RigorError(text)
+        warn("transform_error", text)
+    period = marked / steps
+    return np.asarray(np.maximum(np.append(period, 0), np.append(0, period)))
 
 
-def _warn_if_smoothed(
+def _smoothing_error(
     delay: Uncertain, phase: Uncertain, frequency: Array, aperture: int, judged: Array
-) -> None:
-    """Warn where the aperture smooths the delay by more than its uncertainty covers.
+) -> Array:
+    """Return by how much the aperture smooths the delay, beyond what noise explains.
 
     Twice the aperture errs four times as much, or twice where it is cut short.
     """
     change, u = (
-        abs(value_of(_delay_from_phase(phase.value, frequency, aperture)) - delay.value),
+        value_of(_delay_from_phase(phase.value, frequency, aperture)) - delay.value,
         u_of(delay),
     )
-    error = change.copy()
+    error = _beyond(change, CLEAR * u)
     error[aperture:-aperture] /= 3
-    large = change > CLEAR * u
     if aperture > 2:  # a ripple that the aperture averages out shows only in a narrower one
         detail = as_uncertain(_delay_from_phase(phase, frequency, 1) - delay)
-        rippled = abs(detail.value) > CLEAR * np.maximum(u_of(detail), u)
-        large, error = large | rippled, np.maximum(error, rippled * abs(detail.value))
-    large &= (u > ROUNDING * abs(delay.value)) & judged
-    if large.any():
+        ripple = _beyond(-detail.value, CLEAR * np.maximum(u_of(detail), u))
+        error = np.where(abs(ripple) > abs(error), ripple, error)
+    error *= (u > ROUNDING * abs(delay.value)) & judged
+    if (large := error != 0).any():
         warn(
-            "transform_error",
+            "method_error_counted",
             f"group delay changes within the aperture at {covering_bands_text(frequency, large)}: "
-            f"its mean over the aperture is up to about {error[large].max():.1g} s from the value "
-            "at the point, which the uncertainty does not cover; use a smaller aperture or step",
+            f"its mean over the aperture is up to about {abs(error).max():.1g} s from the value "
+            "at the point, which is added to the uncertainty; use a smaller aperture or step",
         )
+    return error
+
+
+def _beyond(error: Array, chance: Array) -> Array:
+    """Return an error, less in variance what chance may cause."""
+    return np.asarray(np.sign(error) * np.sqrt(np.maximum(error**2 - chance**2, 0)))
 
 
 @carries_doubts
@@ -198,7 +216,8 @@ def band_average(
 ) -> Uncertain:
     """Return the mean over a band of frequencies, by the trapezoidal rule.
 
-    A warning says if the points do not span the band, or are too few.
+    If the points do not span the band, or are too few, the error of that is counted. A band
+    that reaches clearly beyond the sweep is refused.
 
     Parameters
     ----------
@@ -231,7 +250,8 @@ def band_average(
         np.trapezoid(values, frequency, axis=0) / np.ptp(frequency) if len(band) > 1 else values[0]
     )
     mean = add_worst_correlation(mean, jointly=False)
-    _warn_if_shortened(mean, value_of(values), frequency, known.frequency, low, high)
+    covered = _covered_error(mean, value_of(values))
+    error = _error_of_ends(mean, value_of(values), frequency, known.frequency, low, high, covered)
     if len(band) == 2 and len(known) > 2:  # their neighbours show the curvature between them
         first = int(np.searchsorted(known.frequency, frequency[0]))
         band = known.select(*known.frequency[[max(first - 1, 0), min(first + 2, len(known) - 1)]])
@@ -241,45 +261,56 @@ def band_average(
             else of(select_parameter(band, parameter))
         )
     if len(band) > 2:
-        _warn_if_coarse(mean, value_of(values), band.frequency, frequency)
-    return check_linearity_once(mean)
-
-
-def _uncovered_error(error: Array, mean: Uncertain, values: Array) -> float:
-    """Return the largest error that the uncertainty of the mean does not cover, or 0."""
-    size = abs(values).mean(axis=0)
-    if not (error > ROUNDING * size).any():
-        return 0.0
-    u = abs(u_of(mean))
-    return float(np.max(error * (error > np.where(u > ROUNDING * size, 2 * u, TOLERATED * size))))
-
-
-def _warn_if_shortened(
-    mean: Uncertain, values: Array, used: Array, sweep: Array, low: float, high: float
-) -> None:
-    """Warn if the points that were averaged do not span the band from `low` to `high`."""
-    low, high = low if low > 0 else sweep[0], high if high < np.inf else sweep[-1]
-    rounding = frequency_tolerance(sweep)
-    below, above = used[0] - low, high - used[-1]
-    if low < sweep[0] - rounding[0] or high > sweep[-1] + rounding[-1]:
-        cause = f"reaches beyond the sweep, which has {span_text(sweep)}"
-    elif below + above <= 2 * rounding.max():
-        return
-    else:
-        cause = "ends between the points of the sweep"
-        missing = below * (values[0] - mean.value) + above * (values[-1] - mean.value)
-        slight = below + above < SLIGHT * (high - low)
-        if slight and not _uncovered_error(abs(missing) / (high - low), mean, values):
-            return
-    warn(
-        "sweep_adapted",
-        f"the band from {hertz(low)} to {hertz(high)} {cause}: the average is that of "
-        f"{span_text(used)}",
+        error = error + _error_of_rule(mean, value_of(values), band.frequency, frequency, covered)
+    own_error = method_error(
+        np.asarray(error, mean.dtype)[None],
+        covered,
+        label=f"{METHOD_ERROR} / band average",
+        id=f"average {digest(value_of(values))}",
     )
+    return check_linearity_once(mean + own_error[0] if isinstance(own_error, Uncertain) else mean)
 
 
-def _warn_if_coarse(mean: Uncertain, values: Array, known: Array, frequency: Array) -> None:
-    """Warn if a finer rule of integration moves the mean by more than its uncertainty covers."""
+def _covered_error(mean: Uncertain, values: Array) -> Array:
+    """Return the error of each mean that its uncertainty covers already."""
+    size, u = abs(values).mean(axis=0), abs(u_of(mean))
+    return np.where(u > ROUNDING * size, u, TOLERATED * size)
+
+
+def _error_of_ends(
+    mean: Uncertain,
+    values: Array,
+    used: Array,
+    sweep: Array,
+    low: float,
+    high: float,
+    covered: Array,
+) -> Array:
+    """Return the error from the ends of the band that the points in `used` do not span."""
+    low, high = low if low > 0 else sweep[0], high if high < np.inf else sweep[-1]
+    rounding, asked = frequency_tolerance(sweep), f"the band from {hertz(low)} to {hertz(high)}"
+    below, above = used[0] - low, high - used[-1]
+    if below + above <= 2 * rounding.max():
+        return np.zeros(mean.shape)
+    if max(sweep[0] - low, 0) + max(high - sweep[-1], 0) > SLIGHT * (high - low):
+        raise RigorError(
+            f"{asked} reaches beyond the sweep, which has {span_text(sweep)}: nothing is "
+            "extrapolated, so give a band within the sweep"
+        )
+    error = (below * (mean.value - values[0]) + above * (mean.value - values[-1])) / (high - low)
+    if (abs(error) > covered).any() or below + above > SLIGHT * (high - low):
+        warn(
+            "sweep_adapted",
+            f"{asked} ends between the points of the sweep: the average is that of "
+            f"{span_text(used)}, and the error of that is counted",
+        )
+    return np.asarray(error)
+
+
+def _error_of_rule(
+    mean: Uncertain, values: Array, known: Array, frequency: Array, covered: Array
+) -> Array:
+    """Return how far the mean lies from that of a finer rule of integration."""
     from scipy.integrate import simpson
     from scipy.interpolate import CubicSpline
 
@@ -287,9 +318,11 @@ def _warn_if_coarse(mean: Uncertain, values: Array, known: Array, frequency: Arr
         finer = simpson(values, x=frequency, axis=0) / np.ptp(frequency)
     else:
         finer = CubicSpline(known, values).integrate(*frequency) / np.ptp(frequency)
-    if error := _uncovered_error(abs(finer - mean.value), mean, values):
+    error = np.asarray(mean.value - finer)
+    if (abs(error) > covered).any():
         warn(
-            "interpolation_error",
+            "method_error_counted",
             f"the {span_text(frequency)} are too few for their average: the trapezoidal rule errs "
-            f"by about {error:.1g}, which the uncertainty does not cover",
+            f"by about {abs(error).max():.1g}, which is added to the uncertainty",
         )
+    return error

@@ -2,7 +2,7 @@
 
 The data are fitted by a sum of echoes, each an exponential in frequency (ESPRIT: R. Roy and
 T. Kailath, IEEE Trans. ASSP 37, 1989). A perfect gate would keep just the echoes within it, so
-gating the fit shows the error. The fit only judges the result, and never enters it.
+gating the fit shows the error. The fit gives the size of an input, and never changes a value.
 """
 
 from collections.abc import Callable
@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rigorvna.network.method_error import METHOD_ERROR, method_error
 from rigorvna.network.sparameters import SParameters, parameter_names
 from rigorvna.network.sweep import bands_of, covering_bands_text
 from rigorvna.notices import warn
-from rigorvna.uncertain import Array, Uncertain
+from rigorvna.uncertain import Array, Number, Uncertain, digest
 from rigorvna.uncertain.internal import u_of
 
 # These sizes and thresholds are our assumptions.
@@ -83,8 +84,10 @@ def gate_error(
     found = fit_echoes(values, noise)
     inside = (found.delays - start) % 1 <= stop - start
     fit = found.columns.sum(axis=1)
-    error: Array = abs(apply_gate(fit) - found.columns[:, inside].sum(axis=1))
-    return error if found.complete else error + abs(apply_gate(values - fit))
+    error: Array = apply_gate(fit) - found.columns[:, inside].sum(axis=1)
+    if not found.complete:
+        error = error + abs(apply_gate(values - fit)) * np.exp(1j * np.angle(error))
+    return error
 
 
 def sampled_u(x: Uncertain) -> Array:
@@ -100,32 +103,36 @@ def sampled_u(x: Uncertain) -> Array:
     return np.array([np.interp(np.arange(count), points, row) for row in rows])
 
 
-def warn_of_gate_error(
+def count_gate_error(
     data: SParameters,
-    result: SParameters,
+    gated: Uncertain,
     apply_gate: Callable[[Array], Array],
     start: float,
     stop: float,
-) -> None:
-    """Warn of the bands in which the gate's own error exceeds the result's uncertainty."""
+) -> Number:
+    """Return the input for the gate's own error, where that exceeds the uncertainty of `gated`."""
     findings, noises = [], np.quantile(sampled_u(data.s), 0.25, axis=1)
-    marked = np.zeros(len(data), bool)
-    for name, noise, u in zip(
-        parameter_names(data.labels), noises, sampled_u(result.s), strict=True
-    ):
-        values = data[name].value
-        if not values.any():
+    values, results = (x.value.reshape(len(data), -1).T for x in (data.s, gated))
+    errors, covered = np.zeros(values.shape, complex), sampled_u(gated)
+    for k, name in enumerate(parameter_names(data.labels)):
+        if not values[k].any():
             continue
-        error = gate_error(values, noise, apply_gate, start, stop)
-        allowed = u if u.any() else TOLERATED * abs(result[name].value).max()
-        if (large := error > np.maximum(allowed, ROUNDING * abs(values).max())).any():
-            marked |= large
+        errors[k] = gate_error(values[k], noises[k], apply_gate, start, stop)
+        allowed = covered[k] if covered[k].any() else TOLERATED * abs(results[k]).max()
+        covered[k] = np.maximum(allowed, ROUNDING * abs(values[k]).max())
+        if (large := abs(errors[k]) > covered[k]).any():
             where = covering_bands_text(data.frequency, large)
-            findings.append(f"{name} at {where} (up to about {error[large].max():.1g})")
+            findings.append(f"{name} at {where} (up to about {abs(errors[k, large]).max():.1g})")
     if findings:
         warn(
-            "transform_error",
-            f"the gate's own error exceeds the uncertainty of {'; '.join(findings)}. Leave those "
+            "method_error_counted",
+            f"the gate's own error raises the uncertainty of {'; '.join(findings)}. Leave those "
             "bands out, or keep the edges of the gate farther from every reflection",
-            bands=bands_of(data.frequency, marked),
+            bands=bands_of(data.frequency, np.asarray((abs(errors) > covered).any(axis=0))),
         )
+    return method_error(
+        errors.T.reshape(gated.shape),
+        covered.T.reshape(gated.shape),
+        label=f"{METHOD_ERROR} / gate",
+        id=digest(data.s.value, np.array([start, stop])),
+    )

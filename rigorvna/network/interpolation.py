@@ -8,6 +8,7 @@ import numpy as np
 
 from rigorvna.errors import RigorError
 from rigorvna.network.doubts import doubts_of, with_doubts
+from rigorvna.network.method_error import method_error
 from rigorvna.network.sparameters import (
     SParameters,
     SParametersLike,
@@ -29,7 +30,7 @@ from rigorvna.network.sweep import (
 )
 from rigorvna.notices import warn, watching
 from rigorvna.notices.record import overlaps
-from rigorvna.uncertain import Array, Numbers, Uncertain, digest, quantity, value_of
+from rigorvna.uncertain import Array, Number, Numbers, Uncertain, digest, quantity, value_of
 from rigorvna.uncertain.functions.along_axis import neighbours
 from rigorvna.uncertain.inputs import make_semi_definite
 from rigorvna.uncertain.internal import covariance_of, u_of
@@ -51,7 +52,7 @@ def interpolate(data: SParametersLike, frequency: Frequencies) -> SParameters:
 
     Magnitude and phase are interpolated linearly; real and imaginary parts are instead where a
     parameter passes close to zero. The uncertainty does not dip between the known points. The
-    interpolation's own error is not counted; a warning names the bands where it is the larger.
+    interpolation's own error is estimated, and is counted where it exceeds the uncertainty.
 
     Parameters
     ----------
@@ -91,7 +92,7 @@ def interpolate_matrices(
     *,
     added_u: float | Array = 0.0,
 ) -> Numbers:
-    """Interpolate S-matrices from the `known` frequencies, and warn where they are too coarse.
+    """Interpolate S-matrices from the `known` frequencies, with the error of doing so.
 
     `added_u` is an uncertainty of each known point that the caller adds afterwards.
     """
@@ -113,10 +114,12 @@ def interpolate_matrices(
     values = value_of(s)
     u = abs(u_of(s)) / np.sqrt(2) if isinstance(s, Uncertain) else np.zeros(values.shape)
     steps = _judge_steps(values, np.hypot(u, np.reshape(added_u, (-1, 1, 1))), known)
-    _warn_of_steps(steps, index[:, 0], share, frequency, ~same, name)
+    own_error = _count_error(steps, values, index[:, 0], share, frequency, name, label)
     turn = steps.turn[index[:, 0]]
     lower, upper = lower * np.exp(1j * turn * share), upper * np.exp(1j * turn * (share - 1))
     result = lower * (1 - share) + upper * share
+    if isinstance(own_error, Uncertain):
+        result = result + own_error
     if not isinstance(s, Uncertain):
         return cast(Numbers, result)
     # The mean of two independent points would look better known than either. This is the amount
@@ -185,39 +188,46 @@ def _is_erratic(values: Array, small: Array) -> Array:
 def _curvature_error(values: Array, u: Array, frequency: Array, turn: Array) -> Array:
     """Estimate each step's error from how far its curve misses the points before and after it."""
     lower, upper, step = values[:-1], values[1:] * np.exp(-1j * turn), np.arange(len(turn))
-    error = np.zeros(turn.shape)
+    error = np.zeros(turn.shape, complex)
     for point in (step - 1, step + 2):
         k = step[(point >= 0) & (point < len(values))]
         t = ((frequency[point[k]] - frequency[k]) / np.diff(frequency)[k])[:, None, None]
-        miss = abs(
-            (lower[k] * (1 - t) + upper[k] * t) * np.exp(1j * turn[k] * t) - values[point[k]]
-        )
+        miss = values[point[k]] * np.exp(-1j * turn[k] * t) - (lower[k] * (1 - t) + upper[k] * t)
         noise = 3 * u[k] * np.sqrt(1 + t**2 + (1 - t) ** 2)
-        error[k] = np.maximum(error[k], (miss - noise) / (4 * t * (t - 1)))
-    return error
+        size = (abs(miss) - noise) / (4 * t * (t - 1))
+        error[k] = np.where(size > abs(error[k]), size * np.sign(miss), error[k])
+    return np.asarray(error * np.exp(0.5j * turn))
 
 
-def _warn_of_steps(
-    steps: _Steps, step: Array, share: Array, frequency: Array, new: Array, name: str
-) -> None:
-    """Warn of the new points that lie in steps which turn or bend too much."""
-    if (coarse := steps.coarse[step].any(axis=(1, 2)) & new).any():
+def _count_error(
+    steps: _Steps, values: Array, step: Array, share: Array, frequency: Array, name: str, label: str
+) -> Number:
+    """Return the input for the error of the new points in steps that turn or bend too much."""
+    bend, allowed = steps.error[step] * 4 * share * (1 - share), steps.allowed[step]
+    # If a whole turn may hide in a step, only the size of a value is known, but near the ends.
+    lost = np.minimum(2 * np.pi * np.minimum(share, 1 - share), 1) * steps.coarse[step]
+    lost = lost * np.maximum(abs(values[step]), abs(values[step + 1]))
+    if (coarse := lost.any(axis=(1, 2))).any():
         warn(
             "interpolation_error",
             f"{name} turns by more than 90 degrees between its points, or seems to, at "
-            f"{covering_bands_text(frequency, coarse)}: it is too coarse to interpolate reliably",
+            f"{covering_bands_text(frequency, coarse)}: it is too coarse to interpolate reliably, "
+            "so the uncertainty there is as large as the value",
             bands=bands_of(frequency, coarse),
         )
-    error = steps.error[step] * 4 * share * (1 - share)
-    error = np.where(error > steps.allowed[step], error, 0).max(axis=(1, 2)) * (new & ~coarse)
-    if error.any():
+    largest = np.where(abs(bend) > allowed, abs(bend), 0).max(axis=(1, 2)) * ~coarse
+    if largest.any():
         warn(
-            "interpolation_error",
-            f"{name} is too coarse for its curvature at {covering_bands_text(frequency, error > 0)}"
-            f": interpolation errs by up to about {error.max():.1g} there, which its uncertainty "
-            "does not cover; use data with more points, or add that much uncertainty",
-            bands=bands_of(frequency, error > 0),
+            "method_error_counted",
+            f"{name} is too coarse for its curvature at "
+            f"{covering_bands_text(frequency, largest > 0)}: interpolation errs by up to about "
+            f"{largest.max():.1g} there, which is added to its uncertainty; use data with more "
+            "points",
+            bands=bands_of(frequency, largest > 0),
         )
+    error = np.where(lost > abs(bend), lost * np.exp(1j * np.angle(values[step])), bend)
+    covered = np.where(lost > 0, 0, allowed)
+    return method_error(error, covered, label=f"{label} / own error", id=digest(values))
 
 
 def _input_with_covariance(

@@ -10,11 +10,12 @@ import numpy as np
 from rigorvna.errors import RigorError
 from rigorvna.network.connection import LoadLike, load_reflection, renormalise
 from rigorvna.network.doubts import carries_doubts
+from rigorvna.network.method_error import method_error
 from rigorvna.network.sparameters import SParameters, SParametersLike, as_sparameters
 from rigorvna.network.sweep import check_same_sweep, covering_bands_text
 from rigorvna.network.waves import matrix_of, right_divide
 from rigorvna.notices import warn
-from rigorvna.uncertain import Array, Numbers, as_uncertain, is_exact
+from rigorvna.uncertain import Array, Numbers, as_uncertain, digest, is_exact, value_of
 from rigorvna.uncertain.internal import ellipse_of, skip_linearity_test
 
 UNLIKELY = 1e-3  # the chance of a false warning in a whole sweep; our choice
@@ -31,8 +32,8 @@ def assemble(
     """Assemble an N-port from a corrected two-port result for each pair of its ports.
 
     With the reflection G of each load, every idle port is matched in the waves `a - G b` and `b`,
-    so each result is a part of the whole matrix. Repeated reflections are averaged, and a warning
-    says if they disagree.
+    so each result is a part of the whole matrix. Repeated reflections are averaged. If they
+    disagree, that is counted, and is a doubt.
 
     Parameters
     ----------
@@ -83,8 +84,15 @@ def assemble(
         matched = right_divide(s, np.eye(2) - own * s)
         for i, j in np.ndindex(2, 2):
             found.setdefault((pair[i], pair[j]), []).append(matched[:, i, j])
-    _warn_if_apart({port: found[port, port] for port in ports}, first.frequency)
+    apart, reach = _disagreement({port: found[port, port] for port in ports}, first.frequency)
     whole = matrix_of([[np.mean(np.stack(found[i, j], 1), 1) for j in ports] for i in ports])
+    # What spoils a reflection spoils the other parameters too, and nothing shows which.
+    whole = whole + method_error(
+        apart[:, None, None] * np.ones(whole.shape, complex),
+        reach[:, None, None],
+        label="disagreement of the results",
+        id=digest(value_of(whole)),
+    )
     all_loads = np.stack([g[port] for port in ports], 1)[:, :, None]
     assembled = right_divide(whole, np.eye(len(ports)) + all_loads * whole)
     return SParameters(
@@ -92,19 +100,27 @@ def assemble(
     )
 
 
-def _warn_if_apart(reflections: Mapping[int, list[Numbers]], frequency: Array) -> None:
-    """Warn where the repeated results for a port's reflection disagree beyond their uncertainty."""
+def _disagreement(
+    reflections: Mapping[int, list[Numbers]], frequency: Array
+) -> tuple[Array, Array]:
+    """Return the difference of repeated reflections that is most beyond chance, and that limit."""
+    sizes, limits = [], []
     for port, (first, *others) in reflections.items():
         difference = as_uncertain(skip_linearity_test(np.stack([x - first for x in others], 1)))
         reach = ellipse_of(difference, 1 - UNLIKELY / difference.size / len(reflections)).semi_major
-        if (apart := np.asarray((abs(difference.value) > reach + ROUNDING).any(axis=1))).any():
+        sizes.append(abs(difference.value))
+        limits.append(reach + ROUNDING)
+        if (apart := np.asarray((sizes[-1] > limits[-1]).any(axis=1))).any():
             warn(
                 "model_misfit",
                 f"the results disagree on the reflection of port {port} at "
                 f"{covering_bands_text(frequency, apart)}, by up to "
-                f"{abs(difference.value).max():.2g}, which the uncertainty does not cover: check "
+                f"{abs(difference.value).max():.2g}, which is added to the uncertainty: check "
                 "the terminations, and the order of the ports",
             )
+    size, limit = np.hstack(sizes), np.hstack(limits)
+    worst = np.arange(len(size)), (size**2 - limit**2).argmax(axis=1)
+    return size[worst], limit[worst]
 
 
 @carries_doubts

@@ -1,4 +1,4 @@
-"""Impulse and step responses, and gating in time. All are linear, so the uncertainty is exact."""
+"""Impulse and step responses, and gating in time. All are linear in the data."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import numpy as np
 from rigorvna.errors import RigorError, nearest
 from rigorvna.network.across import select_parameter
 from rigorvna.network.doubts import carries_doubts
-from rigorvna.network.gate_error import sampled_u, warn_of_gate_error
+from rigorvna.network.gate_error import count_gate_error, sampled_u
 from rigorvna.network.interpolation import interpolate_matrices
 from rigorvna.network.sparameters import (
     SParameters,
@@ -294,9 +294,8 @@ def gate(
     """Keep, or remove, the part of the response that lies between two times.
 
     The sweep is windowed first, and the result is divided by what the same steps do to an impulse
-    at the gate's centre. The uncertainty is that of the gated data: it does not cover what the
-    gate cuts off or lets through, which matters most at the band's edges. That error is
-    estimated, and a warning names the bands where it exceeds the uncertainty.
+    at the gate's centre. What the gate wrongly cuts off or lets through matters most at the
+    band's edges. That error is estimated, and is counted where it exceeds the uncertainty.
 
     Parameters
     ----------
@@ -323,7 +322,8 @@ def gate(
     >>> import rigorvna as rv
     >>> f = np.linspace(0, 20e9, 201)
     >>> echoes = 0.1 * np.exp(-2j * np.pi * f * 1e-9) + 0.2 * np.exp(-2j * np.pi * f * 4e-9)
-    >>> first = rv.gate(rv.SParameters(f, echoes), 0.5e-9, 1.5e-9)  # warns: transform_error
+    >>> both = rv.SParameters(f, echoes)
+    >>> first = rv.gate(both, 0.5e-9, 1.5e-9)  # warns: method_error_counted
     >>> print(f"{abs(first['S11'].value[100]):.3f}")
     0.100
     """
@@ -364,14 +364,13 @@ def gate(
     gated = (
         apply_along(known.s * weights[:, None, None], Convolution(kernel), 0) / scale[:, None, None]
     )
-    result = copy_sparameters_with(
-        known, s=add_full_correlation(known.s - gated if remove else gated)
-    )
+    gated = add_full_correlation(known.s - gated if remove else gated)
 
     def gate_values(values: Array) -> Array:
         kept: Array = Convolution(kernel).apply(values * weights) / scale
         return kept
 
-    warn_of_gate_error(known, result, gate_values, start * step, stop * step)
+    own_error = count_gate_error(known, gated, gate_values, start * step, stop * step)
+    result = copy_sparameters_with(known, s=gated - own_error if remove else gated + own_error)
     check_linearity_once(result.s)
     return result

@@ -145,16 +145,16 @@ DOUBTS = {
     ),
     # Post-processing
     "interpolation_error": Code(
-        "The points are too far apart for a value between them, and that error is not counted.",
+        "The points are so far apart that a value between them is hardly known.",
         "Use data with more points, or keep to the measured frequencies.",
     ),
     "transform_error": Code(
-        "A gate, a time response or a group delay errs by more than its uncertainty counts.",
+        "The sweep does not suit a gate, a time response or a group delay, which may be aliased.",
         "Change the sweep, the gate or the aperture as the message says.",
     ),
     "model_misfit": Code(
-        "The data disagree with a model by more than the uncertainty counts.",
-        "Check the model and the data, or add the difference to the uncertainty.",
+        "The data disagree with a model. Their scatter is counted, but a wrong model is not.",
+        "Check the model and the data.",
     ),
     "exact_data": Code(
         "Data without an uncertainty are taken as exact.",
@@ -218,6 +218,11 @@ NOTES = {
     "misfit_counted": Code(
         "A device shows more error than the stated figures explain, and the excess is counted.",
         "Nothing is needed if its size is plausible.",
+    ),
+    "method_error_counted": Code(
+        "An interpolation, a gate, a group delay or an average has an error of its own, which is "
+        "counted.",
+        "Follow the message, if you want a smaller uncertainty.",
     ),
     "same_sweep": Code(
         "Two files hold the same sweep, which counts once.",

@@ -142,6 +142,16 @@ def test_one_recording_for_two_ports_is_named():
         rv.solt(pairs)
 
 
+def test_one_file_for_two_ports_is_refused(tmp_path):
+    vna = rv.SimulatedVNA(COAX)
+    pairs = [*reflects(vna), measured(vna, rv.Thru())]
+    pairs[4][1].raw.write(tmp_path / "load.s1p")
+    for k, port in ((4, 1), (5, 2)):
+        pairs[k] = IDEAL[2], rv.Measurement(rv.read(tmp_path / "load.s1p"), port=port)
+    with pytest.raises(rv.CalibrationError, match=r"load.* needs a recording of its own"):
+        rv.solt(pairs)
+
+
 @pytest.mark.parametrize("count", [1, 2, 9])
 def test_a_sweep_of_another_device_is_named(count):
     vna = rv.SimulatedVNA(COAX, instrument=INSTRUMENT)

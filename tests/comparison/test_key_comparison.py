@@ -164,10 +164,29 @@ def test_singular_covariances():
         compare(worked() | {"D": lab(0.1, 1e-6 * np.ones((2, 2)))}, weighted=True)
 
 
-def test_warns_of_shared_inputs():
-    labs = worked()
-    with pytest.warns(rv.RigorWarning, match="share inputs"):
-        compare(labs | {"D": labs["A"]})
+@pytest.mark.expects("comparison")
+@pytest.mark.parametrize("weighted", [False, True])
+def test_a_shared_error_stays_in_the_reference_value_and_leaves_the_differences(weighted):
+    rng, kit = np.random.default_rng(4), rv.quantity(0j, 0.02)
+    own = {
+        name: rv.quantity(0.1 + u * rng.normal(size=6).view(complex), u)
+        for name, u in zip("ABCDE", [0.001] * 4 + [0.003], strict=True)
+    }
+    alone, sharing = (
+        compare(
+            {name: rv.SParameters([1e9, 2e9, 3e9], x + common) for name, x in own.items()},
+            weighted=weighted,
+            exclude="E",
+        )
+        for common in (0, kit)
+    )
+    np.testing.assert_allclose(sharing.dy, alone.dy, rtol=1e-8)
+    np.testing.assert_allclose(sharing.chi_squared, alone.chi_squared, rtol=1e-8)
+    np.testing.assert_allclose(
+        sharing.reference_covariance, alone.reference_covariance + 0.02**2 * np.eye(2), atol=1e-15
+    )
+    with pytest.raises(rv.RigorError, match="share inputs"):
+        sharing.link(alone)
 
 
 def test_bad_input():

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 import rigorvna as rv
+from rigorvna.network import across, gate_error
 from tests import numerical
 
-pytestmark = pytest.mark.expects("transform_error")
+pytestmark = pytest.mark.expects("transform_error", "method_error_counted")
 
 F = np.arange(24) * 0.5e9
 VALUES = 0.6 * np.exp(-2j * np.pi * F * 0.2e-9) + 0.2 * np.exp(-2j * np.pi * F * 0.9e-9)
@@ -35,7 +36,14 @@ def measured():
     return VALUES * gain + rv.quantity(np.zeros(len(F), complex), 0.001)
 
 
-@pytest.mark.expects("interpolation_error")
+@pytest.fixture
+def without_own_errors(monkeypatch):
+    """Those have tests of their own, and no finite difference can see them."""
+    for module in (across, gate_error):
+        monkeypatch.setattr(module, "method_error", lambda *_, **__: 0.0)
+
+
+@pytest.mark.usefixtures("without_own_errors")
 @pytest.mark.parametrize("name", OPERATIONS)
 def test_the_uncertainty_agrees_with_finite_differences_and_monte_carlo(name):
     s, operation = measured(), OPERATIONS[name]
@@ -52,7 +60,7 @@ def test_the_uncertainty_agrees_with_finite_differences_and_monte_carlo(name):
     assert result.budget().total == pytest.approx(result.u)
 
 
-@pytest.mark.expects("interpolation_error")
+@pytest.mark.usefixtures("without_own_errors")
 def test_dropping_the_correlation_between_frequencies_changes_the_answer():
     s = measured()
     apart = rv.quantity(s.value, covariance=s.covariance())

@@ -34,7 +34,8 @@ def test_the_device_is_recovered_with_the_uncertainty_of_its_terminations(ports)
         abs(moved - found.value) * 1e5 * np.sqrt(2), abs=1e-8
     )
     with pytest.warns(rv.RigorWarning, match="disagree on the reflection of port"):
-        rv.assemble(results, 0.0)
+        wrong = rv.assemble(results, 0.0).s
+    assert np.mean(abs(wrong.value - device(F, ports)) < 2.45 * wrong.u.real) > 0.9
     with pytest.raises(rv.RigorError, match="each pair"):
         rv.assemble(dict(list(results.items())[1:]), 0.0)
 

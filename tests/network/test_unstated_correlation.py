@@ -46,7 +46,7 @@ RESULTS = {
 }
 
 
-@pytest.mark.expects("transform_error")
+@pytest.mark.expects("transform_error", "method_error_counted")
 @pytest.mark.parametrize("name", RESULTS)
 def test_a_result_is_no_more_certain_than_with_either_statement(name):
     found, apart, alike = (RESULTS[name](c) for c in (None, False, True))
@@ -94,7 +94,7 @@ def test_results_that_share_an_error_share_what_is_added():
     assert halves.u == pytest.approx(1e-3, rel=0.02)
 
 
-@pytest.mark.expects("transform_error")
+@pytest.mark.expects("transform_error", "method_error_counted")
 def test_a_result_of_a_result_counts_it_once():
     found, alike = (mean(rv.gate(sweep(c), -0.4e-9, 0.8e-9), 4e9, 14e9) for c in (None, True))
     assert found.u == pytest.approx(alike.u, rel=0.1)

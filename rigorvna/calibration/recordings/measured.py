@@ -34,6 +34,7 @@ from rigorvna.instrument.measurement import (
 )
 from rigorvna.instrument.misfit import Misfit
 from rigorvna.instrument.model import MeasurementModel
+from rigorvna.network.origin import origin_of
 from rigorvna.network.sparameters import SParameters
 from rigorvna.network.sweep import bands_of, bands_text
 from rigorvna.network.waves import PortTwoPort, matrix, submatrix
@@ -422,14 +423,17 @@ def _ports_of(measurement: Measurement) -> tuple[int, ...]:
 
 
 def _check_ports_differ(connections: list[Connection]) -> None:
-    """Warn if the very same numbers are given for two different ports."""
+    """Refuse one file that is given for two ports. Equal numbers alone may be a simulation's."""
     firsts: dict[object, Connection] = {}
     for c in connections:
         first = firsts.setdefault((c.reading.sweeps, tuple(c.reading.index)), c)
         if set(first.ports) != set(c.ports):
             places = [" and ".join(map(str, x.ports)) for x in (first, c)]
-            warn(
-                "port_order",
-                f"{c.reading.recording.name or c.name} gives the very same numbers for port "
-                f"{places[0]} and for port {places[1]}: is it the recording of the other port?",
+            recording = c.reading.recording
+            text = (
+                f"{recording.name or c.name} gives the very same numbers for port {places[0]} and "
+                f"for port {places[1]}"
             )
+            if origin_of(recording).from_file and recording.name == first.reading.recording.name:
+                raise CalibrationError(f"{text}: each port needs a recording of its own")
+            warn("port_order", f"{text}: is it the recording of the other port?")

@@ -15,7 +15,7 @@ from rigorvna.uncertain.shortcuts import convolved
 from tests.numerical import assert_covariance, covariance_error
 from tests.thresholds import unshortened
 
-pytestmark = pytest.mark.expects("transform_error")
+pytestmark = pytest.mark.expects("transform_error", "method_error_counted")
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
@@ -36,7 +36,8 @@ def test_a_gate_convolves_the_covariances(points, remove):
     result = model(rv.quantity(0 * s, 0.01 + 0.03j), rv.quantity(1.0, 0.02))
     shares = convolved.convolved_shares(propagation.Plan(node_of(result)), lambda _: "total")
     assert (shares is not None) == (points >= convolved.LEAST_CONVOLVED)
-    with patch("rigorvna.network.time_domain.warn_of_gate_error"):
+    with patch("rigorvna.network.time_domain.count_gate_error", return_value=0.0):
+        result = model(rv.quantity(0 * s, 0.01 + 0.03j), rv.quantity(1.0, 0.02))
         assert_covariance(result, plain, 1 + 2 * points)
 
 
@@ -63,7 +64,8 @@ def test_levels_that_act_before_a_gate_or_after_it_all_count(count, shared, earl
     result = model(*errors, rv.quantity(0 * s, 1e-3))
     assert convolved.convolved_shares(propagation.Plan(node_of(result)), lambda _: "total")
     assert "x" in result.budget() or not early + late
-    with patch("rigorvna.network.time_domain.warn_of_gate_error"):
+    with patch("rigorvna.network.time_domain.count_gate_error", return_value=0.0):
+        result = model(*errors, rv.quantity(0 * s, 1e-3))
         assert_covariance(result, plain, 128 + count * (1 if shared else 64))
 
 

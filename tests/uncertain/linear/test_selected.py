@@ -75,7 +75,9 @@ def test_a_point_that_a_calibration_leaves_out_changes_none_of_the_others(correl
         np.testing.assert_allclose(a, b, rtol=0, atol=1e-10 * b.max())
 
 
-@pytest.mark.expects("assumed_kit", "connector_sex", "points_left_out", "transform_error")
+@pytest.mark.expects(
+    "assumed_kit", "connector_sex", "points_left_out", "transform_error", "method_error_counted"
+)
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_a_gate_convolves_the_covariances_of_a_calibration_without_its_first_point():
     bench = Bench(2, convolved.LEAST_CONVOLVED + 1, singular=[0])

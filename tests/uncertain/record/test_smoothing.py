@@ -81,7 +81,7 @@ def test_a_jacobian_is_taken_to_the_error_at_each_point_of_one_sweep():
         (x - error(F + 1e9)).jacobian(x)
 
 
-@pytest.mark.expects("transform_error")
+@pytest.mark.expects("transform_error", "method_error_counted")
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("points", [convolved.LEAST_CONVOLVED - 1, convolved.LEAST_CONVOLVED])
 def test_a_gate_keeps_the_correlation(points):
@@ -94,7 +94,8 @@ def test_a_gate_keeps_the_correlation(points):
     result = model(x)
     shares = convolved.convolved_shares(Plan(node_of(result)), lambda _: "total")
     assert (shares is not None) == (points >= convolved.LEAST_CONVOLVED)
-    with patch("rigorvna.network.time_domain.warn_of_gate_error"):
+    with patch("rigorvna.network.time_domain.count_gate_error", return_value=0.0):
+        result = model(x)
         slopes = numerical.jacobian(lambda x: model(x).value, np.zeros(points))
     expected = numerical.blocks(slopes @ x.covariance(full=True) @ slopes.T, points)
     assert numerical.covariance_error(result.covariance(), expected) < 1e-6

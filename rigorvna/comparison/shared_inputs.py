@@ -1,0 +1,70 @@
+"""The covariances of a comparison whose participants share inputs, such as one kit's errors."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rigorvna.comparison import equivalence
+from rigorvna.comparison.equivalence import ChiSquared, stack_real_imag
+from rigorvna.notices import warn
+from rigorvna.uncertain import Array, Uncertain, as_uncertain, quantity
+from rigorvna.uncertain.internal import covariance_of, u_of
+
+SHARED_VARIANCE = 1e-6  # we assume that a smaller share of a variance is only rounding
+
+
+class Propagated(NamedTuple):
+    """What the participants' joint covariance gives, at each point and for each parameter."""
+
+    of_mean: Array
+    of_differences: Array
+    of_scatter: Array  # the expectation of the mean's covariance from the scatter (equation 2)
+    chi_squared: ChiSquared
+
+
+def separate_twins(values: Sequence[Uncertain], names: Sequence[str]) -> list[Uncertain]:
+    """Give inputs of its own to a result that has the very numbers of an earlier one.
+
+    The inputs of a text file are identified by its numbers, which two participants may both state.
+    """
+    separate = list(values)
+    for n, x in enumerate(values):
+        if twins := [names[k] for k in range(n) if np.array_equal(values[k].value, x.value)]:
+            separate[n] = quantity(x.value, covariance=covariance_of(x))
+            if not u_of(x - values[names.index(twins[0])]).any():
+                warn("comparison", f"{names[n]} states the very same result as {twins[0]}")
+    return separate
+
+
+def share_inputs(values: Sequence[Uncertain], stated: Array) -> bool:
+    """Say whether results share inputs: if not, their variances add up to that of their sum."""
+    together = abs(u_of(sum(values[1:], values[0]))) ** 2
+    apart = np.einsum("n...kk->...", stated)
+    return bool((abs(together - apart) > SHARED_VARIANCE * apart + equivalence.ROUNDING**2).any())
+
+
+def propagate_jointly(values: Sequence[Uncertain], weights: Array, inside: Array) -> Propagated:
+    """Propagate the covariance between all participants to the mean that has these weights."""
+    count, (points, ports, _) = len(values), values[0].shape
+    together = as_uncertain(np.stack(values, -1))
+    joint = np.stack([covariance_of(together[:, i, j]) for i, j in np.ndindex(ports, ports)], 1)
+    joint = joint.reshape(points, ports, ports, count, 2, count, 2)
+    with_mean = np.einsum("...manb,n...cb->m...ac", joint, weights)
+    of_mean = (weights @ with_mean).sum(axis=0)
+    of_differences = np.einsum("...nanb->n...ab", joint) + of_mean - with_mean - with_mean.mT
+
+    used = int(inside.sum())
+    # Chi-squared rests on the differences from the first participant in the mean.
+    first, *others = np.eye(count)[inside]
+    steps = np.kron(np.array(others) - first, np.eye(2))
+    covariance = steps @ joint.reshape(points, ports, ports, 2 * count, -1) @ steps.T
+    covariance += equivalence.ROUNDING**2 * np.eye(len(steps))
+    apart = stack_real_imag(together.value).reshape(points, ports, ports, -1) @ steps.T
+    inverse = np.linalg.pinv(covariance, equivalence.FLATTEST**2, hermitian=True)
+    return Propagated(
+        of_mean,
+        of_differences,
+        of_differences[inside].sum(axis=0) / (used * (used - 1)),
+        ChiSquared(np.einsum("...a,...ab,...b->...", apart, inverse, apart), len(steps)),
+    )
