@@ -188,8 +188,13 @@ class Influences:
 
         return matrix_of([[leak(i, j) for j in ports] for i in ports])
 
-    def drift(self, ports: tuple[int, ...], time: float | None, name: str) -> Drift | None:
-        """Return what has changed on these ports since the start; None if nothing has."""
+    def drift(
+        self, ports: tuple[int, ...], time: float | None, name: str, draw: str = ""
+    ) -> Drift | None:
+        """Return what has changed on these ports since the start; None if nothing has.
+
+        A `draw` names another walk, which has the same figures and is independent.
+        """
         if not self.figures.has("drift"):
             return None
         if time is None or self.start is None:
@@ -199,10 +204,10 @@ class Influences:
         weights = walk(self.start, time)
         if not weights:
             return None
-        change = np.concatenate([self._drift_of_port(port, weights) for port in ports], 1)
+        change = np.concatenate([self._drift_of_port(port, weights, draw) for port in ports], 1)
         return Drift(*(change[:, :, k : k + 1] for k in range(4)))
 
-    def _drift_of_port(self, port: int, weights: dict[tuple[int, int], float]) -> Number:
+    def _drift_of_port(self, port: int, weights: dict[tuple[int, int], float], draw: str) -> Number:
         """Return the drift of one port's four terms, as a weighted sum of random steps."""
 
         def u(key: str) -> Array | float:
@@ -216,7 +221,7 @@ class Influences:
         prefix = f"{self.figures.id('drift')} {clock}"
         label, steps = f"drift / port {port}", []
         for interval in weights:
-            id = f"{prefix} {port} {interval}"
+            id = f"{prefix} {port} {interval}{draw}"
             first = partial(self.error, "drift", 0j, scale, (1, 4), label, id)
             steps.append(self._input_of_kind("drift", port, first, label, id))
         terms = [weight * step for weight, step in zip(weights.values(), steps, strict=True)]

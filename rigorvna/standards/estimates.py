@@ -24,7 +24,7 @@ from rigorvna.standards.base import (
 )
 from rigorvna.standards.data import added_uncertainty
 from rigorvna.standards.impedance import IMPEDANCE, Impedance, checked_impedance, impedance_at
-from rigorvna.standards.polynomial import DELAY
+from rigorvna.standards.polynomial import DELAY, Load, Open, Short
 from rigorvna.uncertain import Array, Number, Numbers, value_of
 
 LENGTH = Range("m", 0, 1.5, "mm", 1e-3)
@@ -325,11 +325,18 @@ class SlidingLoad(Standard):
         return centre + added_uncertainty(self, "u", self.u, frequency, centre.shape)
 
 
-def asymmetry_of(reflect: Reflect, frequency: Array, further: int = 0) -> Number:
-    """Return the difference of the reflect's reflection between two ports.
+def stated_asymmetry(standard: Standard) -> Banded:
+    """Return the figure by which a one-port may differ between ports, or `NOT_STATED`."""
+    if isinstance(standard, Reflect | Open | Short | Load):
+        return standard.asymmetry
+    return NOT_STATED
+
+
+def asymmetry_of(standard: Standard, frequency: Array, further: int = 0) -> Number:
+    """Return the difference of a one-port's reflection between two ports.
 
     `further` is 0 for the second port against the first, 1 for the third, and so on.
     """
-    figure, shape = reflect.asymmetry, frequency.shape
+    figure, shape = stated_asymmetry(standard), frequency.shape
     key = f"asymmetry {further + 2}" if further else "asymmetry"
-    return added_uncertainty(reflect, key, figure, frequency, shape)
+    return added_uncertainty(standard, key, figure, frequency, shape)

@@ -8,12 +8,12 @@ from rigorvna.network.sweep import bands_of
 from rigorvna.notices import Bands
 from rigorvna.standards.base import NotStated, Standard, is_zero
 from rigorvna.standards.data import DataStandard
-from rigorvna.standards.estimates import SlidingLoad
-from rigorvna.standards.models import figures_with_u, is_flush
+from rigorvna.standards.estimates import Reflect, SlidingLoad
+from rigorvna.standards.models import definition_of, figures_with_u, is_flush
 from rigorvna.standards.physical import Airline, OffsetShort, WaveguideLine, WaveguideShort
 from rigorvna.standards.polynomial import Load, Open, Short, Thru
-from rigorvna.uncertain import Array, Numbers, Uncertain, is_exact
-from rigorvna.uncertain.internal import stated_covariance
+from rigorvna.uncertain import Array, Numbers, Uncertain, as_uncertain, is_exact
+from rigorvna.uncertain.internal import stated_covariance, u_of
 
 # The ratio of two standard uncertainties below which the smaller is only the rounding of a
 # covariance that was printed with six digits. It is our assumption.
@@ -30,7 +30,7 @@ _DIRECTIONS: dict[type[Standard], dict[str, tuple[str, ...]]] = {
     },
     Load: {
         "resistance": ("return_loss_db", "resistance"),
-        "reactance": ("return_loss_db", "l0", "c0", "offset_z0"),
+        "reactance": ("return_loss_db", "l0", "l1", "l2", "l3", "c0", "offset_z0"),
     },
     Thru: {"loss": ("offset_loss",), "delay": ("offset_delay",), "impedance": ("offset_z0",)},
     SlidingLoad: {"reflection": ("u",)},
@@ -69,14 +69,32 @@ def exact_part(
         return None
     if is_exact(s):
         return ExactPart(name)
-    kind = next((kind for kind in _DIRECTIONS if isinstance(standard, kind)), None)
-    if kind is None:
+    if (kind := _kind_of(standard)) is None:
         return _exact_part_by_covariance(standard, stated, s, frequency)
     directions = {
         direction: _acting_figures(standard, keys) for direction, keys in _DIRECTIONS[kind].items()
     }
     exact = [x for x, keys in directions.items() if x != found and not stated.keys() & keys]
     return ExactPart(f"the {' and the '.join(exact)} of {name}") if exact else None
+
+
+def states_magnitude(standard: Standard, frequency: Array) -> bool:
+    """Say whether a reflect's definition states how well its magnitude is known, even as 0."""
+    if isinstance(standard, Reflect):
+        return False
+    stated = _stated_figures(standard)
+    if kind := _kind_of(standard):
+        keys = _DIRECTIONS[kind].get("magnitude", ())
+        return bool(stated.keys() & _acting_figures(standard, keys))
+    if stated.keys() & {"u", "u_magnitude"}:
+        return True
+    s = as_uncertain(definition_of(standard, frequency)[:, 0, 0])
+    return bool((u_of(abs(s)) > NEGLIGIBLE * abs(u_of(s))).all())
+
+
+def _kind_of(standard: Standard) -> type[Standard] | None:
+    """Return the kind of a standard whose figures name directions, or None."""
+    return next((kind for kind in _DIRECTIONS if isinstance(standard, kind)), None)
 
 
 def _has_no_uncertainty(s: Numbers) -> bool:

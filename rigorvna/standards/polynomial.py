@@ -69,6 +69,11 @@ class _Termination(_Offset):
     """A one-port behind an offset, whose maker may state limits on its error."""
 
     correlated: Correlated | str = True  # of an error within a limit, between frequencies
+    asymmetry: Banded = NOT_STATED
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._set(asymmetry=checked_uncertainty(self.asymmetry, "asymmetry", 1))
 
     def _error_within_limit(
         self, key: str, limit: Array | float, frequency: Array, kind: str
@@ -166,8 +171,11 @@ class Open(_HighReflect):
         it is not stated.
     u_magnitude
         The standard uncertainty of the reflection's magnitude. By default it is not stated.
+    asymmetry
+        The standard uncertainty of each part of the difference between its reflections on two
+        ports, as one number or bands. By default it is not stated.
     correlated
-        How the errors of those two figures are correlated between frequencies: True (the default)
+        How the errors of those three figures are correlated between frequencies: True (the default)
         for one error in the whole sweep, False for one at each point, or a width such as "2 GHz".
     name
         The name in budgets and messages. The default is the class's name in lower case.
@@ -243,8 +251,11 @@ class Short(_HighReflect):
         it is not stated.
     u_magnitude
         The standard uncertainty of the reflection's magnitude. By default it is not stated.
+    asymmetry
+        The standard uncertainty of each part of the difference between its reflections on two
+        ports, as one number or bands. By default it is not stated.
     correlated
-        How the errors of those two figures are correlated between frequencies: True (the default)
+        How the errors of those three figures are correlated between frequencies: True (the default)
         for one error in the whole sweep, False for one at each point, or a width such as "2 GHz".
     name
         The name in budgets and messages. The default is the class's name in lower case.
@@ -289,8 +300,8 @@ class Short(_HighReflect):
 class Load(_Termination):
     """A resistance behind an offset line.
 
-    All parameters are keywords, and `Load()` is a perfect match. The resistance, `l0`, `c0` and the
-    offset may be uncertain: make them with `quantity`.
+    All parameters are keywords, and `Load()` is a perfect match. The resistance, the coefficients
+    and the offset may be uncertain: make them with `quantity`.
 
     Parameters
     ----------
@@ -300,8 +311,9 @@ class Load(_Termination):
         The maker's least return loss, in positive dB: the error lies anywhere in that disk. It is
         one number, or bands such as `[[3e9, 46], [9e9, 38]]`: each row holds up to its frequency
         in Hz. By default it is not stated.
-    l0
-        An inductance in series with the resistance, in H. The default is 0.
+    l0, l1, l2, l3
+        The inductance `l0 + l1 f + l2 f² + l3 f³` in series with the resistance, in H, H/Hz, H/Hz²
+        and H/Hz³. The default of each is 0.
     c0
         A capacitance across both, in F. The default is 0.
     inductance_first
@@ -312,9 +324,13 @@ class Load(_Termination):
         The loss of the offset line at 1 GHz, in ohm/s: 2.2 Gohm/s is `2.2e9`. The default is 0.
     offset_z0
         The impedance of the offset line without its loss, in ohm. The default is `z0`.
+    asymmetry
+        The standard uncertainty of each part of the difference between its reflections on two
+        ports, as one number or bands. By default it is not stated.
     correlated
-        How the error of `return_loss_db` is correlated between frequencies: True (the default) for
-        one error in the whole sweep, False for one at each point, or a width such as "2 GHz".
+        How the errors of `return_loss_db` and `asymmetry` are correlated between frequencies: True
+        (the default) for one error in the whole sweep, False for one at each point, or a width
+        such as "2 GHz".
     name
         The name in budgets and messages. The default is the class's name in lower case.
     z0
@@ -342,6 +358,9 @@ class Load(_Termination):
     resistance: Number | None = figure(Range("ohm", 0, 1e9), None)
     return_loss_db: Banded | None = None
     l0: Number = figure(_coefficient_range("H", 1e-12), 0.0)
+    l1: Number = figure(_coefficient_range("H/Hz", 1e-24), 0.0)
+    l2: Number = figure(_coefficient_range("H/Hz^2", 1e-33), 0.0)
+    l3: Number = figure(_coefficient_range("H/Hz^3", 1e-42), 0.0)
     c0: Number = figure(_coefficient_range("F", 1e-15), 0.0)
     inductance_first: bool = False
 
@@ -359,9 +378,10 @@ class Load(_Termination):
     def _impedance(self, frequency: Array) -> Number:
         """Return the impedance at the end of the offset."""
         resistance = self.z0 if self.resistance is None else self.resistance
-        if is_zero(self.l0) and is_zero(self.c0):
+        inductance = [self.l0, self.l1, self.l2, self.l3]
+        if all(map(is_zero, [*inductance, self.c0])):
             return resistance
-        series, shunt = (_j_omega_polynomial([x], frequency) for x in (self.l0, self.c0))
+        series, shunt = (_j_omega_polynomial(x, frequency) for x in (inductance, [self.c0]))
         if self.inductance_first:
             return series + resistance / (1 + shunt * resistance)
         return (resistance + series) / (1 + shunt * (resistance + series))
@@ -437,9 +457,9 @@ class Thru(_Offset, UniformLine):
 
 
 def trial_reflection(
-    standard: Open | Short, coefficients: Sequence[Number], frequency: Array
+    standard: Open | Short | Load, coefficients: Sequence[Number], frequency: Array
 ) -> Numbers:
-    """Return the reflection with trial coefficients, which need not be plausible."""
+    """Return the reflection with trial values of the first coefficients, plausible or not."""
     trial, letter = copy(standard), "c" if isinstance(standard, Open) else "l"
     vars(trial).update({f"{letter}{k}": x for k, x in enumerate(coefficients)})
-    return trial.definition(frequency).s[:, 0, 0]
+    return trial._s(frequency)[:, 0, 0]  # noqa: SLF001

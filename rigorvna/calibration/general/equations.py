@@ -19,9 +19,9 @@ from rigorvna.calibration.thru.paths import without_isolation
 from rigorvna.errors import CalibrationError
 from rigorvna.network.waves import PortTwoPort, elements, matrix, matrix_of
 from rigorvna.standards.base import Standard, line_matrices
-from rigorvna.standards.estimates import Line, Reflect, UnknownThru, asymmetry_of
+from rigorvna.standards.estimates import Line, Reflect, UnknownThru
 from rigorvna.standards.models import impedance_of, is_flush, port_count
-from rigorvna.uncertain import Array, Number, Numbers, as_number, as_uncertain, value_of
+from rigorvna.uncertain import Array, Number, Numbers, as_uncertain, value_of
 from rigorvna.uncertain.array import node_of
 from rigorvna.uncertain.functions.implicit import unknown
 from rigorvna.uncertain.linear import sensitivities
@@ -234,21 +234,16 @@ def equations_of(
     estimated = [
         x for x in standards if x in measured.unknown or isinstance(x, Reflect | UnknownThru)
     ]
+    measured.note_exact_symmetry(x for x in estimated if isinstance(x, Reflect))
 
     def observed(c: Connection) -> Observation:
         if c.positions:
             raise CalibrationError(
                 f"{c.name} is a sliding load, which only osm, solt, solr and one-path take"
             )
-        first = min(x.ports[0] for x in measured.connections if x.standard is c.standard)
-        offset: Number = 0.0
-        if isinstance(c.standard, Reflect) and c.standard.asymmetry and c.ports[0] != first:
-            offset = usable(
-                as_number(asymmetry_of(c.standard, sweep, measured.ports.index(c.ports[0]) - 1))
-            )[:, None, None]
         inner = measured.model.influences.connector(c.reading, behind=True) if c.through else None
         raw = without_isolation(c, leakage) if len(c.ports) == 2 else c.raw
-        return Observation(c, usable(raw), usable(c.adapter), usable(inner), offset)
+        return Observation(c, usable(raw), usable(c.adapter), usable(inner), usable(c.asymmetry))
 
     def of_line(kind: Line) -> Callable[[Numbers, Array], Numbers]:
         def s(gamma: Numbers, points: Array) -> Numbers:

@@ -9,8 +9,7 @@ from rigorvna.calibration.thru.paths import drop_opaque, warn_without_switch_ter
 from rigorvna.errors import CalibrationError
 from rigorvna.network.waves import transfer
 from rigorvna.notices import warn
-from rigorvna.standards.base import NotStated, UniformLine, above_dc
-from rigorvna.standards.estimates import Reflect
+from rigorvna.standards.base import UniformLine, above_dc
 from rigorvna.standards.models import (
     figures_with_u,
     gamma_of,
@@ -90,9 +89,7 @@ class LineSet:
 
     def warn_of_what_is_exact(self, gamma: Numbers) -> None:
         """Note or warn that the reflects' symmetry or the line's impedance has no uncertainty."""
-        for reflect in (c.standard for c in self.reflects[::2]):
-            if not isinstance(reflect, Reflect) or isinstance(reflect.asymmetry, NotStated):
-                self.measured.exact[f"the symmetry of '{reflect.name}'"] = None
+        self.measured.note_exact_symmetry(c.standard for c in self.reflects[::2])
         impedance = impedance_of(self.reference, self.frequency, value_of(gamma))
         stated = [
             k for k in self.others if impedance_of(k, self.frequency, value_of(gamma)) is not None

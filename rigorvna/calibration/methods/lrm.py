@@ -16,12 +16,16 @@ from rigorvna.checks.residuals import Residual
 from rigorvna.errors import CalibrationError
 from rigorvna.instrument.figures import Instrument
 from rigorvna.instrument.measurement import Recording
+from rigorvna.instrument.misfit import Probe
 from rigorvna.notices import warn
-from rigorvna.standards.base import Standard
+from rigorvna.standards.base import FunctionStandard, Standard
+from rigorvna.standards.data import DataStandard
 from rigorvna.standards.estimates import Reflect
-from rigorvna.standards.models import definition_of
-from rigorvna.standards.polynomial import Load
-from rigorvna.uncertain import Array, Number, Numbers, as_uncertain, value_of
+from rigorvna.standards.exactness import states_magnitude
+from rigorvna.standards.models import definition_of, inherited_doubts
+from rigorvna.standards.polynomial import Load, trial_reflection
+from rigorvna.uncertain import Array, Number, Numbers, Uncertain, as_uncertain, value_of
+from rigorvna.uncertain.unstated_correlation import add_worst_correlation
 
 # These figures are our assumptions.
 MATCHED = 0.5  # a match reflects less than this, at the lowest frequency
@@ -99,16 +103,16 @@ def lrrm(
 ) -> Calibration:
     """Calibrate two ports with a known thru or line, an open, a short and one match.
 
-    The match has a series inductance beyond its definition. That is the one value, for the whole
-    sweep, with which the open comes nearest to being lossless. The reference plane is at the ends
-    of the line.
+    The method finds the match's `l0`: the one value, for the whole sweep, with which the open comes
+    nearest to the magnitude that its model states. State how well that is known, with the open's
+    `u_magnitude`. The reference plane is at the ends of the line.
 
     Parameters
     ----------
     standards : list of (standard, recording)
         Each standard with its raw recording. The forms are those of `solt`. The open and the short
-        are each one standard on both ports, and their definitions are only estimates. The match is
-        on one port or on both.
+        are each one standard on both ports, and their definitions are only estimates, apart from
+        the open's magnitude. The match is on one port or on both.
     instrument : Instrument, optional
         The figures of the analyser, its cables and its connectors. By default they are taken as
         perfect, with a warning.
@@ -139,7 +143,26 @@ def lrrm(
     if len(reflects) != 2 or len(opens) != 1 or len(matches) != 1:
         raise CalibrationError("lrrm needs one open and one short on both ports, and one match")
     solver = Solver("lrrm", isolation, finds_switch_terms=False)
-    return solve_and_check(measured, LRRM, _LrrmSolver(solver, matches[0], opens[0]).solve)
+    power = _stated_power(opens[0], measured)
+    return solve_and_check(measured, LRRM, _LrrmSolver(solver, matches[0], opens[0], power).solve)
+
+
+def _stated_power(reflect: Standard, measured: MeasuredStandards) -> Number:
+    """Return the share of the power that the open reflects, by its definition.
+
+    A bare estimate, or a table without any uncertainty, says nothing of the loss: it is taken as 0.
+    """
+    if not states_magnitude(reflect, measured.frequency):
+        measured.exact[f"the magnitude of '{reflect.name}'"] = None
+        if isinstance(reflect, Reflect | DataStandard | FunctionStandard):
+            return 1.0
+    measured.carried += inherited_doubts(reflect)
+    return _power_of(definition_of(reflect, measured.frequency)[:, 0, 0])
+
+
+def _power_of(g: Numbers) -> Numbers:
+    """Return the square of a reflection's magnitude."""
+    return (g * g.conj()).real
 
 
 def _reflection_at_lowest_frequency(standard: Standard, measured: MeasuredStandards) -> complex:
@@ -175,6 +198,7 @@ def _assign_roles(
                 f"{method} needs the reflect '{reflect.name}' on both ports, as one standard"
             )
     measured.unknown |= set(reflects)
+    measured.note_exact_symmetry(reflects)
     return matches, reflects
 
 
@@ -185,17 +209,21 @@ class _LrrmSolver:
     solver: Solver
     match: Standard
     open: Standard
+    power: Number  # that the open should reflect, on the whole sweep
     inductance: float = 0.0
     slopes: Array | None = None  # of the open's power, by the inductance
 
     def solve(self, measured: MeasuredStandards) -> MethodOutput:
-        """Solve for the error terms, with the inductance that best makes the open lossless."""
+        """Solve for the error terms, with the inductance that gives the open its stated loss."""
         measured.found[self.match] = "reactance"
         if self.slopes is None:
             self._estimate_inductance(measured)
         assert self.slopes is not None
-        gain = self._gain_of_open(self._fit_with_inductance(measured, self.inductance)[0])
-        inductance = self.inductance - np.sum(gain * (self.slopes / (self.slopes @ self.slopes)))
+        gain = self._gain_of_open(measured, self.inductance)
+        change = -np.sum(gain * (self.slopes / (self.slopes @ self.slopes)))
+        inductance = self.inductance + change
+        if isinstance(inductance, Uncertain) and not isinstance(measured.model.misfit, Probe):
+            inductance = add_worst_correlation(inductance, jointly=False)
         outcome, match = self._fit_with_inductance(measured, inductance)
         solved = self.solver.output_of(measured, outcome)
         standards = {
@@ -204,16 +232,10 @@ class _LrrmSolver:
         }
         residuals = list(solved.residuals)
         if len(self.slopes) > 1:
-            advice = "check the resistance of the match, and that the open has no loss"
-            residuals.append(
-                Residual(
-                    self.open.name,
-                    "lossless open",
-                    self._gain_of_open(outcome)[:, None] / 2,
-                    advice,
-                    True,
-                )
-            )
+            advice = "check the resistance of the match, and the loss of the open"
+            # The unstated correlation moves only the inductance, so it excuses nothing here.
+            left = (gain + self.slopes * change)[:, None] / 2
+            residuals.append(Residual(self.open.name, "lossless open", left, advice, True))
         return solved._replace(
             findings=solved.findings._replace(standards=standards), residuals=residuals
         )
@@ -226,9 +248,7 @@ class _LrrmSolver:
         step = 2e-3 * measured.z0 / (2 * np.pi * measured.frequency[-1])
         for _ in range(MOST_STEPS):
             lower, upper = (
-                value_of(
-                    self._gain_of_open(self._fit_with_inductance(measured, self.inductance + x)[0])
-                )
+                value_of(self._gain_of_open(measured, self.inductance + x))
                 for x in (-step / 100, step / 100)
             )
             self.slopes = (upper - lower) / (step / 50)
@@ -252,13 +272,19 @@ class _LrrmSolver:
     def _fit_with_inductance(
         self, measured: MeasuredStandards, inductance: Number
     ) -> tuple[LeastSquaresFit, Numbers]:
-        """Return the fit for a match with this series inductance, and that match's reflection."""
-        g = measured.definition(self.match)
-        x = inductance * (2j * np.pi * measured.frequency / measured.z0)[:, None, None] * (1 - g)
-        match = (2 * g + x) / (2 + x)
+        """Return the fit for a match with this further inductance, and that match's reflection."""
+        frequency = measured.frequency
+        if isinstance(self.match, Load):
+            l0 = value_of(self.match.l0) + inductance
+            match = trial_reflection(self.match, [l0], frequency)[:, None, None]
+        else:  # a table has no model, so the inductance lies in front of it
+            g = measured.definition(self.match)
+            x = inductance * (2j * np.pi * frequency / measured.z0)[:, None, None] * (1 - g)
+            match = (2 * g + x) / (2 + x)
         return self.solver.fit_unknowns(measured, {self.match: match}), match
 
-    def _gain_of_open(self, outcome: LeastSquaresFit) -> Numbers:
-        """Return the power that the solved open reflects, less 1."""
+    def _gain_of_open(self, measured: MeasuredStandards, inductance: Number) -> Numbers:
+        """Return the power that the open reflects with this inductance, less the stated one."""
+        outcome = self._fit_with_inductance(measured, inductance)[0]
         g = outcome.equations.by_name(outcome.x)[self.open, 0]
-        return (g * g.conj()).real - 1
+        return _power_of(g) - measured.at_usable(self.power)

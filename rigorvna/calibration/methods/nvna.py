@@ -25,6 +25,7 @@ from rigorvna.network.doubts import doubts_passed_on
 from rigorvna.network.sparameters import NetworkLike, SParameters, as_sparameters
 from rigorvna.network.sweep import Values, bands_text, nearest_points
 from rigorvna.notices import distinct, warn
+from rigorvna.standards.base import NOT_STATED, NotStated
 from rigorvna.uncertain import Array, Numbers, as_number, as_uncertain, is_exact, value_of
 from rigorvna.uncertain.internal import u_of
 
@@ -73,12 +74,12 @@ class PhaseReference:
     phase_deg : array, optional
         The phase of that wave at each harmonic, in degrees.
     reflection : one-port, array or number, default 0
-        The generator's own reflection.
+        The generator's own reflection. If it is left out, `absolute` raises a doubt.
     """
 
     wave: SParameters | NetworkLike | Values | None = None
     phase_deg: Values | None = None
-    reflection: SParameters | NetworkLike | Values = 0.0
+    reflection: SParameters | NetworkLike | Values = NOT_STATED
 
 
 def _incident_power(meter: PowerMeter, frequency: Array) -> Numbers:
@@ -208,6 +209,12 @@ def absolute(
     for name, figure in (("power meter", watts), ("phase reference", radians)):
         if is_exact(figure):
             warn("exact_standard", f"no uncertainty is stated for the {name}, taken here as exact")
+    if isinstance(comb.reflection, NotStated):
+        warn(
+            "exact_standard",
+            "no reflection is stated for the phase reference, taken here as exactly matched: give "
+            "its reflection, or 0 if that is negligible",
+        )
     scale = np.sqrt(watts) / abs(incident) * np.exp(1j * radians) * (abs(generated) / generated)
     raws = [as_measurement(x).raw for x in (on_meter, on_comb)]
     doubts = distinct(solution.doubts, doubts_passed_on(vars(meter), vars(comb), raws))

@@ -7,7 +7,12 @@ from functools import partial
 import numpy as np
 
 from rigorvna.calibration.error_model import ErrorModel
-from rigorvna.calibration.one_port.port_terms import build_error_model, collect_output, solve_ports
+from rigorvna.calibration.one_port.port_terms import (
+    PortTerms,
+    build_error_model,
+    collect_output,
+    solve_ports,
+)
 from rigorvna.calibration.recordings.arguments import Pairs
 from rigorvna.calibration.recordings.measured import MeasuredStandards, at_usable
 from rigorvna.calibration.result import Calibration
@@ -26,7 +31,7 @@ from rigorvna.instrument.measurement import Reading, Recording
 from rigorvna.instrument.model import MeasurementModel
 from rigorvna.network.waves import Waves, matrix
 from rigorvna.notices import warn
-from rigorvna.uncertain import Array, Number, Numbers, Uncertain, as_number, value_of
+from rigorvna.uncertain import Array, Numbers, as_number, value_of
 
 
 class OnePathSolution(Solution):
@@ -37,12 +42,13 @@ class OnePathSolution(Solution):
         if not terms.has_path(*terms.index(reading.ports[::-1])):
             raise CalibrationError(f"{reading.name}: port {reading.ports[0]} does not drive")
         waves = terms.waves(self.ratios(reading)[:, :, :1], reading.ports, columns=1)
-        source = terms.index(reading.ports)[0]
-        drift = _load_match_drift(
-            self.model, reading, terms.tracking[:, source, source], self.usable
-        )
-        if isinstance(drift, Uncertain):
-            waves = Waves(waves.a + drift[:, None, None] * np.array([[0], [1]]) * waves.b, waves.b)
+        i, j = terms.index(reading.ports)
+        port = PortTerms(*(x[:, i, i] for x in terms.matrices))
+        drift = _path_drift(self.model, reading, port, terms.tracking[:, j, i], self.usable)
+        if drift:
+            match, gain = (x[:, None, None] * np.array([[0], [1]]) for x in drift)
+            # The drift's gain is taken out of both waves of the receiving port.
+            waves = Waves((waves.a + match * waves.b) / (1 + gain), waves.b / (1 + gain))
         return waves.pass_through(self.adapter(reading))
 
     def correct_reading(
@@ -140,10 +146,12 @@ def _solve_one_path(measured: MeasuredStandards, isolation: Recording | None) ->
     ports = solve_ports(measured, [source])
     port, matches, trackings = ports[source], [], []
     for thru, raw in zip(thrus, raws, strict=True):
-        path = path_terms(port, measured.at_usable(raw), measured.at_usable(thru.embedded), 0)
-        drift = _load_match_drift(measured.model, thru.reading, port.tracking, measured.usable)
-        matches.append(path[0] - drift)
-        trackings.append(path[1])
+        known = measured.at_usable(thru.embedded)
+        match, tracking = path_terms(port, measured.at_usable(raw), known, 0)
+        if drift := _path_drift(measured.model, thru.reading, port, tracking, measured.usable):
+            match, tracking = match - drift[0], tracking / (1 + drift[1])
+        matches.append(match)
+        trackings.append(tracking)
     means = repeats.arithmetic_mean(matches), repeats.geometric_mean(trackings)
     errors = build_error_model(measured, ports, {(receiver, source): means}, leakage)
     if len(thrus) == 1:
@@ -157,14 +165,21 @@ def _solve_one_path(measured: MeasuredStandards, isolation: Recording | None) ->
     return collect_output(ports, errors, residuals)
 
 
-def _load_match_drift(
-    model: MeasurementModel, reading: Reading, tracking: Numbers, usable: Array
-) -> Number:
-    """Return the drift of the receiving port's match.
+def _path_drift(
+    model: MeasurementModel, reading: Reading, source: PortTerms, tracking: Numbers, usable: Array
+) -> tuple[Numbers, Numbers] | None:
+    """Return what the receiving port's `match` drift m adds to EL, and to ET relative to itself.
 
-    The receiving port's reflection tracking is unknown, so the driving port's stands for it.
+    They are ER2 m and ED2 m, but that port's terms are not measured. Reciprocal error boxes have
+    ER2 = ET² / ER1, and ED / ER is taken as alike on both ports. Only these sizes are known, and
+    not the phase between the two, so each gets a walk of its own.
     """
-    drift = model.influences.drift(reading.ports[1:], reading.time, reading.name)
-    if drift is None:
-        return 0.0
-    return at_usable(as_number(drift.match), usable)[:, 0, 0] * abs(value_of(tracking))
+    receiver, time, name = reading.ports[1:], reading.time, reading.name
+    first = model.influences.drift(receiver, time, name)
+    second = model.influences.drift(receiver, time, name, " through the directivity")
+    if first is None or second is None:
+        return None
+    match, gain = (at_usable(as_number(x.match), usable)[:, 0, 0] for x in (first, second))
+    ed1, er1, et = (abs(value_of(x)) for x in (source.directivity, source.tracking, tracking))
+    er2 = et**2 / er1
+    return match * er2, gain * (er2 * ed1 / er1)

@@ -29,7 +29,7 @@ from rigorvna.network.sweep import figure_at_frequencies
 from rigorvna.network.waves import PortTwoPort, matrix, reflection, transfer
 from rigorvna.notices import warn
 from rigorvna.standards.base import checked_in_range, is_zero, line_matrices as uniform_line
-from rigorvna.standards.estimates import OFFSET, Line, Reflect, asymmetry_of
+from rigorvna.standards.estimates import OFFSET, Line, asymmetry_of, stated_asymmetry
 from rigorvna.standards.models import impedance_of
 from rigorvna.uncertain import Array, Number, Numbers, Uncertain, as_number, as_uncertain, value_of
 
@@ -240,12 +240,7 @@ def _gather_inputs(lines: LineSet, gamma: Numbers) -> _Inputs:
         [measured.at_usable(c.raw) for c in connections],
         [measured.at_usable(c.adapter) for c in connections],
         [departure_of(lines, line, gamma) for line in lines.standards],
-        [
-            measured.at_usable(asymmetry_of(x, measured.frequency))
-            if isinstance(x, Reflect)
-            else 0.0
-            for x in reflects
-        ],
+        [measured.at_usable(asymmetry_of(x, measured.frequency)) for x in reflects],
         lines.lengths,
     )
 
@@ -285,7 +280,7 @@ def _refine_solution(lines: LineSet, inputs: _Inputs, start: LineSolution) -> Li
 
 def _reflect_weights(lines: LineSet, reflections: list[tuple[Numbers, Numbers]]) -> Array:
     """Return each reflect's weight: its size over its asymmetry, if all state one."""
-    stated = [getattr(c.standard, "asymmetry", 0.0) for c in lines.reflects[::2]]
+    stated = [stated_asymmetry(c.standard) for c in lines.reflects[::2]]
     weights = np.stack(
         [
             abs(value_of(x) * value_of(y))

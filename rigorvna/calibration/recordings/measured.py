@@ -1,7 +1,7 @@
 """The standards as they were measured: what every method starts from."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -38,12 +38,21 @@ from rigorvna.network.sparameters import SParameters
 from rigorvna.network.sweep import bands_of, bands_text
 from rigorvna.network.waves import PortTwoPort, matrix, submatrix
 from rigorvna.notices import Notice, warn
-from rigorvna.standards.base import Standard, is_zero
+from rigorvna.standards.base import NotStated, Standard, is_zero
 from rigorvna.standards.data import as_standard
-from rigorvna.standards.estimates import Line, SlidingLoad
+from rigorvna.standards.estimates import Line, SlidingLoad, asymmetry_of, stated_asymmetry
 from rigorvna.standards.exactness import ExactPart, exact_part
 from rigorvna.standards.models import definition_of, is_flush, port_count, port_cutoff
-from rigorvna.uncertain import Array, Number, Numbers, Uncertain, digest, is_exact, value_of
+from rigorvna.uncertain import (
+    Array,
+    Number,
+    Numbers,
+    Uncertain,
+    as_number,
+    digest,
+    is_exact,
+    value_of,
+)
 
 _Swept = TypeVar("_Swept", bound=Number | PortTwoPort | None)
 
@@ -82,8 +91,18 @@ class Connection:
         """The definition, as the error box sees it through cable and connector."""
         return self.through_adapter(self.measured.definition(self.standard))
 
+    @cached_property
+    def asymmetry(self) -> Number:
+        """What a one-port reflects here beyond what it does on the first of its ports."""
+        measured, port = self.measured, self.ports[0]
+        if not stated_asymmetry(self.standard) or port == min(measured.ports_of(self.standard)):
+            return 0.0
+        further = measured.ports.index(port) - 1
+        return as_number(asymmetry_of(self.standard, measured.frequency, further))[:, None, None]
+
     def through_adapter(self, s: Numbers) -> Numbers:
-        """Return S-parameters as the error box sees them through cable and connector."""
+        """Return the standard's S-parameters as the error box sees them on this port."""
+        s = s if is_zero(self.asymmetry) else s + self.asymmetry
         return s if self.adapter is None else self.adapter.embed(s)
 
 
@@ -359,6 +378,16 @@ class MeasuredStandards:
     def reflects(self, port: int) -> list[Connection]:
         """Return the connections of the one-port standards that were directly on a port."""
         return [c for c in self.connections if c.ports == (port,) and not c.through]
+
+    def ports_of(self, standard: Standard) -> set[int]:
+        """Return the ports on which a standard was measured."""
+        return {port for c in self.connections if c.standard is standard for port in c.ports}
+
+    def note_exact_symmetry(self, reflects: Iterable[Standard]) -> None:
+        """Note the one-ports that the method takes as alike on its ports, and nobody said how."""
+        for x in reflects:
+            if isinstance(stated_asymmetry(x), NotStated) and len(self.ports_of(x)) > 1:
+                self.exact[f"the symmetry of '{x.name}'"] = None
 
     @property
     def two_ports(self) -> list[Connection]:

@@ -89,7 +89,11 @@ def _read_phase_reference(
     group = "phase reference"
     given: dict[str, Any] = {}
     for key, field in (("reference", "wave"), ("reflection", "reflection")):
-        if key in section:
+        if key == "reflection" and isinstance(section.table.get(key), int | float):
+            if section.number(key):
+                section.fail(key, "expected a one-port file, or 0 if the reflection is negligible")
+            given[field] = 0.0
+        elif key in section:
             used.append(section.file(key))
             given[field] = files.read_file(used[-1], group=group, z0=z0)
     if "reference" in section and files.format_of(section.file("reference")) not in (

@@ -29,7 +29,7 @@ def test_the_covariance_agrees_with_finite_differences(name):
     method, instrument = ALL[name], benches.INSTRUMENT
     if name == "lrrm":  # each input at each point needs runs of its own
         method = replace(method, frequency=method.frequency[1:3])
-        instrument = rv.Instrument(cable={"transmission_magnitude": 3e-4})
+        instrument = rv.Instrument(cable={"transmission_magnitude": 3e-4, "correlated": False})
     expected = benches.disturbed_covariance(
         method, instrument, weighted=name in ("least squares", "weighted general")
     )

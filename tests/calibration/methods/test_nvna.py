@@ -102,6 +102,22 @@ def test_a_delay_of_the_comb_drops_out_of_aligned_waves():
     assert aligned.budget()["phase reference"] == pytest.approx(0.1 * np.hypot(3, 1))
 
 
+def test_a_comb_without_a_stated_reflection_is_a_doubt():
+    def doubted(**stated):
+        comb = rv.PhaseReference(phase_deg=rv.quantity(nvna.COMB_DEG, 0.1), **stated)
+        found = rv.absolute(
+            calibration,
+            power=(rv.PowerMeter(readings=rv.quantity(1e-3, 1e-6)), on_ports[0]),
+            phase=(comb, on_ports[1]),
+        )
+        return any("phase reference" in x.text for x in found.doubts)
+
+    calibration, raw = calibrated()
+    on_ports = rv.Measurement(raw["meter"], port=1), rv.Measurement(raw["comb"], port=2)
+    assert doubted()
+    assert not doubted(reflection=0)
+
+
 def test_refusals():
     calibration, raw = calibrated()
     meter, comb = rv.PowerMeter(readings=1e-3), rv.PhaseReference(phase_deg=np.zeros(5))
