@@ -25,8 +25,8 @@ def standard_text(fitted: FittedStandard) -> str:
         lines += (
             [f"{key} = {toml_literal(getattr(standard, key))}"] if getattr(standard, key) else []
         )
-    if not isinstance(standard.u_magnitude, NotStated):
-        lines.append(f"u_magnitude = {toml_literal(standard.u_magnitude)}")
+    for key, u in (("u_magnitude", standard.u_magnitude), ("asymmetry", standard.asymmetry)):
+        lines += [] if isinstance(u, NotStated) else [f"{key} = {toml_literal(u)}"]
     if x.doubts:
         lines.append(doubts_text(x.doubts))
     for k, (value, u) in enumerate(zip(x.value.tolist(), u_of(x).tolist(), strict=True)):

@@ -103,7 +103,7 @@ def fit_standard(
     found = fit(model, reflection, np.linalg.lstsq(powers, np.tan(lag / 2))[0])
     coefficients = as_uncertain(skip_linearity_test(found.parameters * units))
     coefficients = add_doubts(coefficients, doubts_passed_on(data))
-    bare = replace(bare, u_magnitude=standard.u_magnitude)
+    bare = replace(bare, u_magnitude=standard.u_magnitude, asymmetry=standard.asymmetry)
     letter = "c" if isinstance(standard, Open) else "l"
     fitted = replace(bare, **{f"{letter}{k}": coefficients[k] for k in range(degree + 1)})  # type: ignore[arg-type]
     return FittedStandard(fitted, coefficients, float(found.chi_squared), found.dof)

@@ -43,7 +43,7 @@ class OnePathSolution(Solution):
             raise CalibrationError(f"{reading.name}: port {reading.ports[0]} does not drive")
         waves = terms.waves(self.ratios(reading)[:, :, :1], reading.ports, columns=1)
         i, j = terms.index(reading.ports)
-        port = PortTerms(*(x[:, i, i] for x in terms.matrices))
+        port = PortTerms(terms.leakage[:, i, i], terms.match[:, i, i], terms.tracking[:, i, i])
         drift = _path_drift(self.model, reading, port, terms.tracking[:, j, i], self.usable)
         if drift:
             match, gain = (x[:, None, None] * np.array([[0], [1]]) for x in drift)

@@ -167,3 +167,25 @@ def test_the_drift_of_one_path_has_the_size_of_the_receiving_port(losses, drifte
 
     still = result(0)
     assert still.u.real == pytest.approx(abs(result(1e-4).value - still.value), rel=0.02)
+
+
+@pytest.mark.parametrize(("method", "factor"), [(rv.multiline_trl, 4.1), (rv.general, 0.98)])
+def test_only_general_weighs_a_poor_line_down(method, factor):
+    def airline(length, u):
+        return rv.Airline(
+            length=rv.quantity(length, 2e-6),
+            inner_diameter=rv.quantity(1.52e-3, u),
+            outer_diameter=rv.quantity(3.5e-3, u),
+            conductivity=rv.quantity(2.5e7, 1e6),
+        )
+
+    def u_with(*lines):
+        pairs = [(x, vna.measure(x)) for x in (rv.Thru(), *lines)]
+        pairs.append((rv.Reflect(asymmetry=3e-4), vna.measure(-np.eye(2))))
+        found = method(pairs, switch_terms=vna.switch_terms(), instrument=instrument)
+        return abs(found.correct(vna.measure([[0.05, 0.3], [0.3, 0.05]]))["S11"].u)
+
+    vna, good = rv.SimulatedVNA(np.linspace(4e9, 18e9, 15)), airline(6e-3, 1e-6)
+    instrument = rv.Instrument(noise={"floor": 1e-5}, connector={"reflection": 1e-4})
+    ratio = u_with(good, airline(15e-3, 1e-5)) / u_with(good)
+    assert np.median(ratio) == pytest.approx(factor, rel=0.02)
