@@ -63,7 +63,8 @@ def fit_standard(
     measured : SParameters or skrf.Network
         The corrected one-port result, with its uncertainty.
     standard
-        An `Open` or a `Short` that gives the name, `z0`, the sex, the offset and `u_magnitude`.
+        An `Open` or a `Short` that gives the name, `z0`, the sex, the offset, `u_magnitude` and
+        `asymmetry`.
         The offset is kept at its value, since the coefficients make up for any error of its delay.
     degree
         The degree of the polynomial, from 0 to 3. The default is 3: c0 to c3, or l0 to l3.
