@@ -63,7 +63,8 @@ def fit_standard(
     measured : SParameters or skrf.Network
         The corrected one-port result, with its uncertainty.
     standard
-        An `Open` or a `Short` that gives the name, `z0`, the sex, the offset and `u_magnitude`.
+        An `Open` or a `Short` that gives the name, `z0`, the sex, the offset, `u_magnitude` and
+        `asymmetry`.
         The offset is kept at its value, since the coefficients make up for any error of its delay.
     degree
         The degree of the polynomial, from 0 to 3. The default is 3: c0 to c3, or l0 to l3.
@@ -103,7 +104,7 @@ def fit_standard(
     found = fit(model, reflection, np.linalg.lstsq(powers, np.tan(lag / 2))[0])
     coefficients = as_uncertain(skip_linearity_test(found.parameters * units))
     coefficients = add_doubts(coefficients, doubts_passed_on(data))
-    bare = replace(bare, u_magnitude=standard.u_magnitude)
+    bare = replace(bare, u_magnitude=standard.u_magnitude, asymmetry=standard.asymmetry)
     letter = "c" if isinstance(standard, Open) else "l"
     fitted = replace(bare, **{f"{letter}{k}": coefficients[k] for k in range(degree + 1)})  # type: ignore[arg-type]
     return FittedStandard(fitted, coefficients, float(found.chi_squared), found.dof)
