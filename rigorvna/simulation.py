@@ -19,6 +19,7 @@ from rigorvna.network.sparameters import SParameters, SParametersLike, as_sparam
 from rigorvna.network.sweep import Frequencies, Values, check_same_sweep, checked_sweep
 from rigorvna.standards.base import Standard
 from rigorvna.uncertain import Array
+from rigorvna.uncertain.masks import refuse_masks
 
 # Stands in for the standard normal numbers, so that a test can disturb one input at a time.
 Draw = Callable[[Hashable, tuple[int, ...]], Array]
@@ -212,6 +213,7 @@ class SimulatedVNA:
         list of SParameters
             A raw recording for each state.
         """
+        refuse_masks(states, ports)
         self._connections += 1
         recordings, previous = [], None
         for sweep, state in enumerate(states):
@@ -255,6 +257,7 @@ class SimulatedVNA:
         AbsoluteWaves
             The raw waves.
         """
+        refuse_masks(a, b, ports)
         self._connections += 1
         ports = list(ports)
         a, b = (np.reshape(x, (len(self.frequency), -1)) for x in (a, b))

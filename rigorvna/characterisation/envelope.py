@@ -9,6 +9,7 @@ from rigorvna.characterisation.variance import Variance, critical_variance_ratio
 from rigorvna.errors import FigureError
 from rigorvna.network.sweep import hertz, span_text
 from rigorvna.uncertain import Array
+from rigorvna.uncertain.masks import refuse_masks
 
 Envelope: TypeAlias = Literal["peak", "rms", "max"]
 BandEdges: TypeAlias = Sequence[float] | Array  # the upper edge of each band, in Hz
@@ -21,6 +22,7 @@ LEAST_STEP = 1.15  # the ratio of two figures above which their bands stay apart
 
 def parse_band_edges(edges: Any, message: str) -> Array:
     """Return the edges as an array, or refuse them with `message` unless they ascend."""
+    refuse_masks(edges)
     try:
         tops = np.array(edges, float, ndmin=1)
     except (TypeError, ValueError):

@@ -22,6 +22,7 @@ from rigorvna.instrument.linearity import level_db, local_weights
 from rigorvna.network.sparameters import SParameters, SParametersLike
 from rigorvna.network.sweep import hertz
 from rigorvna.uncertain import Array
+from rigorvna.uncertain.masks import refuse_masks
 
 Step: TypeAlias = "SParametersLike | Sequence[SParametersLike]"  # one sweep, or repeated ones
 PerStep: TypeAlias = Sequence[float | Sequence[float] | Array] | Array  # a number or a row for each
@@ -147,6 +148,7 @@ def _sweeps_by_step(steps: Any) -> list[list[SParameters]]:
 
 def _certified_values(key: str, values: Any, shape: tuple[int, int]) -> Array:
     """Validate values from the certificate, and broadcast them to (steps, points)."""
+    refuse_masks(values)
     try:
         array = np.array(values, float)
     except (TypeError, ValueError):

@@ -20,6 +20,7 @@ from rigorvna.network.sparameters import (
 from rigorvna.network.sweep import bands_text
 from rigorvna.network.waves import matrix, transfer
 from rigorvna.uncertain import Array, Uncertain, as_uncertain
+from rigorvna.uncertain.masks import refuse_masks
 
 SINGULAR = 1e-12  # a singular value or a transmission below this counts as zero; our assumption
 
@@ -113,6 +114,7 @@ def mixed_mode(data: SParametersLike, pairs: Sequence[Sequence[int]] | None = No
             f"{', '.join(known.labels)}"
         )
     pairs = [(p, p + 1) for p in range(1, known.ports, 2)] if pairs is None else pairs
+    refuse_masks(pairs)
     used = [port for pair in pairs for port in pair]
     valid = all(len(pair) == 2 for pair in pairs) and len(set(used)) == len(used)
     if not (pairs and valid and set(used) <= set(range(1, known.ports + 1))):

@@ -11,11 +11,13 @@ from rigorvna.network.sweep import MOST_BANDS, Frequencies, Values, bands_text
 from rigorvna.uncertain import Array, Number, Uncertain
 from rigorvna.uncertain.functions import fitting, implicit
 from rigorvna.uncertain.functions.fitting import Fit
+from rigorvna.uncertain.masks import refuse_masks
 from rigorvna.uncertain.unstated_correlation import add_worst_correlation
 
 
 def _point_namer(frequency: Frequencies | None) -> implicit.Naming:
     """Return a function that names marked points: by band if it can, and else by index."""
+    refuse_masks(frequency)
 
     def name_points(marked: Array) -> str:
         if frequency is not None and np.shape(frequency) == marked.shape:

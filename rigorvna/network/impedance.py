@@ -7,6 +7,7 @@ import numpy as np
 from rigorvna.errors import RigorError
 from rigorvna.uncertain import Array, Number, Numbers, as_number, is_exact, value_of
 from rigorvna.uncertain.functions.along_axis import neighbours
+from rigorvna.uncertain.masks import refuse_masks
 
 WaveDefinition: TypeAlias = Literal["pseudo", "power", "traveling"]
 
@@ -20,6 +21,7 @@ def checked_impedances(z0: object, points: int, ports: int, where: str) -> Numbe
         each = np.array([z0] * ports, float)
         each.flags.writeable = False
         return each
+    refuse_masks(z0)
     try:
         given = as_number(z0)
         if given.shape == (points,) and points != ports:

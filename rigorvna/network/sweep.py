@@ -9,6 +9,7 @@ import numpy as np
 from rigorvna.errors import FigureError, RigorError
 from rigorvna.notices import Bands
 from rigorvna.uncertain import Array, Number
+from rigorvna.uncertain.masks import refuse_masks
 
 SPEED_OF_LIGHT = 299_792_458.0
 MOST_BANDS = 6  # that a message names
@@ -107,6 +108,7 @@ def find_gaps(x: Array) -> Array:
 
 def checked_sweep(frequency: Any) -> Array:
     """Check frequencies in Hz, and return a read-only copy."""
+    refuse_masks(frequency)
     try:
         sweep = np.array(frequency, float, ndmin=1)
     except (TypeError, ValueError):
@@ -190,6 +192,7 @@ def check_plain_numbers(unit: str, **numbers: Any) -> None:
 
     Files take a text such as "5 GHz", so users try one in Python too.
     """
+    refuse_masks(*numbers.values())
     for name, x in numbers.items():
         if np.ndim(x) or np.asarray(x).dtype.kind not in "iuf":
             raise RigorError(f"{name}: expected one number, in {unit}, not {x!r}")
@@ -199,6 +202,7 @@ def checked_figure(figure: Any, key: str, most: float = np.inf, hint: str = "") 
     """Check a figure that may not be negative, and return it as a float or a tuple of bands."""
     if type(figure) is float and 0 <= figure <= min(most, 1e299):
         return figure
+    refuse_masks(figure)
     figure = figure.tolist() if isinstance(figure, np.ndarray) else figure
     rows = [(np.inf, figure)] if is_number(figure) else figure
     if not is_number(figure) and not (

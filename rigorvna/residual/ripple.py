@@ -28,6 +28,7 @@ from rigorvna.residual.figures import DoubtfulBands, ExtraRows, ResidualFigure, 
 from rigorvna.residual.stated import DIVISORS
 from rigorvna.residual.tabulated import TabulatedResult
 from rigorvna.uncertain import Array
+from rigorvna.uncertain.masks import refuse_masks
 from rigorvna.uncertain.printing import Printout
 
 if TYPE_CHECKING:
@@ -448,6 +449,7 @@ def source_match_from_phase(
     >>> print(rv.source_match_from_phase(0.002, open_deg=1, short_deg=1, limits=False))
     0.002
     """
+    refuse_masks(directivity, open_deg, short_deg)
     try:
         given = np.broadcast_arrays(abs(np.asarray(directivity)), open_deg, short_deg)
         d, of_open, of_short = given[0], np.radians(given[1]), np.radians(given[2])

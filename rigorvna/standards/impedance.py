@@ -10,6 +10,7 @@ from rigorvna.errors import CalibrationError, FigureError
 from rigorvna.network.sweep import span_text
 from rigorvna.standards.base import Range, checked_in_range
 from rigorvna.uncertain import Array, Number, Numbers, as_number, value_of
+from rigorvna.uncertain.masks import refuse_masks
 
 IMPEDANCE = Range("ohm", 1e-3, 1e4, zero=False, swept=True)
 Impedance: TypeAlias = Number | Sequence[Sequence[float]] | Callable[[Array], Number]
@@ -27,6 +28,7 @@ class ImpedanceTable:
     @classmethod
     def from_rows(cls, rows: object, error: Number = 0.0) -> "ImpedanceTable":
         """Make a table from rows of frequency, real part and perhaps imaginary part."""
+        refuse_masks(rows)
         try:
             table = np.array(rows, complex)
             valid = table.ndim == 2 and table.shape[1] in (2, 3) and np.isfinite(table).all()

@@ -15,6 +15,7 @@ from rigorvna.uncertain import coverage, printing, ufloats
 from rigorvna.uncertain.budget import Budget
 from rigorvna.uncertain.linear import queries
 from rigorvna.uncertain.linear.worst_case import warn_if_assumed
+from rigorvna.uncertain.masks import MASK_ADVICE, refuse_masks
 from rigorvna.uncertain.montecarlo.curvature import warn_if_curved
 from rigorvna.uncertain.operands import FUNCTIONS, as_traced, operand
 from rigorvna.uncertain.record import layout
@@ -399,6 +400,7 @@ class Uncertain(layout.Handle):
     __abs__ = _numpy_method(np.absolute)
 
     def __getitem__(self, key: Any) -> Uncertain:
+        refuse_masks(key)
         return Uncertain(layout.index_array(self._traced, key))
 
     def __len__(self) -> int:
@@ -421,6 +423,7 @@ class Uncertain(layout.Handle):
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
         if function not in FUNCTIONS:
             _refuse(f"{function.__module__}.{function.__name__}")
+        refuse_masks(*args, *options.values())
         return FUNCTIONS[function](*args, **options)
 
     def _refuse_conversion(self, *args: Any, **options: Any) -> NoReturn:
@@ -441,6 +444,8 @@ class Uncertain(layout.Handle):
     if not TYPE_CHECKING:  # which is to go on reporting a misspelt name
 
         def __getattr__(self, name):
+            if name == "_data":  # which numpy.ma asks for, and never lets us take the operation
+                raise UnsupportedError(f"numpy.ma cannot hold uncertain numbers: {MASK_ADVICE}")
             if name.startswith("_") or not hasattr(np.ndarray, name):
                 raise AttributeError(f"'Uncertain' object has no attribute '{name}'", name=name)
             raise _NoSuchMethodError(
@@ -552,7 +557,10 @@ def as_number(x: object) -> Numbers:
 
 def value_of(x: Number) -> Array:
     """Return the estimate of an uncertain array, or a plain array itself."""
-    return x.value if isinstance(x, Uncertain) else np.asarray(x)
+    if isinstance(x, Uncertain):
+        return x.value
+    refuse_masks(x)
+    return np.asarray(x)
 
 
 def warn_if_unreliable(x: Uncertain) -> None:

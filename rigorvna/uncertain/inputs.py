@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from rigorvna.errors import RigorError, nearest
 from rigorvna.uncertain import ufloats
 from rigorvna.uncertain.array import NumbersLike, Uncertain, as_uncertain, node_of
-from rigorvna.uncertain.operands import as_unmasked_array
+from rigorvna.uncertain.masks import refuse_masks
 from rigorvna.uncertain.record import layout
 from rigorvna.uncertain.record.catalogue import Catalogue
 from rigorvna.uncertain.record.graph import INPUT, LISTED, Array, Node, ancestors
@@ -26,6 +26,7 @@ from rigorvna.uncertain.record.sources import DISTRIBUTIONS, DIVISORS, Leaf, Sou
 ROUNDING = 1e-3  # the most that printing four digits changes a correlation coefficient
 # Raising the lowest eigenvalue to zero changes no coefficient by more than this, at any size.
 INDEFINITE = 8 * ROUNDING
+SEMI_DEFINITE = 1e-12  # how far below 0 arithmetic takes a correlation's eigenvalue; our choice
 
 
 def unify_inputs(
@@ -172,7 +173,8 @@ def _as_finite_array(x: Any, label: str, what: str) -> Array:
     """Return an argument as a float or complex array, and refuse all but plain finite numbers."""
     if isinstance(x, Uncertain) or ufloats.holds_ufloats(x):
         raise RigorError(f"{label}: {what} is already uncertain; add an input of value 0 to it")
-    array = as_unmasked_array(x)
+    refuse_masks(x)
+    array = np.asarray(x)
     if array.dtype.kind not in "iufc" or not array.size:
         raise RigorError(f"{label}: {what} must be one or more numbers")
     if not (np.isfinite(array).all() if array.ndim else isfinite(array.item())):
@@ -289,8 +291,13 @@ def make_semi_definite(covariance: Array) -> Array:
     values, vectors = np.linalg.eigh(covariance)
     root = vectors * np.sqrt(np.maximum(values, 0))[..., None, :]
     root[(root**2).sum(-1) < 1e-15 * values[..., -1:]] = 0  # its correlations would be arbitrary
-    valid: Array = root @ root.swapaxes(-1, -2)
-    return valid
+    # That repair is as coarse as the largest variance, so a valid matrix is spared it.
+    u = np.sqrt(np.maximum(np.einsum("...kk->...k", covariance), 0)) + 1e-150
+    symmetric = (covariance + covariance.swapaxes(-1, -2)) / 2
+    correlation = np.clip(symmetric / u[..., :, None] / u[..., None, :], -2, 2)
+    valid = np.linalg.eigvalsh(correlation)[..., 0] > -SEMI_DEFINITE
+    valid &= (np.einsum("...kk->...k", covariance) >= 0).all(-1)
+    return np.asarray(np.where(valid[..., None, None], symmetric, root @ root.swapaxes(-1, -2)))
 
 
 def square_root(covariance: Array, label: str, *, one_unit: bool) -> Array:

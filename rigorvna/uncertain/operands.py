@@ -1,14 +1,14 @@
 """From whatever a user passes to numpy's functions, to what the engine works on."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from rigorvna.errors import UnsupportedError
 from rigorvna.uncertain import ufloats
+from rigorvna.uncertain.masks import refuse_masks
 from rigorvna.uncertain.record import layout
-from rigorvna.uncertain.record.graph import Array
 from rigorvna.uncertain.record.layout import Handle, Operand, Traced, traced_of
 
 FUNCTIONS: dict[Any, Callable[..., Any]] = {}  # numpy's, and what stands in for each
@@ -30,7 +30,8 @@ def operand(x: Any) -> Operand:
         return ufloats.from_ufloats(x)
     if isinstance(x, list | tuple) and _holds_uncertain(x):
         return operand(FUNCTIONS[np.stack]([Handle(as_traced(item)) for item in x]))
-    array = as_unmasked_array(x)
+    refuse_masks(x)
+    array = np.asarray(x)
     if array.dtype.kind == "O" and array.size and _holds_uncertain(array.ravel().tolist()):
         return operand(array.tolist())
     if array.dtype.kind not in "biufc":
@@ -44,21 +45,6 @@ def as_traced(x: object) -> Traced:
     if isinstance(held, Traced):
         return held
     return layout.constant(held, 0 if held.ndim and held.size else None)
-
-
-def as_unmasked_array(x: Any) -> Array:
-    """Return `numpy.asarray(x)`, but refuse masked values, which that would bring back."""
-    if _holds_masked([x]):
-        raise UnsupportedError("an array has masked values: leave them out by indexing")
-    return np.asarray(x)
-
-
-def _holds_masked(items: Iterable[object]) -> bool:
-    return any(
-        _holds_masked(x) if isinstance(x, list | tuple) else np.any(getattr(x, "mask", False))
-        for x in items
-        if isinstance(x, list | tuple | np.ndarray)
-    )
 
 
 def _holds_uncertain(items: Any) -> bool:

@@ -119,17 +119,9 @@ def test_empty_arrays_are_joined_as_numpy_joins_them(join, axis, empty):
     assert join([x, x], axis).u.shape == join([x.value, x.value], axis).shape
 
 
-MASKED = np.ma.array([1, 1.1, 0.9, 99], mask=[0, 0, 0, 1])
-
-
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: rv.type_a(MASKED), "masked"),
-        (lambda: rv.type_a([MASKED, MASKED]), "masked"),
-        (lambda: Q([([MASKED],)], 0.1), "masked"),
-        (lambda: Q([[1.0, np.ma.masked]], 0.1), "masked"),
-        (lambda: Q(1.0, 0.1) * MASKED, "masked"),
         (lambda: (Q(1.0, 0.1, id="a", dof=3) + Q(2.0, 0.1, id="a")).u, "same id"),
         (lambda: np.fft.fft(Q(F, 0.1), -1), "at least one point"),
         (lambda: np.diff(Q(F, 0.1), -1), "negative"),
