@@ -4,6 +4,7 @@ Each is held as a plain factor times an array with a lane for each output. Most 
 factor alone, so that many nodes share one array.
 """
 
+from collections.abc import Callable
 from math import prod
 from typing import TypeAlias
 
@@ -66,6 +67,12 @@ class Adjoints(dict[Node, Scaled]):
             else:
                 self[parent] = times, term
         return True
+
+    def clear_where_fixed(self, node: Node, fixed_at: Callable[[Node], Array | None]) -> None:
+        """Set an adjoint to 0 where it is not finite, if no input moves the node there."""
+        factor, array = self[node]
+        if not (finite := np.isfinite(array)).all() and (fixed := fixed_at(node)) is not None:
+            self[node] = factor, np.where(fixed & ~finite, 0, array)
 
     def _pass_views(self, node: Node) -> bool:
         """Give the parents views of the adjoint; return False if the elements change order."""

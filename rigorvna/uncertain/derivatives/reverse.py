@@ -5,6 +5,8 @@ operations that use the node, of their adjoints times their own derivatives. `ad
 shortcuts that make this cheap.
 """
 
+from collections.abc import Callable
+
 from rigorvna.uncertain.derivatives.adjoints import Adjoints
 from rigorvna.uncertain.record.array_rules import RULES
 from rigorvna.uncertain.record.graph import Array, Node, at_points
@@ -36,12 +38,20 @@ class NodeValues(dict[Node, Array]):
         ]
 
 
-def reverse_pass(steps: list[Node], values: NodeValues, adjoints: Adjoints) -> None:
+def reverse_pass(
+    steps: list[Node],
+    values: NodeValues,
+    adjoints: Adjoints,
+    fixed_at: Callable[[Node], Array | None] | None = None,
+) -> None:
     """Carry the adjoint of a result back to its inputs, by the chain rule.
 
-    `steps` run from the result backwards, and `adjoints` starts with that of the result.
+    `steps` run from the result backwards, and `adjoints` starts with that of the result. With
+    `fixed_at`, which marks the numbers that no input moves, no undefined slope passes those.
     """
     for node in steps:
+        if fixed_at and node in adjoints:
+            adjoints.clear_where_fixed(node, fixed_at)
         if node in adjoints and not adjoints.pass_to_parents(node, values):
             rule = RULES[node.op]
             assert rule.pull is not None
@@ -51,3 +61,6 @@ def reverse_pass(steps: list[Node], values: NodeValues, adjoints: Adjoints) -> N
                 if not parent.exact:
                     term = rule.pull(index, adjoint, value, arguments, node.params)
                     adjoints.add_term(node, parent, factor, term, adjoint)
+    if fixed_at:
+        for node in list(adjoints):  # the inputs and the borders
+            adjoints.clear_where_fixed(node, fixed_at)

@@ -10,9 +10,10 @@ import numpy as np
 
 from rigorvna.uncertain.derivatives import columns as few, gram
 from rigorvna.uncertain.derivatives.adjoints import Adjoints
+from rigorvna.uncertain.derivatives.fixed import find_fixed_numbers
 from rigorvna.uncertain.derivatives.reverse import NodeValues, reverse_pass
 from rigorvna.uncertain.record.array_rules import RULES
-from rigorvna.uncertain.record.graph import INPUT, Array, Node, ancestors, walk
+from rigorvna.uncertain.record.graph import INPUT, Array, Node, ancestors, at_points, walk
 from rigorvna.uncertain.record.smoothing import Smoothing
 from rigorvna.uncertain.record.sources import Columns
 from rigorvna.uncertain.threads import map_in_threads
@@ -50,6 +51,7 @@ class Stage:
     def __init__(self, root: Node, ends: set[str], stop: Callable[[Node], bool] | None) -> None:
         """Walk back from the root to the borders: operations in `ends`, and nodes of `stop`."""
         self.root = root
+        self._for_slopes = stop is not None  # which are what they are, whatever the uncertainties
         borders: dict[Node, None] = {}
 
         def before(node: Node) -> Sequence[Node]:
@@ -90,6 +92,11 @@ class Stage:
     def sparse(self) -> list[bytes]:
         """The keys of the inputs that have many variables, most of which may have no effect."""
         return few.find_sparse_inputs(self.leaves)
+
+    @cached_property
+    def _fixed(self) -> dict[Node, Array]:
+        """The numbers that no input moves. They are looked for only if a slope is not finite."""
+        return find_fixed_numbers(self.root)
 
     def leaves_by_smoothing(self, key: bytes) -> dict[Smoothing | None, list[Node]]:
         """Return the nodes of an input, grouped by their smoothing.
@@ -222,7 +229,13 @@ class Stage:
         adjoints = Adjoints(careful=careful)
         adjoints[self.root] = 1, seed.reshape(*self.root.shape, self.lanes, 1)
         whole = isinstance(points, slice) and points == slice(0, self.root.points or 1)
-        reverse_pass(self.steps, NodeValues(None if whole else points, self.not_kept), adjoints)
+
+        def fixed_at(node: Node) -> Array | None:
+            return at_points(self._fixed[node], points) if node in self._fixed else None
+
+        values = NodeValues(None if whole else points, self.not_kept)
+        clearing = careful and not self._for_slopes
+        reverse_pass(self.steps, values, adjoints, fixed_at if clearing else None)
         for node in [*chain(*self.leaves.values()), *self.borders]:
             if node not in adjoints:
                 adjoints[node] = 1, np.zeros((*node.shape, self.lanes, 1))

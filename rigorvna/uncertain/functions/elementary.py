@@ -101,7 +101,11 @@ def _power(base: Number, exponent: Number) -> Any:
     if whole or not (is_complex(base) or is_complex(exponent)):
         return apply_rule("power", base, exponent)
     # Through the logarithm, whose samples stay on the branch of the estimate.
-    return np.exp(exponent * np.log(base if is_complex(base) else base - 0j))
+    base = base if is_complex(base) else base - 0j
+    if (zero := value_of(base) == 0).any():  # which has no logarithm, and so would lose its slope
+        through_log = np.exp(exponent * np.log(np.where(zero, 1, base)))
+        return np.where(zero, apply_rule("power", base, exponent), through_log)
+    return np.exp(exponent * np.log(base))
 
 
 @implements(np.angle)

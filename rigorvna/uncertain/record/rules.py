@@ -125,6 +125,11 @@ def _derivative_by_base(y: Array, a: Array, b: Array) -> Any:
     return b * a ** np.where(b == 0, 1, b - 1)
 
 
+def _derivative_by_exponent(y: Array, a: Array, b: Array) -> Array:
+    """Return the derivative of `a ** b` by `b`. A power of 0 that is 0 stays so."""
+    return np.asarray(y * np.log(np.where((a == 0) & (y == 0), 1, a)))
+
+
 def _pull_where(index: int, g: Array, y: Array, args: Sequence[Array], _: Any) -> Array:
     """Return the adjoint of one of the two choices of `numpy.where`."""
     return np.where(args[0], g, 0) if index == 1 else np.where(args[0], 0, g)
@@ -139,7 +144,7 @@ RULES: dict[str, Rule] = {
     "subtract": Rule(np.subtract, slopes=_difference_slopes),
     "multiply": Rule(np.multiply, slopes=_product_slopes),
     "divide": Rule(np.divide, slopes=_quotient_slopes),
-    "power": _holomorphic_rule(np.power, _derivative_by_base, lambda y, a, b: y * np.log(a)),
+    "power": _holomorphic_rule(np.power, _derivative_by_base, _derivative_by_exponent),
     "negative": Rule(np.negative, slopes=lambda node, _: [(node.parents[0], -1, None)]),
     "reciprocal": _holomorphic_rule(np.reciprocal, lambda y, x: -y * y),
     "square": Rule(np.square, slopes=_square_slopes),
