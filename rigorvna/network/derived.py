@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from typing import Literal, get_args
+from dataclasses import dataclass, field, replace
+from typing import Literal, cast, get_args
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from rigorvna.network.doubts import add_doubts
 from rigorvna.network.reflection import ASSUMED_Z0, AssumedDefault, Reflection
 from rigorvna.notices import Notice, issue, silenced, warn
 from rigorvna.uncertain import Array, Number, Numbers, Uncertain, as_uncertain, coverage
-from rigorvna.uncertain.array import warn_if_unreliable
+from rigorvna.uncertain.array import value_of, warn_if_unreliable
 from rigorvna.uncertain.coverage import check_coverage_factor
 from rigorvna.uncertain.internal import spread_of, u_of
 from rigorvna.uncertain.record.layout import traced_of
@@ -43,6 +43,7 @@ class Derived:
     low: Array
     high: Array
     flagged: Array
+    _undefined: Array | bool = field(default=False, repr=False)
 
     @property
     def value(self) -> Array:
@@ -51,8 +52,9 @@ class Derived:
 
     @property
     def u(self) -> Array:
-        """The linear standard uncertainty of the quantity."""
-        return u_of(self.quantity)
+        """The linear standard uncertainty of the quantity; NaN where it has no finite value."""
+        u = u_of(self.quantity)
+        return np.where(self._undefined | ~np.isfinite(self.value), np.nan, u)[()]
 
     @property
     def doubts(self) -> list[Notice]:
@@ -60,8 +62,14 @@ class Derived:
         return self.quantity.doubts
 
 
-def _vswr(magnitude: Numbers) -> Numbers:
-    return (1 + magnitude) / (1 - magnitude)
+def vswr_of(magnitude: Numbers) -> Numbers:
+    """Return the VSWR, which is infinite from a magnitude of 1 on.
+
+    The plain formula is negative there, and would pass any upper limit. The margin is cut off at 0
+    by algebra, so that each Monte Carlo trial is cut off by its own value.
+    """
+    margin = 1 - magnitude
+    return (1 + magnitude) / cast(Numbers, (margin + np.abs(margin)) / 2)
 
 
 def derive(
@@ -74,7 +82,8 @@ def derive(
 ) -> Derived:
     """Derive a quantity such as the return loss from an S-parameter, with coverage limits.
 
-    The limits of dB, return loss and VSWR are those of the magnitude, converted.
+    The limits of dB, return loss and VSWR are those of the magnitude, converted. A reflection of 1
+    or more has an infinite VSWR.
 
     Parameters
     ----------
@@ -122,14 +131,8 @@ def derive(
     warn_if_unreliable(as_uncertain(parameter))
     z = as_uncertain(parameter) + 0j
     result = derive_quietly(z, kind, probability, k, z0)
-    if kind == "vswr" and (above := np.sum(abs(z.value) > 1)):
-        warn(
-            "not_defined",
-            f"vswr: {above} of {z.size} reflection(s) exceed 1 and have no VSWR: the formula gives "
-            "a negative number there, which must not pass an upper limit; use `low` and `high`",
-        )
     if np.any(result.flagged):
-        near = {"impedance": "1", "vswr": "0 or to the unit circle"}.get(kind, "0")
+        near = {"impedance": "1", "vswr": "0 or to the unit circle, or beyond it,"}.get(kind, "0")
         warn(
             "not_defined",
             f"{kind}: {np.sum(result.flagged)} of {z.size} value(s) lie too near to {near} for a "
@@ -161,27 +164,52 @@ def _derive_with_limits(
     if kind == "impedance":
         impedance = z0 * (1 + z) / (1 - z)
         half = expanded(impedance)
-        flagged = abs(1 - z.value) < NEAR * major
-        return Derived(impedance, impedance.value - half, impedance.value + half, flagged)
+        flagged = (abs(1 - z.value) < NEAR * major) | (z.value == 1)
+        limits = impedance.value - half, impedance.value + half
+        if flagged.any():
+            widest = major * (k or coverage.ellipse_factor(spread.dof, probability))
+            limits = _limits_near_open(z.value, value_of(z0), widest, limits, flagged)
+        return Derived(impedance, *limits, np.broadcast_to(flagged, impedance.shape)[()])
 
     magnitude = abs(z)
     widest = major * (k or coverage.ellipse_factor(spread.dof, probability))
     if kind == "phase_deg":
         phase = as_uncertain(np.angle(z, deg=True))
-        return Derived(phase, *polar_limits(kind, z.value, expanded(phase), major, widest))
+        low, high, flagged = polar_limits(kind, z.value, expanded(phase), major, widest)
+        return Derived(phase, low, high, flagged, z.value == 0)
     low, high, flagged = polar_limits(kind, z.value, expanded(magnitude), major, widest)
     if kind == "magnitude":
         return Derived(magnitude, low, high, flagged)
     if kind == "vswr":
         flagged = flagged | near_unit_circle(z.value, u_of(magnitude))
-        return Derived(as_uncertain(_vswr(magnitude)), low, high, flagged)
+        return Derived(as_uncertain(vswr_of(magnitude)), low, high, flagged)
     db = as_uncertain(20 * np.log10(magnitude))
     return Derived(db if kind == "db" else -db, low, high, flagged)
 
 
+def _limits_near_open(
+    z: Array, z0: Array, widest: Array, linear: tuple[Array, Array], near: Array
+) -> tuple[Array, Array]:
+    """Widen an impedance's linear limits, where it is `near` its pole, to hold all that it can be.
+
+    A circle of the radius `widest` around the reflection maps to a circle of impedances. If it
+    holds the pole at 1, there are no limits.
+    """
+    gap = abs(1 - z) ** 2 - widest**2
+    centre, radius = z0 * (2 * np.conj(1 - z) / gap - 1), 2 * abs(z0) * widest / gap
+    limits = []
+    for sign, end in zip((-1, 1), linear, strict=True):
+        limit = np.array(end, complex)
+        for part, middle in ((limit.real, centre.real), (limit.imag, centre.imag)):
+            reach = np.where(gap > 0, np.maximum(sign * part, sign * middle + radius), np.inf)
+            part[...] = np.where(near, sign * reach, part)
+        limits.append(limit[()])
+    return limits[0], limits[1]
+
+
 def near_unit_circle(z: Array, u_magnitude: Array) -> Array:
     """Mark the reflections that are too near to 1 in magnitude, or beyond, for a linear VSWR."""
-    return 1 - abs(z) < NEAR * u_magnitude
+    return (1 - abs(z) < NEAR * u_magnitude) | (abs(z) >= 1)
 
 
 def polar_limits(
@@ -203,7 +231,7 @@ def polar_limits(
     half = np.where(flagged, widest, linear)
     low, high = np.maximum(size - half, 0), size + half
     if kind == "vswr":
-        low, high = (np.where(x < 1, _vswr(x), np.inf)[()] for x in (low, high))
+        low, high = (np.where(x < 1, value_of(vswr_of(x)), np.inf)[()] for x in (low, high))
     elif kind == "db":
         low, high = 20 * np.log10(low), 20 * np.log10(high)
     elif kind == "return_loss_db":

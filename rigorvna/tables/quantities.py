@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rigorvna.network.derived import near_unit_circle, polar_limits
+from rigorvna.network.derived import near_unit_circle, polar_limits, vswr_of
 from rigorvna.uncertain import Array, Uncertain, coverage
 from rigorvna.uncertain.internal import spread_of
 
@@ -56,7 +56,7 @@ class QuantityEvaluation:
     """All quantities of all parameters, as `derive` gives them, from at most two reverse passes."""
 
     def __init__(self, s: Uncertain, probability: float, k: float | None) -> None:
-        self._z = s.value.reshape(len(s), -1)
+        self._z = s.value.reshape(len(s), -1) + 0j  # as `derive` does, whose zeros have no sign
         self._probability, self._k = probability, k
         self._spread = plain = _flatten_spread(spread_of(s))
         # Turned to phase 0, the real part changes as the magnitude, and the other as the phase.
@@ -98,12 +98,13 @@ class QuantityEvaluation:
             )
         with np.errstate(divide="ignore", invalid="ignore"):
             value, slope = _value_and_sensitivity(z, quantity)
-            expanded = np.where(z == 0, np.nan, k * u * slope)
+            # Zero has no direction, in which to take the uncertainty, unless it is exact.
+            expanded = np.where((z == 0) & (self._major[:, element] != 0), np.nan, k * u * slope)
             linear = expanded if quantity == "phase_deg" else k * u
             ellipse = self._major[:, element], self._widest[:, element]
             low, high, flagged = polar_limits(quantity, z, linear, *ellipse)
         if quantity == "vswr":
-            flagged = flagged | near_unit_circle(z, u) | np.isinf(value)
+            flagged = flagged | near_unit_circle(z, u)
         return Estimates(value, expanded, k, low, high, dof, flagged)
 
     def _coverage_factor(self, dof: Array) -> Array:
@@ -126,9 +127,6 @@ def _value_and_sensitivity(z: Array, quantity: str) -> tuple[Array, Array]:
     if quantity == "phase_deg":
         return np.angle(z, deg=True), np.degrees(1 / size)
     if quantity == "vswr":
-        # The formula is negative beyond the unit circle, which would pass any upper limit.
-        inside = size < 1
-        value = np.where(inside, (1 + size) / (1 - size), np.inf)
-        return value, np.where(inside, 2 / (1 - size) ** 2, np.nan)
+        return np.asarray(vswr_of(size)), np.where(size < 1, 2 / (1 - size) ** 2, np.nan)
     sign = 1 if quantity == "db" else -1
     return sign * 20 * np.log10(size), 20 / np.log(10) / size

@@ -29,6 +29,7 @@ from rigorvna.uncertain.threads import map_in_threads
 LEAST_TRIALS = 100
 MOST_TRIALS = 2**31 - 1  # a histogram counts in 32 bits
 PILOT_TRIALS = 32  # that only place the histograms
+LONG_PILOT_TRIALS = 512  # if most of those are infinite
 CHUNK_POINTS = 2**13  # trials times points in one evaluation, which then stays in the cache
 MOST_TASKS = 32  # each has its own random stream, so this is part of what a seed means
 MOST_COUNTS = 2**25  # in the histograms of one result; more points are run in several batches
@@ -162,13 +163,20 @@ def _run_task(
 def _run_pilot(model: Model, seed: int, full: bool) -> list[Any]:
     """Return a centre and a spread for the histograms, from a few trials that are not counted."""
     rng = _generator(seed, 0)
-    runs = [model.sample(trials, rng) for trials in _chunk_sizes(model, PILOT_TRIALS)]
+    for count in (PILOT_TRIALS, LONG_PILOT_TRIALS):
+        runs = [model.sample(trials, rng) for trials in _chunk_sizes(model, count)]
+        pilots = [np.concatenate([*map(_to_point_layout, x)], 1) for x in zip(*runs, strict=True)]
+        if all(np.isinf(x).sum(1).max() <= count // 2 for x in pilots):
+            break
     blanks = []
-    for samples in zip(*runs, strict=True):
-        ordered = np.sort(np.concatenate([_to_point_layout(sample) for sample in samples], 1), 1)
-        # The lower half is used, because any trial without a value is sorted to the top.
-        low, median = np.nan_to_num(ordered[:, [4, 15]], posinf=0, neginf=0).swapaxes(0, 1)
-        blanks.append((median, np.maximum(abs(median - low), 1e-150), full))
+    for pilot in pilots:
+        finite = np.isfinite(pilot)
+        ordered = np.sort(np.where(finite, pilot, np.nan), 1)
+        # The lower half is used, because any trial without a finite value is sorted to the top.
+        ranks = np.array([[4], [15]]) * finite.sum(1, keepdims=True) // PILOT_TRIALS
+        low, median = np.nan_to_num(np.take_along_axis(ordered, ranks, 1)).swapaxes(0, 1)
+        spread = np.where(ranks[:, 0] < ranks[:, 1], median - low, abs(median))
+        blanks.append((median, np.maximum(spread, 1e-150), full))
     return blanks
 
 
@@ -341,9 +349,16 @@ def _summarise(
             "(the root of a negative number, say); these are left out",
         )
     covariance = totals.covariance
+    if not np.isfinite(totals.mean).all():
+        warn(
+            "monte_carlo",
+            "the model is infinite for some draws of its inputs, so there is no mean and no "
+            "standard uncertainty: rely on the coverage interval, which counts those draws",
+        )
     ends, errors = totals.ends.swapaxes(0, 1), totals.errors.swapaxes(0, 1)
     linear_ends, tolerance = linear
-    misses = np.nan_to_num(abs(linear_ends - ends), nan=np.inf) - tolerance
+    with np.errstate(invalid="ignore"):
+        misses = np.nan_to_num(abs(linear_ends - ends), nan=np.inf) - tolerance
     validated = (misses <= 0).all(axis=0)
     refuted = (misses > CONFIDENCE * errors).any(axis=0)
 
@@ -388,7 +403,12 @@ def _linear_interval(
             parts(coverage.expanded_uncertainty(x, probability, bivariate)),
         )
     value = parts(x.value)
-    u = np.nan_to_num(u) + 1e-150
+    u = np.nan_to_num(u, posinf=0) + 1e-150
     exponent = np.floor(np.log10(u / (1 - 0.5 * 10.0**-digits))) - digits + 1
-    rounding = 1e-13 * abs(value).max(axis=1, keepdims=True) + least + 1e-140
-    return np.array([value - expanded, value + expanded]), np.maximum(10**exponent / 2, rounding)
+    # The complex numbers at one point are taken to have one unit, as S-parameters do.
+    size = np.nan_to_num(abs(value), posinf=0)
+    size = size.max(axis=1, keepdims=True) if x.node.complex else size
+    rounding = 1e-13 * size + least + 1e-140
+    with np.errstate(invalid="ignore"):  # an infinite value has no interval
+        ends = np.array([value - expanded, value + expanded])
+    return ends, np.maximum(10**exponent / 2, rounding)

@@ -23,6 +23,7 @@ class Tally:
     def __post_init__(self) -> None:
         points, parts = self.centre.shape
         self.count = np.zeros(points, int)
+        self.infinite = np.zeros((2, points, parts), int)  # the trials at -inf, and those at +inf
         self.sum = np.zeros((points, parts))
         self.products = np.zeros((points, parts, parts))
         self.all_products = np.zeros((self.centre.size,) * 2 if self.full else 0)
@@ -32,21 +33,27 @@ class Tally:
         """Count in samples of the shape `(points, trials, parts)`."""
         departures = samples - self.centre[:, None]
         valid = np.isfinite(departures).all(axis=2)
-        departures[~valid] = 0
+        ordered = departures
+        if not valid.all():
+            # An infinite trial has its place in the order, and so in the interval.
+            valid = ~np.isnan(departures).any(axis=2)
+            ordered = np.where(valid[:, :, None], departures, 0)
+            self.infinite += np.array([np.isneginf(ordered), np.isposinf(ordered)]).sum(axis=2)
+            departures = np.where(np.isinf(ordered), 0, ordered)
         self.count += valid.sum(axis=1)
         self.sum += departures.sum(axis=1)
         self.products += departures.swapaxes(1, 2) @ departures
         if self.full:
             rows = departures.swapaxes(0, 1).reshape(departures.shape[1], -1)
             self.all_products += rows.T @ rows
-        place = (np.arcsinh(departures / self.scale[:, None]) / REACH + 1) * (BINS / 2)
+        place = (np.arcsinh(ordered / self.scale[:, None]) / REACH + 1) * (BINS / 2)
         bins = np.clip(place, 0, BINS - 1).astype(np.intp)
         bins += BINS * np.arange(self.centre.size).reshape(len(self.centre), 1, -1)
         np.add.at(self.histogram, (bins if valid.all() else bins[valid]).ravel(), np.int32(1))
 
     def merge(self, other: "Tally") -> None:
         """Add the sums and the histogram of another tally to this one."""
-        for name in ("count", "sum", "products", "all_products", "histogram"):
+        for name in ("count", "infinite", "sum", "products", "all_products", "histogram"):
             getattr(self, name)[...] += getattr(other, name)
 
     def quantile(self, probability: Any) -> Array:
@@ -68,6 +75,11 @@ class Tally:
                 np.isfinite(high - low) & (inside > 0), (score - low) / (high - low), share
             )
         value: Array = self.centre + edges[0] + (edges[1] - edges[0]) * share[:, :, 0]
+        if self.infinite.any():
+            # The outermost bins hold whatever lies beyond them, and so they resolve nothing.
+            value[self.infinite.any(axis=0) & np.isin(index[:, :, 0], (0, BINS - 1))] = np.nan
+            value[wanted[:, :, 0] <= self.infinite[0]] = -np.inf
+            value[wanted[:, :, 0] > self.count[:, None] - self.infinite[1]] = np.inf
         return value
 
 
@@ -94,8 +106,12 @@ def totals_of(tally: Tally, trials: int, probability: float) -> Totals:
     tail = (1 - probability) / 2
     step = min(np.sqrt(tail * (1 - tail) / trials), tail / 2)
     ends = [tally.quantile(p) for p in (tail, 1 - tail)]
-    errors = [(tally.quantile(p + step) - tally.quantile(p - step)) / 2 for p in (tail, 1 - tail)]
-    mean = tally.centre + shift
+    below, above = tally.infinite > 0
+    covariance[(below | above)[:, :, None] | (below | above)[:, None]] = np.nan
+    with np.errstate(invalid="ignore"):
+        spans = [tally.quantile(p + step) - tally.quantile(p - step) for p in (tail, 1 - tail)]
+        errors = [np.where(np.isnan(span), 0, span / 2) for span in spans]
+        mean = tally.centre + shift + np.where(above, np.inf, 0) - np.where(below, np.inf, 0)
     return Totals(tally.count, mean, covariance, np.stack(ends, 1), np.stack(errors, 1))
 
 
@@ -108,4 +124,6 @@ def full_covariance(tally: Tally, trials: int) -> Array:
         )
     shift = tally.sum / trials
     covariance: Array = (tally.all_products - trials * np.outer(shift, shift)) / (trials - 1)
+    infinite = tally.infinite.any(axis=0).ravel()
+    covariance[infinite] = covariance[:, infinite] = np.nan
     return covariance
