@@ -7,7 +7,9 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from rigorvna.uncertain import Array, Numbers, as_uncertain
+from rigorvna.uncertain.derivatives.gram import add_quadrature
 from rigorvna.uncertain.functions.implicit import real_rows
+from rigorvna.uncertain.functions.weights import ORDINARY_VARIANCE
 from rigorvna.uncertain.linear import propagation, queries, sensitivities
 from rigorvna.uncertain.linear.groupings import MISFIT
 from rigorvna.uncertain.record.graph import Node
@@ -17,6 +19,7 @@ from rigorvna.uncertain.record.sources import Source
 MOST_POINTS = 256  # evenly spread; more would sharpen no verdict
 MOST_SPIKES = 32
 ROUNDING = 1e-9  # of a residual, which has no unit
+UNKNOWN_VARIANCE = 1e-2  # from which a direction of a residual says next to nothing; our choice
 # The nine points of the sample around each, mirrored at its ends.
 _AROUND = np.lib.stride_tricks.sliding_window_view(np.pad(range(MOST_POINTS), 4, "reflect"), 9)
 
@@ -126,13 +129,33 @@ def gather_evidence(x: Numbers, sample: Sample, *, steps: bool = False) -> Evide
     dof = np.divide(variances.sum(1) ** 2, squares, out=squares + inf, where=squares > 0)
     # What has no first-order uncertainty still has one of second order, and rounding.
     largest = variances.max(1)
-    floor = (2 * largest) ** 2 + 1e-10 * largest + ROUNDING**2
+    floor = ROUNDING**2 + 1e-14 * largest
+    if (poor := largest > ORDINARY_VARIANCE).any():
+        own, rest = _second_order_of_poor((white + smooth)[poor], is_complex=np.iscomplexobj(x))
+        smooth[poor] += own
+        largest[poor] = np.minimum(largest[poor], rest)
+    floor += (2 * largest) ** 2 + 1e-10 * largest
     if repeated.any():
         # A few repeats leave some directions, and some points, with next to no variance by chance.
         around = np.convolve(np.pad(repeated, 4, "edge"), np.ones(9) / 9, "valid")
         floor += around * np.minimum(squares / (repeated**2 + 1e-300), 1 / values.shape[1])
     smooth += floor[:, None, None] * np.eye(values.shape[1])
     return Evidence(sample, values, white, smooth, dof, assumed)
+
+
+def _second_order_of_poor(covariance: Array, *, is_complex: bool) -> tuple[Array, Array]:
+    """Return a poor standard's second-order covariance, and the variance that sets the others'.
+
+    The square of its error stays in its own equation. Only its products with other errors reach
+    the rest, so that it does not excuse a wrong standard beside it.
+    """
+    sizes, directions = np.linalg.eigh(add_quadrature(covariance) if is_complex else covariance)
+    squares = np.minimum(4 * sizes, 1) * sizes * (sizes > ORDINARY_VARIANCE)
+    own = (directions * squares[:, None]) @ directions.swapaxes(1, 2)
+    others = sizes[:, : -1 - is_complex]
+    second = np.where(others < UNKNOWN_VARIANCE, others, 0).max(1, initial=0)
+    products = np.sqrt(np.minimum(sizes[:, -1], UNKNOWN_VARIANCE) * second)
+    return own, np.maximum(products, ORDINARY_VARIANCE)
 
 
 def band_means(x: Numbers, found: Evidence, bands: int) -> Evidence | None:

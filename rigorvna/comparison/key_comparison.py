@@ -322,11 +322,14 @@ def _usable_points(frequency: Array, names: list[str], stated: Array, inverted: 
 def _warn_if_correlated(values: list[Any], stated: Array) -> None:
     """Warn if the participants' results share inputs.
 
-    The variance of a sum of independent results is the sum of their variances.
+    The variance of a sum of independent results is the sum of their variances. Each is scaled by
+    its own uncertainty, so that a poor one does not hide what the others share.
     """
-    together = abs(u_of(sum(values[1:], values[0]))) ** 2
-    apart = np.einsum("n...kk->...", stated)
-    if (abs(together - apart) > SHARED_VARIANCE * apart + equivalence.ROUNDING**2).any():
+    variances = np.einsum("n...kk->n...", stated)
+    scales = (variances + equivalence.ROUNDING**2) ** -0.5
+    scaled = [x * scale for x, scale in zip(values, scales, strict=True)]
+    together, apart = abs(u_of(sum(scaled[1:], scaled[0]))) ** 2, (variances * scales**2).sum(0)
+    if (abs(together - apart) > SHARED_VARIANCE * len(values)).any():
         warn(
             "comparison",
             "some participants' results share inputs, but a comparison takes them as independent; "

@@ -5,11 +5,10 @@ import numpy as np
 from rigorvna.checks.residuals import contrasts
 from rigorvna.uncertain import Array, Numbers, is_exact, value_of
 from rigorvna.uncertain.functions.linalg import least_squares
+from rigorvna.uncertain.functions.weights import whitening
 from rigorvna.uncertain.internal import stated_covariance, weighing_covariance
 
-# These figures are our assumptions.
-LEAST_VARIANCE = 1e-8  # of the largest, so that an exact standard has a finite weight
-REWEIGHTINGS = 2
+REWEIGHTINGS = 2  # our choice
 
 
 def _real_rows(z: Numbers) -> Numbers:
@@ -32,26 +31,17 @@ def fit_terms(
     if not is_exact(design) and stated_covariance(m - design @ x).any():
         real_design, real_m = _real_rows(np.concatenate([design, 1j * design], 2)), _real_rows(m)
         for _ in range(REWEIGHTINGS):
-            whitening = _whitening(weighing_covariance(m - design @ x, misfit=False))
-            y = least_squares(whitening @ value_of(real_design), whitening @ value_of(real_m))
+            weights = whitening(weighing_covariance(m - design @ x, misfit=False))
+            y = least_squares(weights @ value_of(real_design), weights @ value_of(real_m))
             x = y[:, :3] + 1j * y[:, 3:]
-        residuals = whitening @ (value_of(real_m) - value_of(real_design) @ y)
+        residuals = weights @ (value_of(real_m) - value_of(real_design) @ y)
         misfit = np.sum(residuals**2, axis=(1, 2))
-        y = least_squares(whitening @ real_design, whitening @ real_m)
+        y = least_squares(weights @ real_design, weights @ real_m)
         x = y[:, :3] + 1j * y[:, 3:]
     else:
         x = least_squares(design, m)
     e00, e11, d = x[:, 0, 0], x[:, 1, 0], x[:, 2, 0]
     return e00, e11, d + e00 * e11, misfit
-
-
-def _whitening(covariance: Array) -> Array:
-    """Return the matrix that makes errors of this covariance independent, with variance 1."""
-    variances, directions = np.linalg.eigh(covariance)
-    largest = np.where(variances[:, -1:] > 0, variances[:, -1:], 1)
-    variances = np.maximum(variances, LEAST_VARIANCE * largest)
-    whitening: Array = directions.swapaxes(1, 2) / np.sqrt(variances)[:, :, None]
-    return whitening
 
 
 def residuals(

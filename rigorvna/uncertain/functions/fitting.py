@@ -66,12 +66,17 @@ def fit_model(
     if not np.isfinite(first.value).all():
         raise RigorError("the model is not finite at the starting values")
     whole = observed + 0 * first.value  # complex if the model is
-    weights = Weights.from_residuals(whole, swept=swept)
+
+    def weights_of(residuals: Uncertain, at: Array) -> Weights:
+        rows, jacobian = real_rows(whole, system.rows), system.linearise(at)[1]
+        return Weights.from_residuals(residuals, rows, jacobian, swept=swept)
+
+    weights = weights_of(whole, parts)
     parts = _find_minimum(system, weights, parts, naming)
     # The model's own inputs weigh as the data's do.
     reweighings = 2 if _has_inputs(model, system, parts) else 0
     for _ in range(reweighings):
-        weights = Weights.from_residuals(system.evaluate(parts)[1], swept=swept)
+        weights = weights_of(system.evaluate(parts)[1], parts)
         parts = _find_minimum(system, weights, parts, naming)
     stated = weights
     for _ in range(2):

@@ -13,7 +13,11 @@ from rigorvna.uncertain.record.graph import Array
 from rigorvna.uncertain.record.layout import traced_of
 
 # These thresholds are our own choice.
-LEAST_VARIANCE = 1e-8  # of the largest, so that what is exact has a finite weight
+LEAST_VARIANCE = 1e-8  # of a number's own, so that an exact direction has a finite weight
+LEAST_OWN = 1e-22  # of a number's variance, below which the share of its point alone is rounding
+ROUNDING = 1e-13  # of a value: a fit settles no nearer than this
+CONDITIONED = 1e-5  # the least singular value of a scaled design that normal equations solve well
+ORDINARY_VARIANCE = 1e-4  # of an S-parameter; a larger one says nothing about the other standards
 UNLIKELY = 1e-3  # the probability below which we do not put a result down to chance
 SMOOTH = 0.05  # of the variance that the data's noise would cause
 
@@ -32,17 +36,66 @@ def inverse_root(covariance: Array) -> Array:
     return np.asarray(np.linalg.inv(np.linalg.cholesky(covariance)))
 
 
-def _variance_floor(variances: Array) -> Array:
-    """Return the least variance for each point, so that a masked one does not raise the others'."""
-    largest = variances.max(1, keepdims=True)
-    return np.asarray(LEAST_VARIANCE * np.where(largest > 0, largest, largest.max()))
+def larger_of_parts(variances: Array, *, is_complex: bool) -> Array:
+    """Return for each real part the larger variance of its own number, whose unit it shares."""
+    if not is_complex:
+        return variances
+    return np.repeat(np.maximum(variances[:, ::2], variances[:, 1::2]), 2, 1)
+
+
+def _whitening_with_floor(covariance: Array, floor: Array) -> Array:
+    """Return W with W V Wᵀ = 1 for each matrix, after `floor` is added to its variances."""
+    return inverse_root(covariance + floor[:, :, None] * np.eye(floor.shape[1]))
 
 
 def whitening(covariance: Array) -> Array:
-    """Return W with W V Wᵀ = 1 for each matrix. Where nothing is uncertain, all counts alike."""
-    largest = np.einsum("pkk->pk", covariance).max(1)[:, None, None]
-    floor = np.where(largest > 0, LEAST_VARIANCE * largest, 1) * np.eye(covariance.shape[1])
-    return inverse_root(covariance + floor)
+    """Return W with W V Wᵀ = 1 for each covariance of complex residuals that have no unit.
+
+    Where nothing is uncertain, all counts alike.
+    """
+    variances = larger_of_parts(np.einsum("pkk->pk", covariance), is_complex=True)
+    ordinary = np.minimum(variances.max(1, keepdims=True), ORDINARY_VARIANCE)
+    floor = np.where(ordinary > 0, LEAST_VARIANCE * np.maximum(variances, ordinary), 1)
+    return _whitening_with_floor(covariance, floor)
+
+
+def _variance_floor(variances: Array, data: Array, jacobian: Array, *, is_complex: bool) -> Array:
+    """Return what a fit adds to each variance, so that every weight is finite.
+
+    It follows each number's own variance and value, so that neither a unit nor a huge uncertainty
+    reaches the others. An exact number takes after the best known one of its fit.
+    """
+    own = larger_of_parts(variances, is_complex=is_complex).reshape(jacobian.shape[:2])
+    best = np.where(own > 0, own, np.inf).min(1, keepdims=True)
+    own = np.where(own > 0, own, np.where(best < np.inf, best, 1 / LEAST_VARIANCE))
+    floor = LEAST_VARIANCE * own + (ROUNDING * data.reshape(own.shape)) ** 2
+    floor += _floor_for_solving(variances.reshape(own.shape) + floor, jacobian)
+    return np.asarray(floor.reshape(variances.shape))
+
+
+def _floor_for_solving(variances: Array, jacobian: Array) -> Array:
+    """Return for each fit the least common floor with which rounding loses no parameter.
+
+    It is 0, unless a few numbers are so nearly exact that they drown those that the fit needs too.
+    """
+    floors = np.zeros((len(variances), 1))
+    most = LEAST_VARIANCE * variances.max(1, keepdims=True)
+    level = variances.min(1, keepdims=True)
+    if not ((level < most).any() and np.isfinite(jacobian).all()):
+        return floors
+
+    def conditioning(floor: Array) -> Array:
+        design = jacobian / np.sqrt(variances + floor)[:, :, None]
+        design /= np.linalg.norm(design, axis=1, keepdims=True) + 1e-300
+        # A parameter may have no effect yet at the starting values.
+        idle = ~design.any(1)[:, None] * np.eye(design.shape[2])
+        return np.asarray(np.linalg.svd(np.hstack([design, idle]), compute_uv=False)[:, -1:])
+
+    wanted = np.minimum(CONDITIONED, conditioning(most) / 10)
+    while (poor := (conditioning(floors) < wanted) & (floors < most)).any():
+        level = np.minimum(100 * level, most)
+        floors = np.where(poor, level, floors)
+    return floors
 
 
 def _estimate_noise(shared: Array, slopes: Array, residuals: Array) -> tuple[Array, bool]:
@@ -92,18 +145,25 @@ class Weights:
     shrinkage: Array | None = None
     stated: bool = True
     common: Array | None = None  # the columns of what points share, after `own`
-    variances: Array | None = None  # of each residual
+    variances: Array | None = None  # of each residual, with its floor
 
     @classmethod
-    def from_residuals(cls, residuals: Uncertain, *, swept: bool) -> "Weights":
-        """Make the weights for one fit to all points, or for a fit at each point if `swept`."""
+    def from_residuals(
+        cls, residuals: Uncertain, data: Array, jacobian: Array, *, swept: bool
+    ) -> "Weights":
+        """Make the weights for one fit to all points, or for a fit at each point if `swept`.
+
+        `data` holds the real parts that are fitted, and `jacobian` the model's slopes for them.
+        """
         root = queries.as_sweep(traced_of(residuals)).node
         if swept:
             covariance = weighing.covariance(root, by_hand=True)
+            variances = np.einsum("pkk->pk", covariance)
+            floor = _variance_floor(variances, data, jacobian, is_complex=root.complex)
             return cls(
-                whitening(covariance),
+                _whitening_with_floor(covariance, floor),
                 stated=bool(covariance.any()),
-                variances=np.einsum("pkk->pk", covariance),
+                variances=variances + floor,
             )
         catalogue = components(root)[0]
         matrix = catalogue.matrix.tocsc()
@@ -127,8 +187,14 @@ class Weights:
             )
             shares[0] = shares.get(0, 0) + evened
         variances = np.einsum("pkk->pk", sum(shares.values()))
-        floor = _variance_floor(variances)
-        own = whitening(shares.get(0, 0) + floor[:, :, None] * np.eye(root.parts))
+        at_points = shares.get(0, np.zeros((*variances.shape, root.parts)))
+        # What points share, however large, must not hide the differences between them.
+        alone = np.einsum("pkk->pk", at_points)
+        has_own = larger_of_parts(alone, is_complex=root.complex) > LEAST_OWN * variances
+        floor = _variance_floor(
+            np.where(has_own, alone, variances), data, jacobian, is_complex=root.complex
+        )
+        own, variances = _whitening_with_floor(at_points, floor), variances + floor
         if not spans.any():
             # A gain may still be common to the elements of a point, as to one of stacked traces.
             width = 1 + root.complex
@@ -137,7 +203,7 @@ class Weights:
         propagation.check_size(matrix.shape[0], 4 * int(spans.sum()))
         common = cls(own).apply(matrix[:, spans].toarray()[None])[0]
         # Without a part of its own at each point, noise cannot be told from what is shared.
-        apart = 0 in shares and (np.einsum("pkk->pk", shares[0]) > floor).all()
+        apart = (alone > floor).all()
         return cls(own, common=common if apart else None, variances=variances).with_shared_columns(
             common
         )
@@ -229,7 +295,7 @@ class Weights:
 
         if self.variances is None or not self.stated:
             return None
-        roots = (self.variances + _variance_floor(self.variances)) ** -0.5
+        roots = self.variances**-0.5
         shape = ((data - residuals).reshape(roots.shape) * roots**2)[:, :, None]
         pull = np.linalg.solve(self.own.swapaxes(1, 2), shape).reshape(*residuals.shape, 1)
         if self.directions is not None and self.shrinkage is not None:

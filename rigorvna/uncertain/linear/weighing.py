@@ -18,6 +18,8 @@ from rigorvna.uncertain.record.sources import Source
 
 # These thresholds are our own choice.
 POOLED_DOF = 100  # of each variance, at which the weights make the uncertainty 1 % too small
+OUTLYING = 1e4  # times the lower quartile of its neighbours, which no variance is by chance
+UNLIKE = 1e8  # the ratio of two residuals' variances from which they are taken to differ in unit
 WELL_KNOWN = 50  # degrees of freedom for each residual, from which a scatter serves as it is
 
 
@@ -34,12 +36,32 @@ def pool_variances(covariance: Array, dof: float, *, is_complex: bool) -> Array:
     variances, count = np.einsum("pkk->pk", covariance), len(covariance)
     if is_complex:
         variances, dof = np.repeat((variances[:, ::2] + variances[:, 1::2]) / 2, 2, 1), 2 * dof
-    if 2 * dof * count < POOLED_DOF:  # too few points, so the residuals are pooled too
-        variances = np.broadcast_to(variances.mean(1, keepdims=True), variances.shape)
     width = min(count, ceil(POOLED_DOF / dof))
-    means = np.lib.stride_tricks.sliding_window_view(variances, width, 0).mean(-1)
+    # A huge variance stays where it is, and does not take the weight from its neighbours.
+    usual = _lower_quartiles(variances, width)
+    outlying = (variances > OUTLYING * usual) & (usual > 0)
+    pooled = np.where(outlying, usual, variances)
+    if 2 * dof * count < POOLED_DOF:  # too few points, so the residuals are pooled too
+        pooled = pooled @ _averaging_of_alike(pooled.mean(0))
+    means = np.lib.stride_tricks.sliding_window_view(pooled, width, 0).mean(-1)
     nearest = np.clip(np.arange(count) - width // 2, 0, count - width)
-    return np.asarray(means[nearest][:, :, None] * np.eye(variances.shape[1]))
+    pooled = np.where(outlying, variances, means[nearest])
+    return np.asarray(pooled[:, :, None] * np.eye(variances.shape[1]))
+
+
+def _lower_quartiles(variances: Array, width: int) -> Array:
+    """Return for each variance the lower quartile in its block of `width` points."""
+    count = len(variances)
+    starts = np.minimum(np.arange(0, count, width), count - width)
+    blocks = np.sort(variances[starts[:, None] + np.arange(width)], 1)
+    return blocks[:, width // 4].repeat(width, 0)[:count]
+
+
+def _averaging_of_alike(levels: Array) -> Array:
+    """Return the matrix that averages each residual's variance with those of a like size."""
+    levels = np.where(levels > 0, levels, levels[levels > 0].min(initial=1))
+    alike = abs(np.log(levels[:, None] / levels)) < np.log(UNLIKE)
+    return np.asarray(alike / alike.sum(0))
 
 
 def covariance(root: Node, *, misfit: bool = True, by_hand: bool = False) -> Array:

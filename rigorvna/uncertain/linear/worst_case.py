@@ -23,6 +23,8 @@ UNSTATED = "unstated correlation"  # the group of the inputs that count it
 # These thresholds are our own choice.
 TOO_LARGE = 1.5  # times u; interpolation between two points stays below this
 MOST_POINTS = 6  # that are tested, between the two ends of the sweep
+NEGLIGIBLE = 1e-6  # of the variance of a complex number, for one of its parts
+CANCELLED = 1e-26  # of the largest variance: what rounding leaves of a sensitivity that cancels
 LEAST_NAMED = 0.1  # of the worst variance, from which the warning names a group
 
 
@@ -84,8 +86,10 @@ def warn_if_assumed(x: Traced) -> None:
         bounds = _worst_case_bounds(x.node)
     stated = shares.pop(False, np.zeros((x.node.points or 1, x.node.parts)))
     variance, worst = stated + sum(shares.values()), stated + sum(bounds.values())
-    # What cancels, or is next to nothing beside the other parts, is no cause for alarm.
-    ratio = np.nan_to_num(worst / (variance + 1e-6 * np.max(variance) + 1e-300))
+    # What cancels, or is next to nothing beside the number's other part, is no cause for alarm.
+    whole = variance.reshape(len(variance), x.node.size, -1).sum(2).repeat(1 + x.node.complex, 1)
+    floor = NEGLIGIBLE * whole + CANCELLED * np.nanmax(variance, initial=0)
+    ratio = np.nan_to_num(worst / (variance + floor + 1e-300))
     if ratio.max() > TOO_LARGE**2:
         at = np.unravel_index(ratio.argmax(), ratio.shape)
         names = [g for g in bounds if bounds[g][at] > LEAST_NAMED * worst[at]] or list(bounds)
