@@ -39,9 +39,12 @@ def separate_twins(values: Sequence[Uncertain], names: Sequence[str]) -> list[Un
 
 def share_inputs(values: Sequence[Uncertain], stated: Array) -> bool:
     """Say whether results share inputs: if not, their variances add up to that of their sum."""
-    together = abs(u_of(sum(values[1:], values[0]))) ** 2
-    apart = np.einsum("n...kk->...", stated)
-    return bool((abs(together - apart) > SHARED_VARIANCE * apart + equivalence.ROUNDING**2).any())
+    variances = np.einsum("n...kk->n...", stated)
+    # Each is scaled by its own uncertainty, so that a poor one does not hide what the others share.
+    scales = (variances + equivalence.ROUNDING**2) ** -0.5
+    scaled = [x * scale for x, scale in zip(values, scales, strict=True)]
+    together, apart = abs(u_of(sum(scaled[1:], scaled[0]))) ** 2, (variances * scales**2).sum(0)
+    return bool((abs(together - apart) > SHARED_VARIANCE * len(values)).any())
 
 
 def propagate_jointly(values: Sequence[Uncertain], weights: Array, inside: Array) -> Propagated:
@@ -55,13 +58,16 @@ def propagate_jointly(values: Sequence[Uncertain], weights: Array, inside: Array
     of_differences = np.einsum("...nanb->n...ab", joint) + of_mean - with_mean - with_mean.mT
 
     used = int(inside.sum())
-    # Chi-squared rests on the differences from the first participant in the mean.
-    first, *others = np.eye(count)[inside]
+    # Chi-squared rests on the differences from the best participant in the mean.
+    typical = np.median(np.einsum("...nana->n...", joint).reshape(count, -1), axis=1)
+    first, *others = np.eye(count)[inside][np.argsort(typical[inside])]
     steps = np.kron(np.array(others) - first, np.eye(2))
     covariance = steps @ joint.reshape(points, ports, ports, 2 * count, -1) @ steps.T
     covariance += equivalence.ROUNDING**2 * np.eye(len(steps))
     apart = stack_real_imag(together.value).reshape(points, ports, ports, -1) @ steps.T
-    inverse = np.linalg.pinv(covariance, equivalence.FLATTEST**2, hermitian=True)
+    u = np.sqrt(abs(np.einsum("...aa->...a", covariance)))
+    correlation, apart = covariance / (u[..., None] * u[..., None, :]), apart / u
+    inverse = np.linalg.pinv(correlation, equivalence.FLATTEST**2, hermitian=True)
     return Propagated(
         of_mean,
         of_differences,
