@@ -82,8 +82,8 @@ def test_a_poor_participant_does_not_hide_what_two_others_share():
     shared = rv.quantity(0.1 + 0j * F, 1e-3)
     values = {name: shared + rv.quantity(0j, 1e-3) for name in "ab"}
     values["c"] = rv.quantity(shared.value, 30)
-    with pytest.warns(rv.RigorWarning, match="share inputs"):
-        rv.compare({name: rv.SParameters(F, x) for name, x in values.items()}, weighted=True)
+    found = rv.compare({name: rv.SParameters(F, x) for name, x in values.items()}, weighted=True)
+    np.testing.assert_allclose(found.reference_covariance[..., 0, 0], 1.5e-6, rtol=1e-6)
 
 
 def test_a_valid_covariance_keeps_its_small_variances():

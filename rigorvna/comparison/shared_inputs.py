@@ -30,10 +30,10 @@ def separate_twins(values: Sequence[Uncertain], names: Sequence[str]) -> list[Un
     """
     separate = list(values)
     for n, x in enumerate(values):
-        if twins := [names[k] for k in range(n) if np.array_equal(values[k].value, x.value)]:
+        equal = [k for k in range(n) if np.array_equal(values[k].value, x.value)]
+        if twins := [names[k] for k in equal if not u_of(x - values[k]).any()]:
             separate[n] = quantity(x.value, covariance=covariance_of(x))
-            if not u_of(x - values[names.index(twins[0])]).any():
-                warn("comparison", f"{names[n]} states the very same result as {twins[0]}")
+            warn("comparison", f"{names[n]} states the very same result as {twins[0]}")
     return separate
 
 

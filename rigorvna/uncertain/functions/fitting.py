@@ -11,9 +11,11 @@ from rigorvna.uncertain.array import Number, Uncertain, as_uncertain, node_of
 from rigorvna.uncertain.functions import implicit
 from rigorvna.uncertain.functions.implicit import Naming, System, real_rows, recorded_rows
 from rigorvna.uncertain.functions.weights import UNLIKELY, Weights
+from rigorvna.uncertain.inputs import quantity
 from rigorvna.uncertain.linear import sensitivities
 from rigorvna.uncertain.record.graph import Array
 from rigorvna.uncertain.record.layout import traced_of
+from rigorvna.uncertain.record.sources import digest
 
 STEP = 0.1  # of a parameter's uncertainty, for the change of the model's slopes; our choice
 MOST_ITERATIONS = 300  # our choice
@@ -67,16 +69,19 @@ def fit_model(
         raise RigorError("the model is not finite at the starting values")
     whole = observed + 0 * first.value  # complex if the model is
 
-    def weights_of(residuals: Uncertain, at: Array) -> Weights:
-        rows, jacobian = real_rows(whole, system.rows), system.linearise(at)[1]
-        return Weights.from_residuals(residuals, rows, jacobian, swept=swept)
+    def weights_of(residuals: Uncertain, at: Array, fitted: Array | None) -> Weights:
+        jacobian = system.linearise(at)[1]
+        return Weights.from_residuals(residuals, whole.value, fitted, jacobian, swept=swept)
 
-    weights = weights_of(whole, parts)
+    weights = weights_of(whole, parts, None)
     parts = _find_minimum(system, weights, parts, naming)
     # The model's own inputs weigh as the data's do.
-    reweighings = 2 if _has_inputs(model, system, parts) else 0
-    for _ in range(reweighings):
-        weights = weights_of(system.evaluate(parts)[1], parts)
+    has_inputs = _has_inputs(model, system, parts)
+    for _ in range(2):
+        left, earlier = system.evaluate(parts)[1], weights
+        weights = weights_of(left if has_inputs else whole, parts, whole.value - left.value)
+        if not has_inputs and np.array_equal(weights.own, earlier.own):
+            break
         parts = _find_minimum(system, weights, parts, naming)
     stated = weights
     for _ in range(2):
@@ -100,7 +105,8 @@ def fit_model(
     parameters = _record_solution(system, plain or weights, parts, naming)
     residuals = residuals_of(parameters)
     chi_squared = np.sum(weights.apply(real_rows(residuals, system.rows)[:, :, None]) ** 2, (1, 2))
-    _warn_of_poor_fit(chi_squared, dof, weights.stated, naming)
+    if (excess := _excess_scatter(chi_squared, dof, weights.stated, naming)).any():
+        parameters = parameters + _misfit(system, plain or weights, parts, excess, whole.value)
     return Fit(parameters, chi_squared if swept else chi_squared[0], dof, residuals)
 
 
@@ -160,8 +166,29 @@ def _record_solution(system: System, weights: Weights, parts: Array, naming: Nam
     return implicit.newton_step(system, x, g, implicit.invert_scaled(hessian, naming))
 
 
-def _warn_of_poor_fit(chi_squared: Array, dof: int, stated: bool, naming: Naming) -> None:
-    """Warn if the data have no uncertainty, or if chi-squared is too large for chance."""
+def _misfit(system: System, weights: Weights, parts: Array, excess: Array, data: Array) -> Number:
+    """Return the error of the parameters if each number has `excess` times more variance of its own.
+
+    This is Birge's ratio, but errors that the numbers share are left as they are.
+    """
+    whitened = weights.apply(system.linearise(parts)[1])
+    scale = np.linalg.norm(whitened, axis=1, keepdims=True)
+    solution = np.linalg.pinv(whitened / scale).mT / scale
+    alone = np.linalg.norm(weights.own, axis=1) ** -1  # each number's u, if the others were known
+    effects = weights.apply(solution, transposed=True) * alone.reshape(len(solution), -1, 1)
+    error = quantity(
+        np.zeros(system.like.shape if system.swept else (1, system.like.size), system.like.dtype),
+        covariance=excess[:, None, None] * (effects.mT @ effects),
+        shared=not system.swept,
+        label="misfit / fit",
+        group="misfit of the fit",
+        id=f"fit {digest(data, parts)}",
+    )
+    return error if system.swept else error[0].reshape(system.like.shape)
+
+
+def _excess_scatter(chi_squared: Array, dof: int, stated: bool, naming: Naming) -> Array:
+    """Return by how much chi-squared per degree of freedom exceeds chance, and warn if it does."""
     from scipy.special import chdtri
 
     if not stated:
@@ -169,10 +196,14 @@ def _warn_of_poor_fit(chi_squared: Array, dof: int, stated: bool, naming: Naming
             "exact_data",
             "the data have no uncertainty, so all count alike and the parameters have none",
         )
-    elif dof and (poor := chi_squared > chdtri(dof, UNLIKELY / len(chi_squared))).any():
+    if not (stated and dof):
+        return np.zeros(len(chi_squared))
+    excess = np.maximum(chi_squared - chdtri(dof, UNLIKELY / len(chi_squared)), 0) / dof
+    if (poor := excess > 0).any():
         warn(
             "model_misfit",
             f"the model does not fit the data{naming(poor)}: chi-squared is "
             f"{chi_squared.max():.4g} for {dof} "
-            "degrees of freedom, and that misfit is not in the parameters' uncertainty",
+            "degrees of freedom. That scatter is counted, but a wrong model may err by more",
         )
+    return np.asarray(excess)

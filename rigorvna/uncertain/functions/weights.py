@@ -19,6 +19,9 @@ ROUNDING = 1e-13  # of a value: a fit settles no nearer than this
 CONDITIONED = 1e-5  # the least singular value of a scaled design that normal equations solve well
 ORDINARY_VARIANCE = 1e-4  # of an S-parameter; a larger one says nothing about the other standards
 UNLIKELY = 1e-3  # the probability below which we do not put a result down to chance
+FEWEST_FOLLOWING = 10  # numbers that are needed to see that an uncertainty follows their noise
+FOLLOWING = 0.5  # it does if the rest of its steps has less than this times that variance
+STEEPEST = 3  # power of a value that its variance may follow; 2 is proportion
 SMOOTH = 0.05  # of the variance that the data's noise would cause
 
 
@@ -136,6 +139,32 @@ def _is_smooth_gain(ratios: Array, data: Array, residuals: Array, variances: Arr
     return np.asarray(found.sum(1) < most * expected.sum(1))
 
 
+def _freed_of_noise(covariance: Array, data: Array, model: Array | None) -> Array:
+    """Return the covariance of independent numbers as it would be for the model's values.
+
+    An uncertainty that was stated in proportion to a noisy value weighs the low values more. It
+    shows as a variance whose steps along the data follow those of the data's ratio to the model.
+    """
+    width = data.itemsize // 8
+    data = data.reshape(len(covariance), -1)
+    between = covariance * np.kron(1 - np.eye(data.shape[1]), np.ones((width, width)))
+    variances = np.einsum("pkk->pk", covariance).reshape(*data.shape, width).sum(2)
+    if model is None or between.any() or max(data.shape) < FEWEST_FOLLOWING:
+        return covariance
+    with np.errstate(all="ignore"):
+        logs = np.log([variances, abs(data / model.reshape(data.shape)), abs(data)])
+    if not np.isfinite(logs).all():
+        return covariance
+    logs[2] -= logs[1]  # the model's own level
+    own, *causes = np.diff(logs, 2, 1 + int(np.argmax(data.shape))).reshape(3, -1)
+    slopes = np.linalg.lstsq(np.transpose(causes), own)[0]
+    follows = np.var(own - slopes @ causes) < FOLLOWING * np.var(slopes[0] * causes[0])
+    if not (follows and 0 < slopes[0] < STEEPEST):
+        return covariance
+    scale = np.repeat(np.exp(-slopes[0] * logs[1] / 2), width, 1)
+    return np.asarray(covariance * scale[:, :, None] * scale[:, None])
+
+
 @dataclass(frozen=True)
 class Weights:
     """The inverse root of a covariance that is a block at each point, plus what points share."""
@@ -149,15 +178,22 @@ class Weights:
 
     @classmethod
     def from_residuals(
-        cls, residuals: Uncertain, data: Array, jacobian: Array, *, swept: bool
+        cls,
+        residuals: Uncertain,
+        values: Array,
+        model: Array | None,
+        jacobian: Array,
+        *,
+        swept: bool,
     ) -> "Weights":
         """Make the weights for one fit to all points, or for a fit at each point if `swept`.
 
-        `data` holds the real parts that are fitted, and `jacobian` the model's slopes for them.
+        `values` are the data, `model` is any fit to them so far, and `jacobian` has its slopes.
         """
+        data = np.ascontiguousarray(values).view(float)
         root = queries.as_sweep(traced_of(residuals)).node
         if swept:
-            covariance = weighing.covariance(root, by_hand=True)
+            covariance = _freed_of_noise(weighing.covariance(root, by_hand=True), values, model)
             variances = np.einsum("pkk->pk", covariance)
             floor = _variance_floor(variances, data, jacobian, is_complex=root.complex)
             return cls(
@@ -186,6 +222,8 @@ class Weights:
                 shares.pop(2), dofs[few].min(), is_complex=root.complex
             )
             shares[0] = shares.get(0, 0) + evened
+        if 0 in shares:
+            shares[0] = _freed_of_noise(shares[0], values, model)
         variances = np.einsum("pkk->pk", sum(shares.values()))
         at_points = shares.get(0, np.zeros((*variances.shape, root.parts)))
         # What points share, however large, must not hide the differences between them.

@@ -99,6 +99,27 @@ def test_a_poor_fit_warns_and_an_idle_parameter_is_refused():
         rv.fit(lambda p: (p[0] + p[1]) * X, rv.quantity(X, 0.01), [1.0, 1.0])
 
 
+@pytest.mark.expects("model_misfit")
+@pytest.mark.parametrize("each_point", [False, True])
+def test_scatter_beyond_the_stated_one_is_counted_and_a_shared_error_stays(each_point):
+    x, shape = np.linspace(-1, 1, 400), (3, 400) if each_point else (400,)
+    noise = 0.1 * np.random.default_rng(3).normal(size=shape)
+    data = rv.quantity(1 + 2 * x + noise, 0.01) + rv.quantity(0.0, 0.05)
+    found = rv.fit(lambda p: p[..., :1] + p[..., 1:] * x, data, [0.0, 1], each_point=each_point)
+    expected = np.hypot(0.05, 0.1 / 20), 0.1 / np.linalg.norm(x)
+    np.testing.assert_allclose(found.parameters.u.reshape(-1, 2)[0], expected, rtol=0.1)
+
+
+@pytest.mark.parametrize("shuffled", [False, True])
+@pytest.mark.parametrize("unit", [1, 1 + 1j])
+def test_an_uncertainty_in_proportion_to_the_noisy_value_leaves_no_bias(shuffled, unit):
+    rng, x = np.random.default_rng(5), np.linspace(1, 3, 4000)
+    x = rng.permutation(x) if shuffled else x
+    values = x * (1 + 0.05 * (rng.normal(size=4000) + (unit - 1) * rng.normal(size=4000)))
+    found = rv.fit(lambda p: p * x, rv.quantity(values, 0.05 * abs(values)), 1.0).parameters
+    assert found.value == pytest.approx(np.mean(values.real / x), abs=0.1 * found.u)
+
+
 def test_a_resonators_q_agrees_with_monte_carlo():
     f, rng = np.linspace(9.99e9, 10.01e9, 101), np.random.default_rng(1)
 
