@@ -19,6 +19,7 @@ from rigorvna.instrument.measurement import Measurement, Reading
 from rigorvna.instrument.model import MeasurementModel
 from rigorvna.network.absolute import AbsoluteWaves
 from rigorvna.network.combination import NOT_MEASURED
+from rigorvna.network.origin import origin_of
 from rigorvna.network.waves import PortTwoPort, Waves
 from rigorvna.notices import Notice
 from rigorvna.uncertain import Array, Numbers, Uncertain, quantity
@@ -46,7 +47,7 @@ class Method:
     port_by_port: bool = False  # whether reflections alone give the terms of each port
     complete: bool = True  # whether it finds all terms of the error model
     uses_lines: bool = False  # whether lines set its reference plane and impedance
-    needs_switch_terms: bool = False
+    needs_switch_terms: bool = False  # whether wrong ones change its results
     takes_reversed: bool = False  # whether a device may be recorded turned round too
     for_redundancy: str = "a fourth one-port standard"  # what to add, so that it checks itself
 
@@ -76,6 +77,7 @@ class Solution:
     checks: tuple[CheckResult, ...] = ()
     checked: bool = True  # not so if release 0.1 stored it
     second_tier: bool = False  # whether the standards' recordings were corrected already
+    switch_free: bool | None = None  # whether its thrus were raw waves; None in older archives
     doubts: tuple[Notice, ...] = ()
     verification: tuple[str, ...] = ()  # how it was verified, in the words of a certificate
 
@@ -141,6 +143,9 @@ class Solution:
                 if len(index) > 1
                 else f"{reading.name}: no reflection is calibrated on port {reading.ports[0]}"
             )
+        of_waves = len(index) > 1 and origin_of(reading.recording).switch_free
+        if of_waves and self.switch_free is False:  # the load matches may hold the switch
+            errors = errors.eight_term()
         return (
             errors.waves(self.ratios(reading), reading.ports).pass_through(self.adapter(reading)).s
         )

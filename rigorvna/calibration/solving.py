@@ -1,13 +1,13 @@
 """What every method does with its algebra: solve, check, and solve again with any misfit."""
 
 from collections.abc import Callable, Sequence
-from functools import cache, wraps
+from functools import cache, partial, wraps
 from typing import NamedTuple, ParamSpec, TypeAlias
 
 import numpy as np
 
 from rigorvna.calibration.error_model import ErrorModel, with_checkpoint
-from rigorvna.calibration.recordings import kit_mistakes, mix_ups, omissions, verification
+from rigorvna.calibration.recordings import kit_mistakes, mix_ups, omissions, switch, verification
 from rigorvna.calibration.recordings.measured import MeasuredStandards
 from rigorvna.calibration.result import Calibration, solution_of, with_solution
 from rigorvna.calibration.solution import Findings, Method, Solution
@@ -15,6 +15,7 @@ from rigorvna.checks import recordings, repeatability
 from rigorvna.checks.residuals import Residual
 from rigorvna.checks.review import Excess, Mistake, judge_residuals
 from rigorvna.checks.verdicts import CheckResult, doubts_of_checks, worst_verdict
+from rigorvna.errors import CalibrationError
 from rigorvna.instrument.misfit import Misfit, Probe
 from rigorvna.network.origin import origin_of
 from rigorvna.notices import Notice, distinct, issue, silenced, watching
@@ -86,14 +87,16 @@ def solve_and_check(measured: MeasuredStandards, method: Method, solve: Solver) 
         measured,
         [*solved.errors.matrices, *solved.findings[2:], *(x.values for x in solved.residuals)],
     )
-    rows, excess = _judge_output(measured, solve, solved)
+    if method.needs_switch_terms:
+        _check_switch_terms(measured, method, solve, solved)
+    rows, excess = _judge_output(measured, method, solve, solved)
     for _ in range(
         REWEIGHTINGS if solved.weighted and excess and worst_verdict(rows) != "failed" else 0
     ):
         assert excess
         with silenced():
             solve(measured.variant(_misfit_from_excess(measured, method, excess)))
-            again, better = _judge_output(measured, solve, solve(measured.variant()))
+            again, better = _judge_output(measured, method, solve, solve(measured.variant()))
         rows, excess = (again, better) if better else (rows, excess)
     rows = [*_check_recordings(measured, solved.errors), *rows, *solved.checks]
     issue(*doubts_of_checks(rows, enlarge=measured.enlarge))
@@ -102,6 +105,7 @@ def solve_and_check(measured: MeasuredStandards, method: Method, solve: Solver) 
     doubts += [verification.unverified_doubt(unverified)] if unverified else []
     spare = len(unverified) < len(measured.ports)
     second_tier = all(origin_of(c.reading.recording).corrected for c in measured.connections)
+    switch_free = measured.switch_free
     if excess:
         first, measured = measured, measured.variant(_misfit_from_excess(measured, method, excess))
         first.connections.clear()
@@ -121,6 +125,7 @@ def solve_and_check(measured: MeasuredStandards, method: Method, solve: Solver) 
         plane=solved.plane,
         checks=tuple(rows),
         second_tier=second_tier,
+        switch_free=switch_free,
         doubts=distinct(doubts),
         verification=(verification.BY_SPARE_REFLECTION,) if spare else (),
     )
@@ -169,8 +174,35 @@ def _check_recordings(measured: MeasuredStandards, errors: ErrorModel) -> list[C
     return rows
 
 
+def _check_switch_terms(
+    measured: MeasuredStandards, method: Method, solve: Solver, solved: MethodOutput
+) -> None:
+    """Refuse switch terms that the corrected standards contradict, or miss."""
+    with_lines = solved.findings.propagation_constant is not None
+    with silenced():
+        text = switch.find_contradiction(
+            measured, solved.errors, lambda x: solve(x).errors, with_lines=with_lines
+        )
+    # A mix-up that explains the residuals is named by their checks.
+    if text and not ((other := _find_mistake(measured, method, solve, solved)) and other.fails):
+        raise CalibrationError(text)
+
+
+def _find_mistake(
+    measured: MeasuredStandards, method: Method, solve: Solver, solved: MethodOutput
+) -> Mistake | None:
+    """Return a usual mistake that explains the residuals, and refuse one in needed switch terms."""
+    if not solved.residuals:
+        return None
+    with silenced():
+        found = mix_ups.find_mix_up(measured, lambda x: solve(x).residuals, solved.residuals)
+        if found and found.of_switch and method.needs_switch_terms:
+            raise CalibrationError(f"{switch.CONTRADICTED}: {found.text}")
+        return solved.mistake() if solved.mistake and not found else found
+
+
 def _judge_output(
-    measured: MeasuredStandards, solve: Solver, solved: MethodOutput
+    measured: MeasuredStandards, method: Method, solve: Solver, solved: MethodOutput
 ) -> tuple[list[CheckResult], Excess | None]:
     """Return the verdicts on a method's residuals, and any excess that explains them."""
 
@@ -178,11 +210,6 @@ def _judge_output(
     def probed() -> Sequence[Residual]:
         with silenced():
             return solve(measured.variant(Probe(len(measured.frequency)))).residuals
-
-    def mistake() -> Mistake | None:
-        with silenced():
-            found = mix_ups.find_mix_up(measured, lambda x: solve(x).residuals, solved.residuals)
-            return solved.mistake() if solved.mistake and not found else found
 
     if not solved.residuals:
         return [], None
@@ -192,7 +219,7 @@ def _judge_output(
         solved.errors.frequency,
         stated[..., measured.usable],
         probed=probed,
-        mistake=mistake,
+        mistake=partial(_find_mistake, measured, method, solve, solved),
         enlarge=measured.enlarge,
     )
 

@@ -48,6 +48,7 @@ class Mistake(NamedTuple):
 
     text: str
     fails: Collection[str] = ()  # the checks that it fails, even if repeatability could do as much
+    of_switch: bool = False  # whether it lies in the switch terms
 
 
 @dataclass

@@ -16,6 +16,7 @@ from rigorvna.instrument.drift import Drift
 from rigorvna.instrument.influences import Influences, Noise
 from rigorvna.instrument.measurement import Reading, recorded_numbers
 from rigorvna.instrument.misfit import Misfit
+from rigorvna.network.origin import origin_of
 from rigorvna.network.waves import PortTwoPort, Waves, diagonal, right_divide, submatrix
 from rigorvna.uncertain import Number, Numbers
 
@@ -92,7 +93,8 @@ class MeasurementModel:
             self.received_ratios(reading), self.influences.crosstalk(reading.ports)
         )
         raw = without_leakage(raw, isolation)
-        raw = without_switch(raw, self._terms_between_ports(self.switch_terms, reading))
+        if not origin_of(reading.recording).switch_free:
+            raw = without_switch(raw, self._terms_between_ports(self.switch_terms, reading))
         if drift := self.influences.drift(reading.ports, reading.time, reading.name):
             a, b = without_drift(Waves.from_sparameters(raw), drift)
             # With one port driving, the idle port's match is part of the load match.

@@ -219,7 +219,8 @@ class AbsoluteWaves:
         if (dead := np.linalg.cond(a.value) > SINGULAR).any():
             raise RigorError(f"{name}: at {hertz(self.frequency[dead][0])} some port is not driven")
         result = SParameters(self.frequency, right_divide(b, a), z0=self.z0, name=self.name)
-        return with_origin(result, Origin(switch_free=True))
+        # Zeros for the ports that do not drive are no measurement, so the switch is still in there.
+        return with_origin(result, Origin(switch_free=bool(a.value.any(axis=0).all())))
 
     def __repr__(self) -> str:
         return f"{self.name or 'Absolute waves'}: {self.ports} port(s), {span_text(self.frequency)}"

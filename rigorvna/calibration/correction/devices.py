@@ -17,7 +17,7 @@ from rigorvna.network.doubts import with_doubts
 from rigorvna.network.origin import Origin, origin_of, with_origin
 from rigorvna.network.sparameters import SParameters, copy_sparameters_with
 from rigorvna.network.sweep import check_same_sweep
-from rigorvna.notices import Notice, issue, watching
+from rigorvna.notices import Notice, issue, warn, watching
 from rigorvna.notices.record import EVERY_TRANSMISSION, overlaps
 from rigorvna.uncertain import Numbers, is_exact
 from rigorvna.uncertain.internal import skip_linearity_test
@@ -61,6 +61,7 @@ def correct_device(
             readings += found
         for reading in readings:
             rows += _check_recording(solution, reading)
+            _warn_of_unknown_switch(solution, reading)
         if len(each) > 1:
             result, rows = combine(each, name=name), [x._replace(subject=name) for x in rows]
         result, of_result = _check_result(solution, result, active=active, reciprocal=reciprocal)
@@ -123,6 +124,19 @@ def _check_recording(solution: Solution, reading: Reading) -> list[CheckResult]:
             reading, solution.errors.used_traces(reading.ports)
         )
     return rows
+
+
+def _warn_of_unknown_switch(solution: Solution, reading: Reading) -> None:
+    """Warn of a device's raw ratios, where the standards' raw waves left the switch unknown."""
+    unknown = solution.switch_free and solution.model.switch_terms is None
+    in_ratios = len(reading.ports) > 1 and not origin_of(reading.recording).switch_free
+    if unknown and in_ratios and solution.method.complete and not solution.model.forward_only:
+        warn(
+            "no_switch_terms",
+            f"{reading.recording.name or reading.name} holds ratios, but the standards were "
+            "recorded as waves and without switch terms: unless these ratios are free of the "
+            "switch already, the result is wrong by more than its uncertainty shows",
+        )
 
 
 def _doubts_from_set_up(

@@ -14,7 +14,6 @@ from rigorvna.calibration.solution import Findings
 from rigorvna.calibration.solving import MethodOutput
 from rigorvna.calibration.thru.paths import (
     drop_opaque,
-    is_switch_free,
     warn_without_switch_terms,
     without_isolation,
 )
@@ -100,7 +99,7 @@ class Solver:
             drop_opaque(measured, thru, without_isolation(thru, leakage), "recording")
         equations = equations_of(measured, leakage, known).on_estimates()
         _check_determined(equations)
-        wanted = measured.model.switch_terms is None and not is_switch_free(measured)
+        wanted = measured.model.switch_terms is None and not measured.switch_free
         if wanted and self.finds_switch_terms and _shows_switch_terms(equations, measured):
             equations = replace(equations, switched=True)
         elif wanted:

@@ -14,6 +14,7 @@ from rigorvna.instrument.measurement import Recording
 GENERAL = Method(
     name="general",
     title="General (weighted least squares over all standards)",
+    needs_switch_terms=True,
     for_redundancy="a further standard",
 )
 

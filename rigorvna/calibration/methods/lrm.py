@@ -35,9 +35,17 @@ _BLIND = (
 )
 
 
-LRM = Method(name="lrm", title="LRM (line, reflect, match)", for_redundancy="a further standard")
+LRM = Method(
+    name="lrm",
+    title="LRM (line, reflect, match)",
+    needs_switch_terms=True,
+    for_redundancy="a further standard",
+)
 LRRM = Method(
-    name="lrrm", title="LRRM (line, reflect, reflect, match)", for_redundancy="a further standard"
+    name="lrrm",
+    title="LRRM (line, reflect, reflect, match)",
+    needs_switch_terms=True,
+    for_redundancy="a further standard",
 )
 
 

@@ -23,7 +23,6 @@ from rigorvna.calibration.thru.paths import (
     connected_thrus,
     detours,
     drop_opaque,
-    is_switch_free,
     path_terms,
     without_isolation,
 )
@@ -130,7 +129,7 @@ def _solve_solt(measured: MeasuredStandards, isolation: Recording | None) -> Met
     firsts = [group[0] for group in groups]
     twelfth = thru_residuals.twelfth_term_residual(ports, each, thrus)
     residuals = [twelfth, *thru_residuals.loop_residuals(ports, paths, firsts)]
-    if measured.model.switch_terms is not None or is_switch_free(measured):
+    if measured.model.switch_terms is not None or measured.switch_free:
         residuals.append(thru_residuals.switch_term_residual(ports, paths, firsts))
     _add_unmeasured_paths(paths, ports)
     errors = build_error_model(measured, ports, paths, leakage)

@@ -34,6 +34,7 @@ from rigorvna.instrument.measurement import (
 )
 from rigorvna.instrument.misfit import Misfit
 from rigorvna.instrument.model import MeasurementModel
+from rigorvna.network.origin import origin_of
 from rigorvna.network.sparameters import SParameters
 from rigorvna.network.sweep import bands_of, bands_text
 from rigorvna.network.waves import PortTwoPort, matrix, submatrix
@@ -363,6 +364,11 @@ class MeasuredStandards:
     @property
     def two_ports(self) -> list[Connection]:
         return [c for c in self.connections if len(c.ports) == 2]
+
+    @property
+    def switch_free(self) -> bool:
+        """Whether the recordings of all two-ports are known to be free of switch terms."""
+        return all(origin_of(c.reading.recording).switch_free for c in self.two_ports)
 
     def drop_points(self, singular: Array, cause: str) -> None:
         """Leave out the points at which the standards determine nothing."""

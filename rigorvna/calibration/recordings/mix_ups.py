@@ -18,6 +18,13 @@ FEW_POINTS, BETTER_AT_FEW = 5, 100  # with fewer points, less could be chance
 MENDED = 0.05  # the most that may be left of a residual
 MOST_TRIED = 24
 UNLIKE = 0.3  # reflections that differ by less cannot be told apart in this way
+TWICE = (
+    "without the switch terms: if the recordings are free of them already, give no switch_terms, "
+    "or zeros"
+)
+EXCHANGED = (
+    "with the forward and the reverse switch term exchanged: give the forward term in S21, or first"
+)
 
 
 def find_mix_up(
@@ -47,7 +54,19 @@ def find_mix_up(
             and min(gains.values()) > -np.log(BETTER) / 2
         ):
             found.append((sum(gains.values()), text, better))
-    return Mistake(f"they agree far better {max(found)[1]}", max(found)[2]) if found else None
+    if not found:
+        return None
+    _, text, better = max(found)
+    return Mistake(f"they agree far better {text}", better, text in (TWICE, EXCHANGED))
+
+
+def undo_switch_mix_ups(measured: MeasuredStandards) -> Iterator[tuple[str, MeasuredStandards]]:
+    """Yield each usual mix-up of the switch terms in words, and the standards with it undone."""
+    if (switch := measured.model.switch_terms) is not None:
+        for text, terms in ((TWICE, 0 * switch), (EXCHANGED, switch.swapaxes(1, 2))):
+            other = measured.variant()
+            other.model = replace(other.model, switch_terms=terms)
+            yield text, other
 
 
 def _log_size(residual: Residual) -> float:
@@ -57,14 +76,7 @@ def _log_size(residual: Residual) -> float:
 
 def _undo_each_mix_up(measured: MeasuredStandards) -> Iterator[tuple[str, MeasuredStandards]]:
     """Yield each usual mix-up in words, and the standards with it undone."""
-    if (switch := measured.model.switch_terms) is not None:
-        for text, terms in (
-            ("without the switch terms: are those removed twice?", 0 * switch),
-            ("with the forward and the reverse switch term exchanged", switch.swapaxes(1, 2)),
-        ):
-            other = measured.variant()
-            other.model = replace(other.model, switch_terms=terms)
-            yield text, other
+    yield from undo_switch_mix_ups(measured)
     for pairs in _exchangeable_pairs(measured):
         (first, second), ports = pairs[0], " and ".join(str(a.ports[0]) for a, _ in pairs)
         exchanged = {a: b.standard for pair in pairs for a, b in (pair, pair[::-1])}

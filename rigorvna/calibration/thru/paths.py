@@ -8,7 +8,6 @@ from rigorvna.calibration.one_port.port_terms import PortTerms
 from rigorvna.calibration.recordings.measured import Connection, MeasuredStandards
 from rigorvna.calibration.thru.repeats import check_repeats, group_by_pair
 from rigorvna.errors import CalibrationError
-from rigorvna.network.origin import origin_of
 from rigorvna.network.waves import submatrix
 from rigorvna.notices import warn
 from rigorvna.uncertain import Numbers, value_of
@@ -56,13 +55,8 @@ def detours(ports: tuple[int, ...], known: set[tuple[int, int]]) -> Iterator[tup
         known |= found.keys()
 
 
-def is_switch_free(measured: MeasuredStandards) -> bool:
-    """Say whether the recordings of all thrus are known to be free of switch terms."""
-    return all(origin_of(thru.reading.recording).switch_free for thru in measured.two_ports)
-
-
 def warn_without_switch_terms(measured: MeasuredStandards, method: str) -> None:
-    if measured.model.switch_terms is None and not is_switch_free(measured):
+    if measured.model.switch_terms is None and not measured.switch_free:
         warn(
             "no_switch_terms",
             f"{method} has no switch terms: unless the raw data is free of them already, the "

@@ -61,6 +61,7 @@ def calibration_to_data(calibration: Calibration) -> dict[str, Any]:
         "checks": solution.checks if solution.checked else None,
         "enlarge": solution.enlarge,
         "second_tier": solution.second_tier,
+        "switch_free": solution.switch_free,
         "doubts": [as_stored(doubt) for doubt in solution.doubts],
         "verification": solution.verification,
     }
@@ -100,6 +101,7 @@ def calibration_from_data(data: dict[str, Any]) -> Calibration:
         checks=tuple(map(check_from_stored, data["checks"] or ())),
         checked=data["checks"] is not None,
         second_tier=bool(data["second_tier"]),
+        switch_free=None if data.get("switch_free") is None else bool(data["switch_free"]),
         doubts=all_from_stored(data["doubts"]),
         verification=tuple(map(str, data["verification"])),
         shared_errors=ErrorModel(frequency, ports, *data["condensed_terms"]),

@@ -1,0 +1,67 @@
+"""The ripple of a quantity that should change slowly with frequency, told apart from noise."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rigorvna.uncertain import Array
+
+# These figures are our choices.
+LEAST_POINTS = 20  # in a band; in fewer, noise may look regular
+BANDS = 4
+SLOW = 1e-2  # of the largest singular value: a weaker direction of the slow model is not fitted
+SPIKE = 2  # times the median size, beyond which a point is cut down
+POINTS_PER_LAG, MOST_LAGS = 5, 12  # of the linear prediction
+BY_CHANCE = 1e-4  # that white noise is taken as regular in one band
+
+
+class Ripple(NamedTuple):
+    """The rms ripple in each band of a sweep, without spikes."""
+
+    size: Array
+    regular: Array  # the part that neighbouring points predict; 0 if noise might do as much
+
+
+def bands_of_points(count: int) -> list[Array]:
+    """Return the points of each band. A short sweep has none."""
+    bands = min(BANDS, count // LEAST_POINTS)
+    return np.array_split(np.arange(count), bands) if bands else []
+
+
+def ripple_in_bands(x: Array, turn: Array, frequency: Array) -> Ripple:
+    """Return what is left of `x` in each band, after all that is slow or that follows `turn`.
+
+    `turn` is the phase factor of the standard itself, with which errors at its connectors turn.
+    """
+    fast = [_fast_part(x[k], turn[k], frequency[k]) for k in bands_of_points(len(x))]
+    sizes = np.array([np.sqrt(np.mean(abs(own) ** 2)) for own in fast])
+    return Ripple(sizes, sizes * np.sqrt([_regular_share(own) for own in fast]))
+
+
+def _fast_part(x: Array, turn: Array, frequency: Array) -> Array:
+    """Return `x` less its slow model, with any spikes cut down."""
+    t = 2 * (frequency - frequency[0]) / np.ptp(frequency) - 1
+    slow = np.stack([t**0, t, t * t, turn, turn * t, turn.conj(), turn.conj() * t], 1)
+    weights = np.ones(len(x))
+    for _ in range(3):  # so that a spike does not drag the fit along
+        fit = np.linalg.lstsq(slow * weights[:, None], x * weights, rcond=SLOW)[0]
+        fast = x - slow @ fit
+        weights = 1 / np.maximum(abs(fast) / (SPIKE * np.median(abs(fast)) + 1e-300), 1)
+    return np.asarray(fast * weights)
+
+
+def _regular_share(x: Array) -> float:
+    """Return the share of the power that the points before each point predict, or 0 for noise.
+
+    A ripple is predictable even if the sweep is too coarse to follow it.
+    """
+    from scipy.special import fdtri
+
+    lags = min(len(x) // POINTS_PER_LAG, MOST_LAGS)
+    rows = np.lib.stride_tricks.sliding_window_view(x, lags + 1)
+    before, own, spare = rows[:, :-1], rows[:, -1], len(rows) - lags
+    left = np.sum(abs(own - before @ np.linalg.lstsq(before, own, rcond=None)[0]) ** 2)
+    total = np.sum(abs(own) ** 2)
+    if (total - left) / lags <= fdtri(lags, spare, 1 - BY_CHANCE) * left / spare:
+        return 0.0
+    return float(1 - (left / spare) / (total / len(rows)))
