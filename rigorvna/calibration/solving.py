@@ -88,7 +88,13 @@ def solve_and_check(measured: MeasuredStandards, method: Method, solve: Solver) 
         [*solved.errors.matrices, *solved.findings[2:], *(x.values for x in solved.residuals)],
     )
     if method.needs_switch_terms:
-        _check_switch_terms(measured, method, solve, solved)
+        switch.check_switch_terms(
+            measured,
+            solved.errors,
+            lambda other: solve(other).errors,
+            partial(_find_mistake, measured, method, solve, solved),
+            with_lines=solved.findings.propagation_constant is not None,
+        )
     rows, excess = _judge_output(measured, method, solve, solved)
     for _ in range(
         REWEIGHTINGS if solved.weighted and excess and worst_verdict(rows) != "failed" else 0
@@ -172,20 +178,6 @@ def _check_recordings(measured: MeasuredStandards, errors: ErrorModel) -> list[C
             for x in recordings.check_constant_traces(r, errors.used_traces(r.ports))
         ]
     return rows
-
-
-def _check_switch_terms(
-    measured: MeasuredStandards, method: Method, solve: Solver, solved: MethodOutput
-) -> None:
-    """Refuse switch terms that the corrected standards contradict, or miss."""
-    with_lines = solved.findings.propagation_constant is not None
-    with silenced():
-        text = switch.find_contradiction(
-            measured, solved.errors, lambda x: solve(x).errors, with_lines=with_lines
-        )
-    # A mix-up that explains the residuals is named by their checks.
-    if text and not ((other := _find_mistake(measured, method, solve, solved)) and other.fails):
-        raise CalibrationError(text)
 
 
 def _find_mistake(

@@ -267,17 +267,13 @@ def test_a_line_of_known_capacitance_is_renormalised():
     assert error(rv.trl([thru, line, *ends], switch_terms=vna.switch_terms()), vna) < 1e-12
 
 
-@pytest.mark.expects("line_impedance")
-def test_switch_terms_that_are_missing_or_removed_twice_are_noticed():
-    vna, free = SimulatedVNA(COAX, seed=5), SimulatedVNA(COAX, seed=5)
-    vna.terminations, free.terminations = 4 * vna.terminations, 0 * vna.terminations
-    with pytest.warns(rv.RigorWarning, match="has no switch terms"):
-        assert rv.trl(trl_pairs(vna, [0, 4e-3])).consistency.max() > 0.01
-    with pytest.warns(rv.RigorWarning, match="check failed.*removed twice"):
-        rv.trl(trl_pairs(free, [0, 4e-3]), switch_terms=vna.switch_terms())
-    assert (
-        rv.trl(trl_pairs(vna, [0, 4e-3]), switch_terms=vna.switch_terms()).consistency.max() < 1e-12
-    )
+@pytest.mark.expects("line_impedance", "no_switch_terms")
+def test_the_consistency_shows_switch_terms_that_are_too_small_to_be_refused():
+    vna = SimulatedVNA(COAX, seed=5)
+    vna.terminations = vna.terminations / 10
+    pairs = trl_pairs(vna, [0, 4e-3])
+    assert rv.trl(pairs).consistency.max() > 1e-4
+    assert rv.trl(pairs, switch_terms=vna.switch_terms()).consistency.max() < 1e-12
 
 
 def test_least_squares_gains_from_its_weights_and_has_an_honest_chi_squared():

@@ -16,8 +16,10 @@ from rigorvna.calibration.error_model import ErrorModel
 from rigorvna.calibration.recordings.measured import Connection, MeasuredStandards
 from rigorvna.calibration.recordings.mix_ups import FEW_POINTS, undo_switch_mix_ups
 from rigorvna.checks.residuals import Sample, gather_evidence
+from rigorvna.checks.review import Mistake
 from rigorvna.checks.ripple import LEAST_POINTS, Ripple, bands_of_points, ripple_in_bands
-from rigorvna.errors import RigorError
+from rigorvna.errors import CalibrationError, RigorError
+from rigorvna.notices import silenced
 from rigorvna.uncertain import Array, is_exact, value_of
 
 # These figures are our assumptions. Sizes are rms, and relative to a wave.
@@ -81,47 +83,49 @@ class _Stated(NamedTuple):
     regular: float  # the part that may ripple, such as drift
 
 
-def find_contradiction(
+def check_switch_terms(
     measured: MeasuredStandards,
     errors: ErrorModel,
     solve: Callable[[MeasuredStandards], ErrorModel],
+    other_mistake: Callable[[], Mistake | None],
     *,
     with_lines: bool,
-) -> str | None:
-    """Return the words for switch terms that are missing or wrong, if the standards show that."""
+) -> None:
+    """Refuse switch terms that are missing or wrong, if the corrected standards show that."""
     if measured.switch_free or _holds_switch_terms(errors):
-        return None
+        return
     symptoms = _symptoms_of(measured, errors, with_lines)
-    stated = cache(lambda: _stated_uncertainty(measured, errors))
     given = measured.model.switch_terms is not None
     if given and any(x.is_suspect() for x in symptoms):
         gains = {}
         for text, other in undo_switch_mix_ups(measured):
             try:
-                with np.errstate(all="ignore"):
-                    others = _symptoms_of(other, solve(other), with_lines)
+                with np.errstate(all="ignore"), silenced():
+                    gains[text] = _improvement(
+                        symptoms, _symptoms_of(other, solve(other), with_lines)
+                    )
             except (RigorError, ValueError):
                 continue
             finally:
                 other.connections.clear()
-            gains[text] = _improvement(symptoms, others)
         if gains and gains[best := max(gains, key=gains.__getitem__)] > 1:
-            return f"{CONTRADICTED}: they come out far better {best}"
-    if not (seen := _gross_symptom(symptoms, IF_GIVEN if given else 1, stated)):
-        return None
-    if given:
-        return (
-            f"{CONTRADICTED}: {seen}; record the switch terms with the same ports and settings as "
-            f"the standards. If they are right, {_OTHERWISE}"
-        )
-    return (
-        f"the recordings still hold the analyser's switch terms: {seen}; record a2/b2 and a1/b1 "
-        f"with the thru connected, and give them as switch_terms. If there are none, {_OTHERWISE}"
+            raise CalibrationError(f"{CONTRADICTED}: they agree far better {best}")
+    stated = cache(lambda: _stated_uncertainty(measured, errors))
+    seen = _gross_symptom(symptoms, IF_GIVEN if given else 1, stated)
+    if not seen or ((mistake := other_mistake()) and mistake.fails):  # which its checks name
+        return
+    raise CalibrationError(
+        f"{CONTRADICTED}: {seen}; record the switch terms with the same ports and settings as "
+        f"the standards. If they are right, {_OTHERWISE}"
+        if given
+        else f"the recordings still hold the analyser's switch terms: {seen}; record a2/b2 and "
+        f"a1/b1 with the thru connected, and give them as switch_terms. If they are free of the "
+        f"switch, {_OTHERWISE}"
     )
 
 
 def _holds_switch_terms(errors: ErrorModel) -> bool:
-    """Say whether the method has solved for the switch terms, which are then in the load matches."""
+    """Say whether the method has solved for the switch terms, which its load matches hold."""
     match = value_of(errors.match)
     return bool(abs(match - np.einsum("pii->pi", match)[:, :, None]).max() > ROUNDING)
 
