@@ -11,7 +11,7 @@ LEAST_POINTS = 20  # in a band; in fewer, noise may look regular
 BANDS = 4
 SLOW = 1e-2  # of the largest singular value: a weaker direction of the slow model is not fitted
 SPIKE = 2  # times the median size, beyond which a point is cut down
-POINTS_PER_LAG, MOST_LAGS = 5, 12  # of the linear prediction
+POINTS_PER_LAG, MOST_LAGS = 5, 16  # of the linear prediction
 BY_CHANCE = 1e-4  # that white noise is taken as regular in one band
 
 
@@ -35,7 +35,11 @@ def ripple_in_bands(x: Array, turn: Array, frequency: Array) -> Ripple:
     """
     fast = [_fast_part(x[k], turn[k], frequency[k]) for k in bands_of_points(len(x))]
     sizes = np.array([np.sqrt(np.mean(abs(own) ** 2)) for own in fast])
-    return Ripple(sizes, sizes * np.sqrt([_regular_share(own) for own in fast]))
+    shares = np.array([_regular_share(own) for own in fast])
+    if len(fast) > 1:  # a coarse sweep may show it only as a whole
+        whole = np.concatenate([own / (size or 1) for own, size in zip(fast, sizes, strict=True)])
+        shares = np.maximum(shares, _regular_share(whole))
+    return Ripple(sizes, sizes * np.sqrt(shares))
 
 
 def _fast_part(x: Array, turn: Array, frequency: Array) -> Array:

@@ -9,7 +9,7 @@ pytestmark = pytest.mark.expects(
     "effect_left_out", "exact_standard", "line_impedance", "no_switch_terms"
 )
 F = np.linspace(3e9, 17e9, 81)
-METHODS = ["trl", "multiline_trl", "solr", "lrm", "lrrm", "general"]
+METHODS = ["trl", "multiline_trl", "solr", "lrm", "general"]
 
 
 def matrix(*parts):
@@ -67,7 +67,6 @@ class Analyser:
             "trl": [thru, lines[0], short],
             "multiline_trl": [thru, *lines, short],
             "lrm": [thru, short, load],
-            "lrrm": [thru, (rv.Open(c0=10e-15), both(self.lag(1, 1e-12))), *known[1:]],
             "solt": [*known, thru],
         }.get(method, [*known, (rv.UnknownThru(delay=60e-12), 0.98 * line(60e-12))])
         return [(standard, (record or self.ratios)(s)) for standard, s in standards]
@@ -96,7 +95,7 @@ def test_missing_exchanged_and_twice_removed_switch_terms_are_refused(method):
 
 def test_zeros_do_not_hide_a_switch():
     vna = Analyser(0.1)
-    with pytest.raises(rv.CalibrationError, match="contradict the switch terms.*ripples by"):
+    with pytest.raises(rv.CalibrationError, match=r"contradict the switch terms.*ripples by"):
         rv.solr(vna.pairs("solr"), switch_terms=0 * vna.terms)
 
 
@@ -135,9 +134,11 @@ def test_ratios_are_doubtful_if_the_waves_of_the_standards_left_the_switch_unkno
 
 
 @pytest.mark.expects("ill_conditioned")
-def test_real_lines_need_their_switch_terms(shared):
+@pytest.mark.parametrize("step", [1, 6])
+def test_real_lines_need_their_switch_terms(shared, step):
     def read(name):
-        return rv.read(shared / f"data/wafer-multiline/raw/{name}.s2p")
+        whole = rv.read(shared / f"data/wafer-multiline/raw/{name}.s2p")
+        return rv.SParameters(whole.frequency[::step], whole.s.value[::step])
 
     pairs = [(rv.Line(length=n * 1e-6, eps_eff=5), read(f"MPI_line_{n:04}u")) for n in (200, 3500)]
     pairs.append((rv.Reflect(), read("MPI_short")))

@@ -31,8 +31,11 @@ NON_RECIPROCAL = 0.025  # what no drift explains, even if it is slow
 SLIGHT = 5e-4  # a ripple below which no mix-up is tried
 TIMES_STATED = 4  # the stated uncertainty of a recording, to allow for those of the others
 BETTER, BETTER_IF_SLOW = 2, 5  # times smaller a ripple, or a whole departure, names a mix-up
+BY_CHANCE = 1e-4  # the most that noise may name one on a short sweep, roughly
 STRONG_REFLECTION, STRONG_TRANSMISSION = 0.7, 0.3  # weaker standards show too little
-MOST_POINTS = 1024
+# Times the ordinary ripple, for one that a coarse sweep does not show as regular.
+IRREGULAR, IRREGULAR_ALONE = 2, 4
+ENOUGH_FOR_TREND, MOST_POINTS = 7, 1024
 ROUNDING = 1e-9
 
 CONTRADICTED = "the standards contradict the switch terms"
@@ -57,19 +60,30 @@ class _Symptom:
 
     def ripples_beyond(self, limit: float) -> bool:
         """Say whether the regular ripple exceeds a limit and its allowance in half of the bands."""
-        allowed = [np.median(self.allowed[k]) for k in bands_of_points(len(self.x))]
-        return _in_half(self.ripple.regular > limit + np.array(allowed))
+        if len(self.x) < LEAST_POINTS:
+            return False
+        return _in_half(self.ripple.regular > limit + self.scatter()[1])
+
+    def scatter(self) -> tuple[Array, Array]:
+        """Return the ripple in each band, regular or not, and its allowance there.
+
+        A short sweep is one band, and its ripple is the median distance from a straight line.
+        """
+        if bands := bands_of_points(len(self.x)):
+            return self.ripple.size, np.array([np.median(self.allowed[k]) for k in bands])
+        left = abs(self.without_trend())
+        return np.median(left, keepdims=True), np.median(self.allowed, keepdims=True)
+
+    def without_trend(self) -> Array:
+        """Return the quantity less the straight line that fits it."""
+        t = self._frequency / self._frequency[-1]
+        return np.asarray(self.x - np.polyval(np.polyfit(t, self.x, 1), t))
 
     def is_suspect(self) -> bool:
         """Say whether it is worth solving again with each mix-up undone."""
         if len(self.x) < LEAST_POINTS:
-            return self.power() > SLIGHT**2
+            return bool(abs(self.x).max() > SLIGHT)
         return self.ripples_beyond(SLIGHT) or self.departure() > ORDINARY
-
-    def power(self) -> float:
-        """Return the mean square, without a reflect's mean loss if there are points to spare."""
-        centred = self.what == _MAGNITUDE and len(self.x) > FEW_POINTS + 1
-        return float(np.var(self.x) if centred else np.mean(abs(self.x) ** 2))
 
     def departure(self) -> float:
         """Return the median size of the quantity, beyond its allowance."""
@@ -111,7 +125,9 @@ def check_switch_terms(
         if gains and gains[best := max(gains, key=gains.__getitem__)] > 1:
             raise CalibrationError(f"{CONTRADICTED}: they agree far better {best}")
     stated = cache(lambda: _stated_uncertainty(measured, errors))
-    seen = _gross_symptom(symptoms, IF_GIVEN if given else 1, stated)
+    factor = IF_GIVEN if given else 1
+    seen = _gross_symptom(symptoms, factor, stated)
+    seen = seen or _irregular_symptom(symptoms, factor * ORDINARY, stated, with_lines)
     if not seen or ((mistake := other_mistake()) and mistake.fails):  # which its checks name
         return
     raise CalibrationError(
@@ -155,18 +171,49 @@ def _gross_symptom(
     return None
 
 
+def _irregular_symptom(
+    symptoms: list[_Symptom], limit: float, stated: Callable[[], _Stated], with_lines: bool
+) -> str | None:
+    """Describe a ripple that looks like noise on a coarse sweep, but can be none.
+
+    Noise scatters S21 / S12 more than a reflect's magnitude, and connectors do not scatter it.
+    Without lines, only the stated noise can tell.
+    """
+    if not symptoms or len(symptoms[0].x) < ENOUGH_FOR_TREND:
+        return None
+    of_paths = [x.scatter()[0] for x in symptoms if x.what == _RECIPROCITY]
+    one_way = np.max(of_paths, axis=0) if of_paths else np.zeros(1)
+    for x in (x for x in symptoms if x.what != _RECIPROCITY):
+        size, allowed = x.scatter()
+        marked = (one_way > limit) & (size - allowed > np.maximum(IRREGULAR * limit, one_way))
+        marked &= x.what == _MAGNITUDE
+        gross = (size - allowed > IRREGULAR_ALONE * limit) & (len(x.x) >= LEAST_POINTS)
+        if _in_half(gross) and not with_lines and stated().total:
+            marked |= gross
+        if _in_half(marked) and _in_half(marked & (size > TIMES_STATED * stated().total)):
+            return f"the {x.what} of {x.of} scatters by {size.max():.2g} once corrected"
+    return None
+
+
 def _improvement(symptoms: list[_Symptom], others: list[_Symptom]) -> float:
     """Return how far smaller the symptoms are in `others`; more than 1 is beyond chance."""
     after = {(x.what, x.of): x for x in others}
     pairs = [(x, after[x.what, x.of]) for x in symptoms if (x.what, x.of) in after]
     if not pairs or min(len(x.x) for x in pairs[0]) < FEW_POINTS:
         return 0.0
-    old, new = (sum(x.power() for x in own) for own in zip(*pairs, strict=True))
-    gain = np.sqrt(old / (new + ROUNDING**2)) / BETTER_IF_SLOW
-    old, new = (np.sum([x.ripple.size**2 for x in own], 0) for own in zip(*pairs, strict=True))
-    if len(old) == len(new) > 0:
-        gain = max(gain, np.median(np.sqrt(old / (new + ROUNDING**2))) / BETTER)
-    return float(gain)
+
+    def ratio(part: Callable[[_Symptom], Array]) -> Array:
+        old, new = (sum(abs(part(x)) ** 2 for x in own) for own in zip(*pairs, strict=True))
+        return np.asarray(np.sqrt(old / (new + ROUNDING**2)))
+
+    whole = float(ratio(lambda x: np.sqrt(np.mean(abs(x.x) ** 2)))) / BETTER_IF_SLOW
+    count, other = (len(x.x) for x in pairs[0])
+    if count != other or count < ENOUGH_FOR_TREND:
+        return whole
+    if count >= LEAST_POINTS:
+        return max(whole, float(np.median(ratio(lambda x: x.ripple.size))) / BETTER)
+    needed = max(BETTER, BY_CHANCE ** (-1 / (count - 2)))
+    return max(whole, float(ratio(lambda x: np.std(x.without_trend()))) / needed)
 
 
 def _sample_of(errors: ErrorModel) -> tuple[Array, ErrorModel]:
