@@ -134,7 +134,7 @@ def test_ratios_are_doubtful_if_the_waves_of_the_standards_left_the_switch_unkno
 
 
 @pytest.mark.expects("ill_conditioned")
-@pytest.mark.parametrize("step", [1, 6])
+@pytest.mark.parametrize("step", [1, 4])
 def test_real_lines_need_their_switch_terms(shared, step):
     def read(name):
         whole = rv.read(shared / f"data/wafer-multiline/raw/{name}.s2p")

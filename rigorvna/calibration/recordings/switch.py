@@ -15,6 +15,7 @@ import numpy as np
 from rigorvna.calibration.error_model import ErrorModel
 from rigorvna.calibration.recordings.measured import Connection, MeasuredStandards
 from rigorvna.calibration.recordings.mix_ups import FEW_POINTS, undo_switch_mix_ups
+from rigorvna.checks.repeatability import stated_variances
 from rigorvna.checks.residuals import Sample, gather_evidence
 from rigorvna.checks.review import Mistake
 from rigorvna.checks.ripple import LEAST_POINTS, Ripple, bands_of_points, ripple_in_bands
@@ -95,6 +96,7 @@ class _Stated(NamedTuple):
 
     total: float
     regular: float  # the part that may ripple, such as drift
+    connection: float  # that of a cable and a connector
 
 
 def check_switch_terms(
@@ -189,7 +191,7 @@ def _irregular_symptom(
         marked &= x.what == _MAGNITUDE
         gross = (size - allowed > IRREGULAR_ALONE * limit) & (len(x.x) >= LEAST_POINTS)
         if _in_half(gross) and not with_lines and stated().total:
-            marked |= gross
+            marked |= gross & (size > TIMES_STATED * stated().connection)
         if _in_half(marked) and _in_half(marked & (size > TIMES_STATED * stated().total)):
             return f"the {x.what} of {x.of} scatters by {size.max():.2g} once corrected"
     return None
@@ -202,7 +204,7 @@ def _improvement(symptoms: list[_Symptom], others: list[_Symptom]) -> float:
     if not pairs or min(len(x.x) for x in pairs[0]) < FEW_POINTS:
         return 0.0
 
-    def ratio(part: Callable[[_Symptom], Array]) -> Array:
+    def ratio(part: Callable[[_Symptom], Array | np.floating]) -> Array:
         old, new = (sum(abs(part(x)) ** 2 for x in own) for own in zip(*pairs, strict=True))
         return np.asarray(np.sqrt(old / (new + ROUNDING**2)))
 
@@ -257,7 +259,9 @@ def _symptoms_of(
         turn = np.exp(1j * np.angle(s[:, -1, 0]))
         name = c.name if len(c.ports) == 2 else f"{c.name} on port {c.ports[0]}"
         found += [
-            _Symptom(what, name, x, turn, allowed, plain.frequency)
+            _Symptom(
+                what, name, x, turn**0 if what == _RECIPROCITY else turn, allowed, plain.frequency
+            )
             for what, (x, allowed) in quantities.items()
             if np.isfinite(x + allowed).all()
         ]
@@ -290,4 +294,6 @@ def _stated_uncertainty(measured: MeasuredStandards, errors: ErrorModel) -> _Sta
             found = gather_evidence(plain.waves(measured.at_usable(c.raw), c.ports).s, sample)
             shares = found.covariance, found.smooth + found.assumed
             each.append(np.array([np.median(np.einsum("pkk->pk", x).max(1)) for x in shares]))
-    return _Stated(*np.sqrt(np.max(each, axis=0)))
+    total, regular = np.sqrt(np.max(each, axis=0))
+    variances = stated_variances(measured.model.influences, measured.ports)
+    return _Stated(total, regular, np.sqrt(np.median(variances.sum(axis=(0, 1)))))
