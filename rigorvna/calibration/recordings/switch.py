@@ -205,7 +205,7 @@ def _improvement(symptoms: list[_Symptom], others: list[_Symptom]) -> float:
         return 0.0
 
     def ratio(part: Callable[[_Symptom], Array | np.floating]) -> Array:
-        old, new = (sum(abs(part(x)) ** 2 for x in own) for own in zip(*pairs, strict=True))
+        old, new = (sum(np.abs(part(x)) ** 2 for x in own) for own in zip(*pairs, strict=True))
         return np.asarray(np.sqrt(old / (new + ROUNDING**2)))
 
     whole = float(ratio(lambda x: np.sqrt(np.mean(abs(x.x) ** 2)))) / BETTER_IF_SLOW
