@@ -394,6 +394,11 @@ class MeasuredStandards:
     def two_ports(self) -> list[Connection]:
         return [c for c in self.connections if len(c.ports) == 2]
 
+    @property
+    def switch_free(self) -> bool:
+        """Whether the recordings of all two-ports are known to be free of switch terms."""
+        return all(origin_of(c.reading.recording).switch_free for c in self.two_ports)
+
     def drop_points(self, singular: Array, cause: str) -> None:
         """Leave out the points at which the standards determine nothing."""
         singular = singular & self.usable
