@@ -15,7 +15,6 @@ from rigorvna.checks import recordings, repeatability
 from rigorvna.checks.residuals import Residual
 from rigorvna.checks.review import Excess, Mistake, judge_residuals
 from rigorvna.checks.verdicts import CheckResult, doubts_of_checks, worst_verdict
-from rigorvna.errors import CalibrationError
 from rigorvna.instrument.misfit import Misfit, Probe
 from rigorvna.network.origin import origin_of
 from rigorvna.notices import Notice, distinct, issue, silenced, watching
@@ -87,23 +86,29 @@ def solve_and_check(measured: MeasuredStandards, method: Method, solve: Solver) 
         measured,
         [*solved.errors.matrices, *solved.findings[2:], *(x.values for x in solved.residuals)],
     )
+    mistakes: list[Mistake] = []
+    judge = partial(_judge_output, measured, solve, mistakes)
+    of_switch = []
     if method.needs_switch_terms:
-        switch.check_switch_terms(
+        of_switch = switch.check_switch_terms(
             measured,
             solved.errors,
             lambda other: solve(other).errors,
-            partial(_find_mistake, measured, method, solve, solved),
+            partial(_find_mistake, measured, solve, solved, []),
             with_lines=solved.findings.propagation_constant is not None,
         )
-    rows, excess = _judge_output(measured, method, solve, solved)
+    rows, excess = judge(solved)
     for _ in range(
         REWEIGHTINGS if solved.weighted and excess and worst_verdict(rows) != "failed" else 0
     ):
         assert excess
         with silenced():
             solve(measured.variant(_misfit_from_excess(measured, method, excess)))
-            again, better = _judge_output(measured, method, solve, solve(measured.variant()))
+            again, better = judge(solve(measured.variant()))
         rows, excess = (again, better) if better else (rows, excess)
+    explained = any(x.of_switch for x in mistakes) and worst_verdict(rows) == "failed"
+    doubts_switch = measured.enlarge and method.needs_switch_terms and (explained or of_switch)
+    rows += [] if explained else of_switch
     rows = [*_check_recordings(measured, solved.errors), *rows, *solved.checks]
     issue(*doubts_of_checks(rows, enlarge=measured.enlarge))
     doubts = _carried_doubts(measured, solved.errors)
@@ -112,8 +117,10 @@ def solve_and_check(measured: MeasuredStandards, method: Method, solve: Solver) 
     spare = len(unverified) < len(measured.ports)
     second_tier = all(origin_of(c.reading.recording).corrected for c in measured.connections)
     switch_free = measured.switch_free
-    if excess:
-        first, measured = measured, measured.variant(_misfit_from_excess(measured, method, excess))
+    if excess or doubts_switch:
+        first, misfit = measured, excess and _misfit_from_excess(measured, method, excess)
+        vary = switch.with_doubted_switch_terms if doubts_switch else MeasuredStandards.variant
+        measured = vary(first, misfit)
         first.connections.clear()
         with silenced():
             solved = solve(measured)
@@ -181,20 +188,19 @@ def _check_recordings(measured: MeasuredStandards, errors: ErrorModel) -> list[C
 
 
 def _find_mistake(
-    measured: MeasuredStandards, method: Method, solve: Solver, solved: MethodOutput
+    measured: MeasuredStandards, solve: Solver, solved: MethodOutput, mistakes: list[Mistake]
 ) -> Mistake | None:
-    """Return a usual mistake that explains the residuals, and refuse one in needed switch terms."""
+    """Return a usual mistake that explains the residuals, and add any mix-up to `mistakes`."""
     if not solved.residuals:
         return None
     with silenced():
         found = mix_ups.find_mix_up(measured, lambda x: solve(x).residuals, solved.residuals)
-        if found and found.of_switch and method.needs_switch_terms:
-            raise CalibrationError(f"{switch.CONTRADICTED}: {found.text}")
+        mistakes += [found] if found else []
         return solved.mistake() if solved.mistake and not found else found
 
 
 def _judge_output(
-    measured: MeasuredStandards, method: Method, solve: Solver, solved: MethodOutput
+    measured: MeasuredStandards, solve: Solver, mistakes: list[Mistake], solved: MethodOutput
 ) -> tuple[list[CheckResult], Excess | None]:
     """Return the verdicts on a method's residuals, and any excess that explains them."""
 
@@ -211,7 +217,7 @@ def _judge_output(
         solved.errors.frequency,
         stated[..., measured.usable],
         probed=probed,
-        mistake=partial(_find_mistake, measured, method, solve, solved),
+        mistake=partial(_find_mistake, measured, solve, solved, mistakes),
         enlarge=measured.enlarge,
     )
 

@@ -79,30 +79,34 @@ def error_of(calibration, recording):
     return abs(calibration.correct(recording).s.value - DEVICE).max()
 
 
+@pytest.mark.expects("check_failed")
 @pytest.mark.parametrize("method", METHODS)
-def test_missing_exchanged_and_twice_removed_switch_terms_are_refused(method):
+def test_missing_switch_terms_are_refused_and_wrong_ones_fail_and_are_counted(method):
     vna, calibrate = Analyser(0.06), getattr(rv, method)
     pairs = vna.pairs(method)
     assert error_of(calibrate(pairs, switch_terms=vna.terms), vna.ratios(DEVICE)) < 0.01
-    for given, terms, words in [
-        (pairs, None, "still hold the analyser's switch terms.*give them as switch_terms"),
-        (pairs, vna.terms.swapaxes(1, 2), "forward and the reverse switch term exchanged"),
-        (Analyser(0).pairs(method), vna.terms, "far better without the switch terms"),
+    with pytest.raises(rv.CalibrationError, match=r"still hold .* give them as switch_terms"):
+        calibrate(pairs)
+    for used, terms, words in [
+        (vna, vna.terms.swapaxes(1, 2), "forward and the reverse switch term exchanged"),
+        (Analyser(0), vna.terms, "far better without the switch terms"),
     ]:
-        with pytest.raises(rv.CalibrationError, match=words):
-            calibrate(given, switch_terms=terms)
+        s = calibrate(used.pairs(method), switch_terms=terms).correct(used.ratios(DEVICE)).s
+        assert any(x.code == "check_failed" and words in x.text for x in s.doubts)
+        assert np.mean(abs(s.value - DEVICE) < 2 * abs(s.u)) > 0.95
 
 
 def test_zeros_do_not_hide_a_switch():
     vna = Analyser(0.1)
-    with pytest.raises(rv.CalibrationError, match=r"contradict the switch terms.*ripples by"):
+    with pytest.raises(rv.CalibrationError, match=r"still hold the .*ripples by"):
         rv.solr(vna.pairs("solr"), switch_terms=0 * vna.terms)
 
 
+@pytest.mark.expects("check_failed")
 @pytest.mark.parametrize("method", ["trl", "solr", "lrm"])
 def test_a_mix_up_shows_at_spot_frequencies(method):
     vna = Analyser(0.06, F[::9])
-    with pytest.raises(rv.CalibrationError, match="exchanged"):
+    with pytest.warns(rv.RigorWarning, match="check failed.*exchanged"):
         getattr(rv, method)(vna.pairs(method), switch_terms=vna.terms.swapaxes(1, 2))
 
 

@@ -17,7 +17,7 @@ pytestmark = pytest.mark.expects("effect_left_out", "exact_standard")
 LENGTHS = [0, 3e-3, 7e-3, 16e-3, 30e-3]
 
 
-def multiline(stated=LENGTHS, reflections=(0,) * 5, f=F, model=INSTRUMENT, **options):
+def multiline(stated=LENGTHS, reflections=(0,) * 5, f=F, model=INSTRUMENT, switch=None, **options):
     vna = SimulatedVNA(f, instrument=INSTRUMENT, seed=2)
     pairs = [
         (
@@ -28,6 +28,7 @@ def multiline(stated=LENGTHS, reflections=(0,) * 5, f=F, model=INSTRUMENT, **opt
     ]
     pairs.append((rv.Reflect(), vna.measure(-np.eye(2))))
     terms = vna.switch_terms()
+    terms = rv.SParameters(f, terms.s.value.swapaxes(1, 2)) if switch else terms
     return rv.multiline_trl(pairs, instrument=model, switch_terms=terms, **options), vna
 
 
@@ -118,6 +119,7 @@ def test_a_kits_smooth_uncertainty_hides_no_scatter():
             "'line 2' and 'line 3' exchanged",
         ),
         (lambda: multiline(reflections=[0, 0, 0.04, 0, 0]), "match", "'line 2' stands far apart"),
+        (lambda: multiline(switch=True), "reciprocity", "reverse switch term exchanged"),
     ],
 )
 def test_a_mistake_fails_and_is_named(make, check, words):

@@ -124,44 +124,35 @@ def test_wafer_multiline(shared, tmp_path):
     )
 
 
-@pytest.mark.expects("effect_left_out", "exact_standard", "line_impedance", "no_switch_terms")
+@pytest.mark.expects("check_failed", "effect_left_out", "exact_standard", "line_impedance")
 def test_wr10_trl(shared, tmp_path):
-    """These recordings are free of the switch, although switch terms come with them."""
     folder = shared / "data/wr10-trl"
-
-    def job(**options):
-        return job_file(
-            tmp_path,
-            {
-                "thru": {"type": "thru"},
-                "reflect": {"type": "reflect", "estimate": -1},
-                "line": {"type": "line", "length": "0.877 mm", "eps_eff": 0.6},
-            },
-            {"method": "trl", **options},
-            [{"name": name, "raw": folder / f"{name}.s2p"} for name in ("thru", "reflect", "line")],
-            [
-                {"name": "dut", "raw": folder / "mismatched line.s2p"},
-                {"name": "thru", "raw": folder / "thru.s2p"},
-            ],
-        )
-
-    switch = [(folder / f"{way} switch term.s1p").as_posix() for way in ("forward", "reverse")]
-    with pytest.raises(rv.RigorError, match="far better without the switch terms"):
-        run(job(switch_terms=switch), tmp_path / "refused")
-    done = run(job(), tmp_path / "out")
+    switch = [folder / f"{way} switch term.s1p" for way in ("forward", "reverse")]
+    job = job_file(
+        tmp_path,
+        {
+            "thru": {"type": "thru"},
+            "reflect": {"type": "reflect", "estimate": -1},
+            "line": {"type": "line", "length": "0.877 mm", "eps_eff": 0.6},
+        },
+        {"method": "trl", "switch_terms": [path.as_posix() for path in switch]},
+        [{"name": name, "raw": folder / f"{name}.s2p"} for name in ("thru", "reflect", "line")],
+        [
+            {"name": "dut", "raw": folder / "mismatched line.s2p"},
+            {"name": "thru", "raw": folder / "thru.s2p"},
+        ],
+    )
+    done = run(job, tmp_path / "out")
     assert abs(done.result("thru").s.value - (1 - np.eye(2))).max() < 1e-12
-    dut = done.result("dut").s.value
-    assert abs(np.sum(abs(dut) ** 2, axis=1) - 1).max() < 0.015  # 0.18 with the switch terms
     thru, reflect, line = (network(folder / f"{name}.s2p") for name in ("thru", "reflect", "line"))
-    raw = network(folder / "mismatched line.s2p")
-    terms = [0 * raw.s11] * 2
+    terms, raw = [network(path) for path in switch], network(folder / "mismatched line.s2p")
     exact = peer.NISTMultilineTRL(
         [thru, reflect, line], [-1], [0, 0.877e-3], er_est=0.6, switch_terms=terms
     )
     fitted = peer.TRL([thru, reflect, line], switch_terms=terms)
-    differences = [abs(dut - x.apply_cal(raw).s) for x in (exact, fitted)]
-    assert differences[0].max() < 1e-9  # the same equations
-    assert differences[1].max() < 0.012  # it spreads the misfit over all standards, the thru too
+    differences = [abs(done.result("dut").s.value - x.apply_cal(raw).s) for x in (exact, fitted)]
+    assert differences[0].max() < 1e-6  # the same equations, with gamma found by iteration
+    assert differences[1].max() < 0.011  # it spreads the misfit over all standards, the thru too
 
 
 @pytest.mark.expects("effect_left_out", "exact_standard", "parameters_left_out")

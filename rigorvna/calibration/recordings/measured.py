@@ -181,11 +181,17 @@ class MeasuredStandards:
         )
 
     def variant(
-        self, misfit: Misfit | None = None, exchanged: Mapping[Connection, Standard] | None = None
+        self,
+        misfit: Misfit | None = None,
+        exchanged: Mapping[Connection, Standard] | None = None,
+        *,
+        switch_terms: Numbers | None = None,
     ) -> "MeasuredStandards":
-        """Return the same recordings, with a misfit or with other standards, to be solved again."""
+        """Return the same recordings, with a misfit, other standards or other switch terms."""
         other = copy(self)
         other.model, other.exact, other.carried = replace(self.model, misfit=misfit), {}, []
+        if switch_terms is not None:
+            other.model = replace(other.model, switch_terms=switch_terms)
         other.connections = [
             replace(c, measured=other, standard=(exchanged or {}).get(c, c.standard))
             for c in self.connections

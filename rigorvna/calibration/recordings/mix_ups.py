@@ -1,7 +1,6 @@
 """Usual mix-ups of recordings, found by solving again with each of them undone."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 from itertools import combinations, islice
 
 import numpy as np
@@ -19,8 +18,8 @@ MENDED = 0.05  # the most that may be left of a residual
 MOST_TRIED = 24
 UNLIKE = 0.3  # reflections that differ by less cannot be told apart in this way
 TWICE = (
-    "without the switch terms: if the recordings are free of them already, give no switch_terms, "
-    "or zeros"
+    "without the switch terms: are those removed twice? If the recordings are free of them "
+    "already, give no switch_terms, or zeros"
 )
 EXCHANGED = (
     "with the forward and the reverse switch term exchanged: give the forward term in S21, or first"
@@ -64,9 +63,7 @@ def undo_switch_mix_ups(measured: MeasuredStandards) -> Iterator[tuple[str, Meas
     """Yield each usual mix-up of the switch terms in words, and the standards with it undone."""
     if (switch := measured.model.switch_terms) is not None:
         for text, terms in ((TWICE, 0 * switch), (EXCHANGED, switch.swapaxes(1, 2))):
-            other = measured.variant()
-            other.model = replace(other.model, switch_terms=terms)
-            yield text, other
+            yield text, measured.variant(switch_terms=terms)
 
 
 def _log_size(residual: Residual) -> float:

@@ -19,9 +19,12 @@ from rigorvna.checks.repeatability import stated_variances
 from rigorvna.checks.residuals import Sample, gather_evidence
 from rigorvna.checks.review import Mistake
 from rigorvna.checks.ripple import LEAST_POINTS, Ripple, bands_of_points, ripple_in_bands
+from rigorvna.checks.verdicts import CheckResult, make_check_result
 from rigorvna.errors import CalibrationError, RigorError
+from rigorvna.instrument.misfit import Misfit
 from rigorvna.notices import silenced
-from rigorvna.uncertain import Array, is_exact, value_of
+from rigorvna.uncertain import Array, digest, is_exact, quantity, value_of
+from rigorvna.uncertain.linear.groupings import MISFIT
 
 # These figures are our assumptions. Sizes are rms, and relative to a wave.
 ORDINARY = 0.008  # the ripple that cables and drift may cause; public recordings have up to 0.005
@@ -106,12 +109,18 @@ def check_switch_terms(
     other_mistake: Callable[[], Mistake | None],
     *,
     with_lines: bool,
-) -> None:
-    """Refuse switch terms that are missing or wrong, if the corrected standards show that."""
+) -> list[CheckResult]:
+    """Refuse missing switch terms, and fail wrong ones, if the corrected standards show them."""
     if measured.switch_free or _holds_switch_terms(errors):
-        return
+        return []
+
+    def failure(text: str) -> list[CheckResult]:
+        message, band = f"{CONTRADICTED}: {text}", errors.frequency
+        return [make_check_result("calibration", "switch terms", "failed", band, None, message)]
+
     symptoms = _symptoms_of(measured, errors, with_lines)
-    given = measured.model.switch_terms is not None
+    terms = measured.model.switch_terms
+    given = terms is not None and bool(value_of(terms).any())
     if given and any(x.is_suspect() for x in symptoms):
         gains = {}
         for text, other in undo_switch_mix_ups(measured):
@@ -125,21 +134,41 @@ def check_switch_terms(
             finally:
                 other.connections.clear()
         if gains and gains[best := max(gains, key=gains.__getitem__)] > 1:
-            raise CalibrationError(f"{CONTRADICTED}: they agree far better {best}")
+            return failure(f"they agree far better {best}")
     stated = cache(lambda: _stated_uncertainty(measured, errors))
     factor = IF_GIVEN if given else 1
     seen = _gross_symptom(symptoms, factor, stated)
     seen = seen or _irregular_symptom(symptoms, factor * ORDINARY, stated, with_lines)
     if not seen or ((mistake := other_mistake()) and mistake.fails):  # which its checks name
-        return
+        return []
+    if given:
+        return failure(
+            f"{seen}; record the switch terms with the same ports and settings as the standards. "
+            f"If they are right, {_OTHERWISE}"
+        )
     raise CalibrationError(
-        f"{CONTRADICTED}: {seen}; record the switch terms with the same ports and settings as "
-        f"the standards. If they are right, {_OTHERWISE}"
-        if given
-        else f"the recordings still hold the analyser's switch terms: {seen}; record a2/b2 and "
+        f"the recordings still hold the analyser's switch terms: {seen}; record a2/b2 and "
         f"a1/b1 with the thru connected, and give them as switch_terms. If they are free of the "
         f"switch, {_OTHERWISE}"
     )
+
+
+def with_doubted_switch_terms(
+    measured: MeasuredStandards, misfit: Misfit | None
+) -> MeasuredStandards:
+    """Return the standards with switch terms so uncertain that they may be 0, or exchanged."""
+    terms = measured.model.switch_terms
+    assert terms is not None
+    given = value_of(terms)
+    error = quantity(
+        np.zeros(given.shape, complex),
+        (abs(given) + abs(given.mT)) / 2,
+        shared=True,
+        label=f"{MISFIT} / switch terms",
+        group=MISFIT,
+        id=f"doubted switch terms {digest(given)}",
+    )
+    return measured.variant(misfit, switch_terms=terms + error * np.exp(1j * np.angle(given)))
 
 
 def _holds_switch_terms(errors: ErrorModel) -> bool:

@@ -167,7 +167,7 @@ def _record_solution(system: System, weights: Weights, parts: Array, naming: Nam
 
 
 def _misfit(system: System, weights: Weights, parts: Array, excess: Array, data: Array) -> Number:
-    """Return the error of the parameters if each number has `excess` times more variance of its own.
+    """Return the parameters' error if each number has `excess` times more variance of its own.
 
     This is Birge's ratio, but errors that the numbers share are left as they are.
     """
