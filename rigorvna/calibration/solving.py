@@ -8,7 +8,9 @@ import numpy as np
 
 from rigorvna.calibration.error_model import ErrorModel, with_checkpoint
 from rigorvna.calibration.recordings import kit_mistakes, mix_ups, omissions, verification
+from rigorvna.calibration.recordings.alike import screen_readings
 from rigorvna.calibration.recordings.measured import MeasuredStandards
+from rigorvna.calibration.recordings.source_match import refuse_active_ports
 from rigorvna.calibration.result import Calibration, solution_of, with_solution
 from rigorvna.calibration.solution import Findings, Method, Solution
 from rigorvna.checks import recordings, repeatability
@@ -79,7 +81,14 @@ def implements(method: Method) -> Callable[[_Calibrate[_Arguments]], _Calibrate[
 def solve_and_check(measured: MeasuredStandards, method: Method, solve: Solver) -> Calibration:
     """Solve for the error terms, check the residuals, and solve again with any misfit."""
     with watching() as raised:
+        screen_readings(measured, method)
         solved = solve(measured)
+    refuse_active_ports(
+        measured,
+        solved.errors,
+        bands=method.port_by_port,  # other methods may merely have the wrong root in a band
+        is_explained=lambda: bool(solved.residuals and _find_mistake(measured, solve, solved)),
+    )
     omissions.warn_of_omissions(measured)
     kit_mistakes.warn_of_sexes(measured)
     kit_mistakes.warn_of_unused_uncertainties(
@@ -179,11 +188,6 @@ def _judge_output(
         with silenced():
             return solve(measured.variant(Probe(len(measured.frequency)))).residuals
 
-    def mistake() -> Mistake | None:
-        with silenced():
-            found = mix_ups.find_mix_up(measured, lambda x: solve(x).residuals, solved.residuals)
-            return solved.mistake() if solved.mistake and not found else found
-
     if not solved.residuals:
         return [], None
     stated = repeatability.stated_variances(measured.model.influences, measured.ports)
@@ -192,9 +196,18 @@ def _judge_output(
         solved.errors.frequency,
         stated[..., measured.usable],
         probed=probed,
-        mistake=mistake,
+        mistake=lambda: _find_mistake(measured, solve, solved),
         enlarge=measured.enlarge,
     )
+
+
+def _find_mistake(
+    measured: MeasuredStandards, solve: Solver, solved: MethodOutput
+) -> Mistake | None:
+    """Return the usual mistake that would explain a method's residuals, if there is one."""
+    with silenced():
+        found = mix_ups.find_mix_up(measured, lambda x: solve(x).residuals, solved.residuals)
+        return solved.mistake() if solved.mistake and not found else found
 
 
 def _misfit_from_excess(measured: MeasuredStandards, method: Method, excess: Excess) -> Misfit:

@@ -37,6 +37,8 @@ WEAK_SWITCH = 60  # the same magnification, beyond which the switch terms are no
 RANK_TOLERANCE = 1e-9  # of the largest singular value
 WILD = 100  # chi-squared for each degree of freedom
 _ADVICE = "check that each recording is of its standard and its port, and which standards are known"
+_TOO_ALIKE = "the standards are too alike to determine the terms"
+_TRACKINGS = ("reflection tracking", "transmission tracking")
 Linearised: TypeAlias = tuple[Array, Array]  # residuals, and their derivatives
 Gain: TypeAlias = tuple[Array, Array | None]
 
@@ -105,6 +107,10 @@ class Solver:
             equations = replace(equations, switched=True)
         elif wanted:
             warn_without_switch_terms(measured, self.method)
+        certain, estimated = _singular_by_definition(equations, measured)
+        if certain.any():  # before the solution, which would follow them astray
+            measured.drop_points(certain, _TOO_ALIKE)
+            equations = equations.on_estimates(np.flatnonzero(~certain[equations.points]))
         x, settled = start.first_solution(equations, measured)
         residuals, jacobian = _linearise_quietly(equations, x)
         magnification = _magnification(equations, x, jacobian)[:, : 3 * len(equations.ports)].max(1)
@@ -114,9 +120,9 @@ class Solver:
             return np.asarray(np.bincount(equations.points, marked, len(usable)) > 0)
 
         measured.drop_points(
-            on_sweep(~(magnification < SINGULAR)),
-            "the standards are too alike to determine the terms"
-            + (", or their estimates are too far off" if equations.unknown else ""),
+            on_sweep(~(magnification < SINGULAR))
+            | (estimated & on_sweep(magnification > ILL_CONDITIONED)),
+            _TOO_ALIKE + (", or their estimates are too far off" if equations.unknown else ""),
         )
         measured.drop_points(
             on_sweep(~settled), "the solution does not converge, so give closer estimates"
@@ -278,6 +284,39 @@ def _magnification(equations: Equations, x: Array, jacobian: Array) -> Array:
         floor = 1e-15 * np.einsum("pkk->p", normal).real[:, None, None] + 1e-30
         variances = abs(np.einsum("pkk->pk", np.linalg.inv(normal + floor * np.eye(x.shape[1]))))
     return np.asarray(np.sqrt(variances))
+
+
+def _singular_by_definition(
+    equations: Equations, measured: MeasuredStandards
+) -> tuple[Array, Array]:
+    """Mark the points that are singular whatever the unknown standards, and with their estimates.
+
+    Noise hides such a point from the solution, so a perfect analyser is asked in its place.
+    """
+    estimates = start.estimates_of(equations, measured.frequency)
+
+    def singular(rows: Array, standards: start.Estimates) -> Array:
+        some = replace(equations.on_estimates(rows), switched=False)
+        x = np.zeros((len(rows), len(some.names)), complex)
+        for k, name in enumerate(some.names):
+            tracking = isinstance(name, tuple) and name[0] in _TRACKINGS
+            x[:, k] = standards[name][rows] if name in standards else tracking
+        sizes = _magnification(some, x, _linearise_quietly(some, x)[1])
+        marked = np.zeros(len(measured.frequency), bool)
+        marked[some.points] = sizes[:, : 3 * len(some.ports)].max(1) > SINGULAR
+        return marked
+
+    estimated = singular(np.arange(len(equations.points)), estimates)
+    if not (estimates and estimated.any()):
+        return estimated, estimated
+    rng = np.random.default_rng(0)
+    arbitrary = {
+        name: np.full(len(x), rng.uniform(0.3, 0.7) * np.exp(1j * rng.uniform(0.3, 2.8)))
+        for name, x in estimates.items()
+    }
+    certain = singular(np.flatnonzero(estimated[equations.points]), arbitrary)
+    # Estimates that are singular throughout are just too rough to tell.
+    return certain, estimated & (not estimated[equations.points].all())
 
 
 def _shows_switch_terms(equations: Equations, measured: MeasuredStandards) -> bool:

@@ -24,6 +24,7 @@ from rigorvna.uncertain import Array, Number, Numbers, is_exact, value_of
 
 # Our assumptions, for the sine of the phase between the best two lines.
 SINGULAR = 1e-6
+NEARLY_SINGULAR = 1 / 30  # as much as noise or a connection may add to a sine of 0
 ILL_CONDITIONED = np.sin(np.radians(20))
 _SET_THE_IMPEDANCE = {
     "impedance",
@@ -70,6 +71,7 @@ class LineSet:
         """Drop the points where all lines differ by 0 or 180 degrees, and warn near them.
 
         The traces of M_i M_0⁻¹ show that: they are 2 cosh(gamma l_i) whatever the error boxes.
+        Noise keeps them from being exactly singular, so the estimate of gamma is asked too.
         """
         measured = self.measured
         raws = [value_of(line.raw) for line in self.connections]
@@ -84,7 +86,11 @@ class LineSet:
         sine[measured.frequency == 0] = 0
         names = f"{self.connections[1].name} and {self.connections[0].name}"
         names = names if len(self.connections) == 2 else "all lines"
-        measured.drop_points(sine < SINGULAR, f"{names} differ in phase by 0 or 180 degrees")
+        phases = self.estimate[:, None] * value_of(self.lengths)
+        with np.errstate(over="ignore", invalid="ignore"):
+            expected = abs(np.sinh(phases)).max(axis=1)
+        singular = (sine < SINGULAR) | ((expected < SINGULAR) & (sine < NEARLY_SINGULAR))
+        measured.drop_points(singular, f"{names} differ in phase by 0 or 180 degrees")
         cause = f"{names} differ in phase by less than 20 degrees from 0 or 180"
         measured.warn_ill_conditioned(sine < ILL_CONDITIONED, cause)
 

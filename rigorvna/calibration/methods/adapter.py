@@ -8,6 +8,7 @@ from rigorvna.calibration.one_port.port_terms import PortTerms, solve_three_refl
 from rigorvna.calibration.recordings.measured import at_usable
 from rigorvna.calibration.result import Calibration, solution_of
 from rigorvna.calibration.solution import Solution
+from rigorvna.calibration.thru.exchanged import refuse_exchanged
 from rigorvna.calibration.thru.reciprocal import transmission_signs
 from rigorvna.errors import CalibrationError
 from rigorvna.instrument.drift import Drift
@@ -54,6 +55,11 @@ def adapter(
     SParameters
         The adapter, at the points that both calibrations have.
 
+    Raises
+    ------
+    CalibrationError
+        If the adapter has gain, or a negative delay and no loss, as exchanged calibrations give.
+
     References
     ----------
     R. F. Bauer and P. Penfield, "De-embedding and unterminating", IEEE Transactions on Microwave
@@ -91,6 +97,7 @@ def adapter(
     rough = UnknownThru(delay=delay) if estimate is None else as_standard(estimate, 1, before.z0)
     if port_count(rough, sweep) != 2:
         raise CalibrationError("the adapter's estimate must be a two-port")
+    refuse_exchanged((s11, s22, product), rough, sweep, usable)
     s = value_of(matrix(*map(value_of, (s11, root, root, s22))))
     s21 = root * transmission_signs(s, rough, sweep, usable, "the adapter")
     return SParameters(

@@ -37,7 +37,7 @@ from rigorvna.instrument.model import MeasurementModel
 from rigorvna.network.sparameters import SParameters
 from rigorvna.network.sweep import bands_of, bands_text
 from rigorvna.network.waves import PortTwoPort, matrix, submatrix
-from rigorvna.notices import Notice, warn
+from rigorvna.notices import Notice, collecting, issue, warn
 from rigorvna.standards.base import Standard, is_zero
 from rigorvna.standards.data import as_standard
 from rigorvna.standards.estimates import Line, SlidingLoad
@@ -130,11 +130,13 @@ class MeasuredStandards:
         self.ports = tuple(sorted({p for _, recordings in pairs for p in _ports_of(recordings[0])}))
         self.connections = [c for pair in pairs for c in self._make_connections(*pair)]
         self.usable = np.ones(len(self.frequency), bool)
+        self.poor = ~self.usable  # where the standards determine the terms poorly
         self.exact: dict[str, None] = {}  # what the method takes as exact, beside definitions
         self.found: dict[Standard, str] = {}  # a direction of a standard that the method finds
         self.carried: list[Notice] = []  # the doubts of the switch terms and the isolation
         self._used: dict[Standard, tuple[Numbers, Array]] = {}  # each definition, and its sweep
         self._definitions: dict[Standard, Numbers] = {}
+        self._previews: dict[Standard, tuple[Numbers, list[Notice]]] = {}
 
         readings = [r for c in self.connections for r in c.positions or [c.reading]]
         self.sweeps: dict[str, tuple[str, ...]] = {}
@@ -326,7 +328,11 @@ class MeasuredStandards:
                 f"the standard '{standard.name}' is not known, and this method needs it defined: "
                 "use the method general"
             )
-        s = definition_of(standard, self.frequency if frequency is None else frequency)
+        if frequency is None:
+            s = self.preview(standard)
+            issue(*self._previews[standard][1])
+        else:
+            s = definition_of(standard, frequency)
         if not is_zero(getattr(standard, "offset_delay", 0)) and self._is_in_waveguide(standard):
             warn(
                 "standard_model",
@@ -337,6 +343,13 @@ class MeasuredStandards:
         if frequency is None:
             self._definitions[standard] = s
         return s
+
+    def preview(self, standard: Standard) -> Numbers:
+        """Return a standard's S-parameters, and hold back their warnings until they are used."""
+        if standard not in self._previews:
+            with collecting() as raised:
+                self._previews[standard] = definition_of(standard, self.frequency), raised
+        return self._previews[standard][0]
 
     def is_defined(self, standard: Standard) -> bool:
         """Say whether the method has asked for this standard's definition."""
@@ -380,6 +393,7 @@ class MeasuredStandards:
     def warn_ill_conditioned(self, poor: Array, cause: str) -> None:
         """Warn that the standards determine the terms poorly at the marked points."""
         if (poor := poor & self.usable).any():
+            self.poor = self.poor | poor
             warn(
                 "ill_conditioned",
                 f"the calibration is ill-conditioned at {bands_text(self.frequency, poor)}: "
