@@ -48,7 +48,7 @@ def with_wrong_recording(name, target, truth_of):
         ("osm", 2, 1, "'short' and 'load'"),
         ("least squares", 4, 0, "'open' and 'short 3'"),
         ("solt", 3, 1, "'open' and 'short' .* port 2"),
-        ("3-port solr", 8, 2, "'open' and 'load' .* port 3"),
+        ("3-port solt", 10, 4, "'open' and 'load' .* port 3"),
         ("one-path", 1, 0, "'open' and 'short'"),
         ("general", 2, 0, "'open' and 'short' .* port 1"),
         ("trl", 1, 0, "'line' and 'thru'"),

@@ -124,7 +124,7 @@ def test_a_mistake_fails_a_strict_run(coax, tmp_path, options, words):
 def test_only_a_certificate_checks_three_standards(coax, tmp_path):
     assert "Checks: not checked" in coax("osm")[0]
     assert "Checks: passed" in coax("osm", certificate=True)[0]
-    coax("osm", status=3, match_p1="match_p2")
+    coax("osm", status=3, certificate=True, match_p1="mismatch_p1")
     report = (tmp_path / "osm" / "report.html").read_text("utf-8")
     assert report.index("Checks: failed") < report.index("Summary")
 

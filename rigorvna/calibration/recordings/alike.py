@@ -32,7 +32,9 @@ from rigorvna.calibration.recordings.traces import (
 from rigorvna.calibration.solution import Method
 from rigorvna.errors import CalibrationError
 from rigorvna.network.sweep import covering_bands_text
-from rigorvna.uncertain import Array, as_uncertain
+from rigorvna.standards.base import UniformLine
+from rigorvna.standards.models import length_of
+from rigorvna.uncertain import Array, as_uncertain, value_of
 from rigorvna.uncertain.internal import u_of
 
 # These thresholds are our assumptions.
@@ -55,7 +57,7 @@ def screen_readings(measured: MeasuredStandards, method: Method) -> None:
     ports = {port: _Port(measured, port) for port in driven}
     two_ports = [_TwoPort(c, ports, both_ways=method.complete) for c in measured.two_ports]
     for two_port in two_ports:
-        two_port.screen_transmission()
+        two_port.screen_transmission(two_ports)
     for first, second in combinations(two_ports, 2):
         first.screen_against(second)
     # One port's fault also spoils the slope that a thru gives the other, so the flattest is first.
@@ -118,7 +120,8 @@ class _Port:
     def screen(self, two_ports: Sequence["_TwoPort"], *, normalised: bool) -> None:
         """Judge each pair of reflections. With `normalised`, the directivity is taken as small."""
         # Three one-ports judge each other. Fewer need the two-ports, to be compared with anything.
-        own = [x for x in two_ports if self.number in x.ports and len(self.traces) < 3]
+        own = [x for x in two_ports if self.number in x.ports and x.transmission.any()]
+        own = own if len(self.traces) < 3 else []
         ends = [x.reflection_at(self.number) for x in own if x.has_estimate]
         with_ends = [x for end in ends for one in self.traces for x in steps_between([one, end])]
         slope = np.fmax(self.slope, steepest_slope(with_ends, len(self.slope)))
@@ -193,7 +196,7 @@ class _TwoPort:
         gain = gain if self.defined else self.transmission
         return np.asarray(gain * (gain / np.fmax(other.slope, 2 * other.span)))
 
-    def screen_transmission(self) -> None:
+    def screen_transmission(self, others: Sequence["_TwoPort"]) -> None:
         """Refuse a recording without transmission, or leave out a band that has none."""
         judged = self.transmission > 0  # the method names exact zeros
         if not (self.ends and judged.any()):
@@ -211,10 +214,35 @@ class _TwoPort:
         else:
             faint, opaque = weak, np.zeros(len(weak), bool)
         band = _long_runs(opaque & self.defined)
+        throughout = weak.mean() > source_match.NEARLY_ALL
+        if not self.defined and (not throughout or self._is_lossy_line(others)):
+            opaque = np.zeros(len(weak), bool)  # its own loss may hide it
+        elif throughout:
+            opaque = opaque | (weak & self._is_noise())
         if 2 * weak.sum() > len(weak):
-            opaque = opaque | (weak & self._is_noise()) | (faint & self._reads_as_a_reflect())
+            opaque = opaque | (faint & self._reads_as_a_reflect())
         cause = f"the recording of {self.connection.name} has no transmission, or next to none"
         _refuse_or_drop(self.measured, judged, opaque, band, cause)
+
+    def _is_lossy_line(self, others: Sequence["_TwoPort"]) -> bool:
+        """Say whether the shorter lines lose so much that this line must be weak."""
+        lengths = {
+            x: float(value_of(length_of(x.connection.standard)))
+            for x in others
+            if isinstance(x.connection.standard, UniformLine) and x.ports == self.ports
+        }
+        shorter = sorted(
+            (x for x in lengths if lengths[x] < lengths.get(self, 0)), key=lengths.__getitem__
+        )
+        if not shorter:
+            return False
+        first = shorter[0]
+        second = next((x for x in shorter if lengths[x] > lengths[first]), None)
+        if second is None:
+            return False
+        nepers = np.median(np.log((second.transmission + TINY) / (first.transmission + TINY)))
+        times = (lengths[self] - lengths[first]) / (lengths[second] - lengths[first])
+        return bool(nepers * times < np.log(WEAK))
 
     def _is_noise(self) -> bool:
         """Say whether the transmission is within its stated noise, or scatters as noise does.

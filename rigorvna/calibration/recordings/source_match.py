@@ -27,6 +27,7 @@ GAP = 6  # points of noise seldom give a passive match so many times in a row: 1
 LEAST_RUN = 3  # points that can show a smooth course
 NOISY = 0.25  # the scatter of the match from point to point, in nepers
 FAINT = 0.05  # of the largest signal in the sweep
+AS_WEAK = 3  # times the median signal of a band of noise
 NEARLY_ALL = 0.9
 FLAT = 0.2  # of the steepest slope: a pair that is worth naming
 
@@ -48,9 +49,13 @@ def drop_lost_bands(measured: MeasuredStandards, port: int, traces: Sequence[Tra
     for run in _stretches(active):
         if active[run].sum() < LEAST_RUN:
             lost[run] = active[run]
-        else:
-            faint = np.median(signal[run]) < FAINT * signal.max()
-            lost[run] = faint or scatter_of(match[run]) > NOISY
+        elif (level := np.median(signal[run])) < FAINT * signal.max():
+            # Its neighbours are no better where they are as weak, and passive only by chance.
+            around = slice(max(run.start - GAP, 0), run.stop + GAP)
+            lost[around] |= signal[around] < AS_WEAK * level
+            lost[run] = True
+        elif scatter_of(match[run]) > NOISY:
+            lost[run] = True
     names = ", ".join(dict.fromkeys(x.name for x in traces))
     measured.drop_points(
         lost | (lost.mean() > NEARLY_ALL),
