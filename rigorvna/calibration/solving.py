@@ -83,12 +83,6 @@ def solve_and_check(measured: MeasuredStandards, method: Method, solve: Solver) 
     with watching() as raised:
         screen_readings(measured, method)
         solved = solve(measured)
-    refuse_active_ports(
-        measured,
-        solved.errors,
-        bands=method.port_by_port,  # other methods may merely have the wrong root in a band
-        is_explained=lambda: bool(solved.residuals and _find_mistake(measured, solve, solved)),
-    )
     omissions.warn_of_omissions(measured)
     kit_mistakes.warn_of_sexes(measured)
     kit_mistakes.warn_of_unused_uncertainties(
@@ -96,9 +90,15 @@ def solve_and_check(measured: MeasuredStandards, method: Method, solve: Solver) 
         [*solved.errors.matrices, *solved.findings[2:], *(x.values for x in solved.residuals)],
     )
     rows, excess = _judge_output(measured, solve, solved)
-    for _ in range(
-        REWEIGHTINGS if solved.weighted and excess and worst_verdict(rows) != "failed" else 0
-    ):
+    failed = worst_verdict(rows) == "failed"
+    refuse_active_ports(
+        measured,
+        solved.errors,
+        # A failed check says more of a band, and other methods may just have the wrong root there.
+        bands=method.port_by_port and not failed,
+        is_explained=lambda: failed and bool(_find_mistake(measured, solve, solved)),
+    )
+    for _ in range(REWEIGHTINGS if solved.weighted and excess and not failed else 0):
         assert excess
         with silenced():
             solve(measured.variant(_misfit_from_excess(measured, method, excess)))

@@ -176,7 +176,7 @@ def an_issued_number(lab):
 
 
 CAUSES = {
-    "check_failed": lambda lab: lab.record("short", -0.7j * np.eye(2)),
+    "check_failed": lambda lab: lab.record("short", -0.7 * np.exp(0.5j) * np.eye(2)),
     "excess_not_counted": not_reciprocal,
     "unverified": edit(None, "accept.unverified", "# "),
     "verification_not_made": a_broken_verification,

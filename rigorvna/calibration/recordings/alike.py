@@ -253,7 +253,7 @@ class _TwoPort:
         ratios = self.measured.model.received_ratios(self.connection.reading)
         buried = size < BURIED * abs(u_of(as_uncertain(ratios)[:, 1, 0]))
         if self.both_ways:  # which takes out the standard's own ripple
-            size = size / (abs(self.raw[:, 0, 1]) + 1e-150)
+            size = size / (abs(self.raw[:, 0, 1]) + TINY)
         parts = np.array_split(size, min(max(len(size) // PART, 1), MOST_PARTS))
         scatters = len(size) >= LEAST_POINTS and min(map(scatter_of, parts)) > NOISY
         return bool(scatters or buried.mean() > source_match.NEARLY_ALL)

@@ -19,7 +19,7 @@ from rigorvna.uncertain import Array, value_of
 # These figures are our assumptions.
 UNLIKE, UNLIKE_ESTIMATES = 0.1, 0.6  # standards this far apart must read differently
 FAR = 0.3  # an error of the definitions hardly changes a distance of this size
-TINY = 1e-300
+TINY = 1e-100  # spares a division by 0, and overflows at no scale of raw data
 
 
 class Trace(NamedTuple):
