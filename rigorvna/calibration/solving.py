@@ -81,7 +81,7 @@ def implements(method: Method) -> Callable[[_Calibrate[_Arguments]], _Calibrate[
 def solve_and_check(measured: MeasuredStandards, method: Method, solve: Solver) -> Calibration:
     """Solve for the error terms, check the residuals, and solve again with any misfit."""
     with watching() as raised:
-        screen_readings(measured, method)
+        screen_readings(measured, complete=method.complete, one_source=method.takes_reversed)
         solved = solve(measured)
     omissions.warn_of_omissions(measured)
     kit_mistakes.warn_of_sexes(measured)

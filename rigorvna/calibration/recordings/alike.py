@@ -29,7 +29,6 @@ from rigorvna.calibration.recordings.traces import (
     steps_between,
     traces_of_one_ports,
 )
-from rigorvna.calibration.solution import Method
 from rigorvna.errors import CalibrationError
 from rigorvna.network.sweep import covering_bands_text
 from rigorvna.standards.base import UniformLine
@@ -50,19 +49,21 @@ BURIED = 3  # standard uncertainties, below which a reading is noise
 _ADVICE = "was one standard left connected, or is a file given for the wrong one?"
 
 
-def screen_readings(measured: MeasuredStandards, method: Method) -> None:
-    """Refuse readings that cannot be of their standards, or leave out the band where they are."""
-    # The second port of a method that turns the device round is never driven.
-    driven = measured.two_ports[0].ports[:1] if method.takes_reversed else measured.ports
+def screen_readings(measured: MeasuredStandards, *, complete: bool, one_source: bool) -> None:
+    """Refuse readings that cannot be of their standards, or leave out the band where they are.
+
+    A method that is not `complete` may drive one way only, and with `one_source` it surely does.
+    """
+    driven = measured.two_ports[0].ports[:1] if one_source else measured.ports
     ports = {port: _Port(measured, port) for port in driven}
-    two_ports = [_TwoPort(c, ports, both_ways=method.complete) for c in measured.two_ports]
+    two_ports = [_TwoPort(c, ports, both_ways=complete) for c in measured.two_ports]
     for two_port in two_ports:
         two_port.screen_transmission(two_ports)
     for first, second in combinations(two_ports, 2):
         first.screen_against(second)
     # One port's fault also spoils the slope that a thru gives the other, so the flattest is first.
     for port in sorted(ports.values(), key=_Port.relative_slope) if two_ports else ports.values():
-        port.screen(two_ports, normalised=not method.complete)
+        port.screen(two_ports, normalised=not complete)
     for port in ports.values():
         source_match.drop_lost_bands(measured, port.number, port.traces)
 
@@ -106,12 +107,12 @@ class _Port:
     @cached_property
     def size(self) -> Array:
         """The largest reading, which the tracking hardly exceeds."""
-        return np.asarray(abs(self._readings).max(axis=0)) + TINY
+        return np.asarray(abs(self._readings).max(axis=0) + TINY)
 
     @cached_property
     def span(self) -> Array:
         """How far the readings lie from their mean, which hardly exceeds the tracking."""
-        return np.asarray(abs(self._readings - self._readings.mean(axis=0)).max(axis=0)) + TINY
+        return np.asarray(abs(self._readings - self._readings.mean(axis=0)).max(axis=0) + TINY)
 
     def relative_slope(self) -> float:
         """Return how much the readings differ, over their size."""
@@ -119,17 +120,16 @@ class _Port:
 
     def screen(self, two_ports: Sequence["_TwoPort"], *, normalised: bool) -> None:
         """Judge each pair of reflections. With `normalised`, the directivity is taken as small."""
-        # Three one-ports judge each other. Fewer need the two-ports, to be compared with anything.
         own = [x for x in two_ports if self.number in x.ports and x.transmission.any()]
-        own = own if len(self.traces) < 3 else []
         ends = [x.reflection_at(self.number) for x in own if x.has_estimate]
         with_ends = [x for end in ends for one in self.traces for x in steps_between([one, end])]
-        slope = np.fmax(self.slope, steepest_slope(with_ends, len(self.slope)))
-        if len(self.traces) < 3:
+        slope, few = self.slope, len(self.traces) < 3
+        if few:  # which cannot judge each other
             others = [self.size] if normalised else [x.tracking_at(self.number) for x in own]
-            slope = np.fmax.reduce([slope, *others])
+            slope = np.fmax.reduce([slope, steepest_slope(with_ends, len(slope)), *others])
         self._screen_steps(self.steps, slope)
-        self._screen_steps(with_ends, slope)
+        # A load that is exchanged with an open reads nearly as a thru does; the checks name that.
+        self._screen_steps(with_ends, slope if few else slope * (SAME / ALIKE))
         self._screen_behind_two_ports(slope)
 
     def _screen_behind_two_ports(self, slope: Array) -> None:

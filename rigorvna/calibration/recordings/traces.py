@@ -77,8 +77,8 @@ def rough_values(measured: MeasuredStandards, standard: Standard, ports: int) ->
     """Return a standard's definition or estimate, with NaN where it has neither."""
     frequency = measured.frequency
     if isinstance(standard, Reflect):
-        lag = 4 * np.pi * frequency * value_of(standard.offset) / SPEED_OF_LIGHT
-        return np.asarray(standard.estimate * np.exp(-1j * lag))[:, None, None]
+        trip = 4 * np.pi * frequency * value_of(standard.offset) / SPEED_OF_LIGHT
+        return np.asarray(standard.estimate * np.exp(-1j * trip))[:, None, None]
     try:
         if not isinstance(standard, UnknownThru | Line):
             return value_of(measured.preview(standard))
