@@ -8,7 +8,9 @@ import numpy as np
 
 from rigorvna.calibration.error_model import ErrorModel, with_checkpoint
 from rigorvna.calibration.recordings import kit_mistakes, mix_ups, omissions, switch, verification
+from rigorvna.calibration.recordings.alike import screen_readings
 from rigorvna.calibration.recordings.measured import MeasuredStandards
+from rigorvna.calibration.recordings.source_match import refuse_active_ports
 from rigorvna.calibration.result import Calibration, solution_of, with_solution
 from rigorvna.calibration.solution import Findings, Method, Solution
 from rigorvna.checks import recordings, repeatability
@@ -79,6 +81,7 @@ def implements(method: Method) -> Callable[[_Calibrate[_Arguments]], _Calibrate[
 def solve_and_check(measured: MeasuredStandards, method: Method, solve: Solver) -> Calibration:
     """Solve for the error terms, check the residuals, and solve again with any misfit."""
     with watching() as raised:
+        screen_readings(measured, complete=method.complete, one_source=method.takes_reversed)
         solved = solve(measured)
     omissions.warn_of_omissions(measured)
     kit_mistakes.warn_of_sexes(measured)
@@ -86,29 +89,7 @@ def solve_and_check(measured: MeasuredStandards, method: Method, solve: Solver) 
         measured,
         [*solved.errors.matrices, *solved.findings[2:], *(x.values for x in solved.residuals)],
     )
-    mistakes: list[Mistake] = []
-    judge = partial(_judge_output, measured, solve, mistakes)
-    of_switch = []
-    if method.needs_switch_terms:
-        of_switch = switch.check_switch_terms(
-            measured,
-            solved.errors,
-            lambda other: solve(other).errors,
-            partial(_find_mistake, measured, solve, solved, []),
-            with_lines=solved.findings.propagation_constant is not None,
-        )
-    rows, excess = judge(solved)
-    for _ in range(
-        REWEIGHTINGS if solved.weighted and excess and worst_verdict(rows) != "failed" else 0
-    ):
-        assert excess
-        with silenced():
-            solve(measured.variant(_misfit_from_excess(measured, method, excess)))
-            again, better = judge(solve(measured.variant()))
-        rows, excess = (again, better) if better else (rows, excess)
-    explained = any(x.of_switch for x in mistakes) and worst_verdict(rows) == "failed"
-    doubts_switch = measured.enlarge and method.needs_switch_terms and (explained or of_switch)
-    rows += [] if explained else of_switch
+    rows, excess, doubts_switch = _review(measured, method, solve, solved)
     rows = [*_check_recordings(measured, solved.errors), *rows, *solved.checks]
     issue(*doubts_of_checks(rows, enlarge=measured.enlarge))
     doubts = _carried_doubts(measured, solved.errors)
@@ -143,6 +124,43 @@ def solve_and_check(measured: MeasuredStandards, method: Method, solve: Solver) 
         verification=(verification.BY_SPARE_REFLECTION,) if spare else (),
     )
     return Calibration(solution)
+
+
+def _review(
+    measured: MeasuredStandards, method: Method, solve: Solver, solved: MethodOutput
+) -> tuple[list[CheckResult], Excess | None, bool]:
+    """Refuse a solution that no analyser can have, or else judge it.
+
+    Return the verdicts, any excess, and whether the switch terms must count as doubtful.
+    """
+    mistake = cache(partial(_find_mistake, measured, solve, solved))
+    rows, excess = _judge_output(measured, solve, solved, mistake)
+    failed = worst_verdict(rows) == "failed"
+    refuse_active_ports(
+        measured,
+        solved.errors,
+        # A failed check says more of a band, and other methods may just have the wrong root there.
+        bands=method.port_by_port and not failed,
+        is_explained=lambda: failed and bool(mistake()),
+    )
+    if method.needs_switch_terms:
+        if failed and (found := mistake()) and found.of_switch:
+            return rows, excess, measured.enlarge
+        if contradiction := switch.check_switch_terms(
+            measured,
+            solved.errors,
+            lambda other: solve(other).errors,
+            mistake,
+            with_lines=solved.findings.propagation_constant is not None,
+        ):
+            return rows + contradiction, excess, measured.enlarge
+    for _ in range(REWEIGHTINGS if solved.weighted and excess and not failed else 0):
+        assert excess
+        with silenced():
+            solve(measured.variant(_misfit_from_excess(measured, method, excess)))
+            again, better = _judge_output(measured, solve, solve(measured.variant()))
+        rows, excess = (again, better) if better else (rows, excess)
+    return rows, excess, False
 
 
 def _carried_doubts(measured: MeasuredStandards, errors: ErrorModel) -> list[Notice]:
@@ -187,20 +205,11 @@ def _check_recordings(measured: MeasuredStandards, errors: ErrorModel) -> list[C
     return rows
 
 
-def _find_mistake(
-    measured: MeasuredStandards, solve: Solver, solved: MethodOutput, mistakes: list[Mistake]
-) -> Mistake | None:
-    """Return a usual mistake that explains the residuals, and add any mix-up to `mistakes`."""
-    if not solved.residuals:
-        return None
-    with silenced():
-        found = mix_ups.find_mix_up(measured, lambda x: solve(x).residuals, solved.residuals)
-        mistakes += [found] if found else []
-        return solved.mistake() if solved.mistake and not found else found
-
-
 def _judge_output(
-    measured: MeasuredStandards, solve: Solver, mistakes: list[Mistake], solved: MethodOutput
+    measured: MeasuredStandards,
+    solve: Solver,
+    solved: MethodOutput,
+    mistake: Callable[[], Mistake | None] | None = None,
 ) -> tuple[list[CheckResult], Excess | None]:
     """Return the verdicts on a method's residuals, and any excess that explains them."""
 
@@ -217,9 +226,20 @@ def _judge_output(
         solved.errors.frequency,
         stated[..., measured.usable],
         probed=probed,
-        mistake=partial(_find_mistake, measured, solve, solved, mistakes),
+        mistake=mistake or partial(_find_mistake, measured, solve, solved),
         enlarge=measured.enlarge,
     )
+
+
+def _find_mistake(
+    measured: MeasuredStandards, solve: Solver, solved: MethodOutput
+) -> Mistake | None:
+    """Return the usual mistake that would explain a method's residuals, if there is one."""
+    if not solved.residuals:
+        return None
+    with silenced():
+        found = mix_ups.find_mix_up(measured, lambda x: solve(x).residuals, solved.residuals)
+        return solved.mistake() if solved.mistake and not found else found
 
 
 def _misfit_from_excess(measured: MeasuredStandards, method: Method, excess: Excess) -> Misfit:
