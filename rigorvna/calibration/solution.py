@@ -75,6 +75,7 @@ class Solution:
     scale: Uncertain | None = None  # the factor that makes waves absolute
     checks: tuple[CheckResult, ...] = ()
     checked: bool = True  # not so if release 0.1 stored it
+    cutoff: float | None = None  # of the ports' medium, if the standards show it: 0 for TEM
     second_tier: bool = False  # whether the standards' recordings were corrected already
     doubts: tuple[Notice, ...] = ()
     verification: tuple[str, ...] = ()  # how it was verified, in the words of a certificate

@@ -11,13 +11,14 @@ from rigorvna.calibration.recordings import kit_mistakes, mix_ups, omissions, ve
 from rigorvna.calibration.recordings.measured import MeasuredStandards
 from rigorvna.calibration.result import Calibration, solution_of, with_solution
 from rigorvna.calibration.solution import Findings, Method, Solution
+from rigorvna.calibration.thru.roots import UndecidedSignError
 from rigorvna.checks import recordings, repeatability
 from rigorvna.checks.residuals import Residual
 from rigorvna.checks.review import Excess, Mistake, judge_residuals
 from rigorvna.checks.verdicts import CheckResult, doubts_of_checks, worst_verdict
 from rigorvna.instrument.misfit import Misfit, Probe
 from rigorvna.network.origin import origin_of
-from rigorvna.notices import Notice, distinct, issue, silenced, watching
+from rigorvna.notices import Notice, collecting, distinct, issue, silenced, watching
 from rigorvna.notices.record import only_doubts, overlaps, without_unverified
 from rigorvna.standards.models import inherited_doubts
 from rigorvna.uncertain import Array, digest, value_of
@@ -78,8 +79,7 @@ def implements(method: Method) -> Callable[[_Calibrate[_Arguments]], _Calibrate[
 
 def solve_and_check(measured: MeasuredStandards, method: Method, solve: Solver) -> Calibration:
     """Solve for the error terms, check the residuals, and solve again with any misfit."""
-    with watching() as raised:
-        solved = solve(measured)
+    solved = _solve_without_erratic_points(measured, solve)
     omissions.warn_of_omissions(measured)
     kit_mistakes.warn_of_sexes(measured)
     kit_mistakes.warn_of_unused_uncertainties(
@@ -98,10 +98,11 @@ def solve_and_check(measured: MeasuredStandards, method: Method, solve: Solver) 
     rows = [*_check_recordings(measured, solved.errors), *rows, *solved.checks]
     issue(*doubts_of_checks(rows, enlarge=measured.enlarge))
     doubts = _carried_doubts(measured, solved.errors)
-    unverified = verification.unverified_ports(measured, raised)
+    unverified = verification.unverified_ports(measured)
     doubts += [verification.unverified_doubt(unverified)] if unverified else []
     spare = len(unverified) < len(measured.ports)
     second_tier = all(origin_of(c.reading.recording).corrected for c in measured.connections)
+    cutoff = measured.cutoff(measured.ports)
     if excess:
         first, measured = measured, measured.variant(_misfit_from_excess(measured, method, excess))
         first.connections.clear()
@@ -120,11 +121,29 @@ def solve_and_check(measured: MeasuredStandards, method: Method, solve: Solver) 
         sweeps=measured.sweeps,
         plane=solved.plane,
         checks=tuple(rows),
+        cutoff=cutoff,
         second_tier=second_tier,
         doubts=distinct(doubts),
         verification=(verification.BY_SPARE_REFLECTION,) if spare else (),
     )
     return Calibration(solution)
+
+
+def _solve_without_erratic_points(measured: MeasuredStandards, solve: Solver) -> MethodOutput:
+    """Solve, leaving out any small part of the sweep where a root is too erratic for a sign."""
+    while True:
+        raised: list[Notice] = []
+        try:
+            with collecting() as raised:
+                return solve(measured)
+        except UndecidedSignError as refusal:
+            if refusal.erratic is None:
+                raise
+            raised = [x for x in raised if x.code == "points_left_out"]  # the rest comes again
+            cause = "a solved standard is so erratic there that its sign cannot be told"
+            measured.drop_points(np.isin(measured.frequency, refusal.erratic), cause)
+        finally:
+            issue(*raised)
 
 
 def _carried_doubts(measured: MeasuredStandards, errors: ErrorModel) -> list[Notice]:

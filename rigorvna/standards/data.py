@@ -29,6 +29,8 @@ from rigorvna.standards.base import (
 )
 from rigorvna.uncertain import Array, Number, Numbers, as_number, is_exact, value_of
 
+WIDEST_GUIDE = 4  # the ratio of frequencies that not even a ridged guide spans; our assumption
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class DataStandard(Standard):
@@ -95,6 +97,10 @@ class DataStandard(Standard):
 
     def _port_count(self, frequency: Array) -> int:
         return self.data.ports
+
+    def _port_cutoff(self) -> float | None:
+        """Return 0 (TEM) if the table is wider than the band of any guide, and else None."""
+        return 0.0 if self.data.frequency[-1] > WIDEST_GUIDE * self.data.frequency[0] else None
 
     def _is_flush(self) -> bool:
         """Say whether the table is an exact, ideal thru of no length."""

@@ -9,9 +9,9 @@ import numpy as np
 
 from rigorvna.calibration.general.equations import GAMMA, TERMS, Equations
 from rigorvna.calibration.recordings.measured import MeasuredStandards
-from rigorvna.calibration.thru.reciprocal import transmission_signs
-from rigorvna.network.sweep import SPEED_OF_LIGHT, covering_bands_text
-from rigorvna.notices import warn
+from rigorvna.calibration.thru.root_estimates import reflection_estimate, transmission_signs
+from rigorvna.calibration.thru.roots import UndecidedSignError, choose_signs
+from rigorvna.network.sweep import SPEED_OF_LIGHT
 from rigorvna.standards.base import Standard
 from rigorvna.standards.estimates import Line, Reflect, UnknownThru, lossless_gamma
 from rigorvna.standards.models import definition_of, gamma_of, own_cutoff
@@ -23,7 +23,8 @@ ESTIMATED, GUESSED = 0.1, 1e-3  # the weights of an estimate, and of a two-port 
 STRETCHES = 24  # into which the sweep is cut, to follow a solution upwards
 LARGE_ESTIMATE = 0.2  # the least size of an estimate by which one may divide
 FULL_REFLECTION = 0.5  # the least size of an estimate whose phase is checked
-SAME_SIDE = 0.2  # the cosine of the largest angle between a reflect and its estimate
+RULED_OUT = 10  # times the sum of squares, at which known standards exclude a reflect's sign
+ROUNDING = 1e-16  # of a sum of squares
 WORSE_FIT = 1.5  # times the sum of squares, at which the other sign is refused
 JUMP = 0.5  # between neighbours, in a standard's departure from its estimate
 Estimates = dict[Hashable, Array]
@@ -186,15 +187,22 @@ def first_solution(equations: Equations, measured: MeasuredStandards) -> tuple[A
         and not (settled.all() and _is_smooth(equations, x, estimates))
     ):
         x, settled = _solve_by_continuation(equations, estimates)
-    if settled.all() and (flipped := _with_chosen_signs(equations, x, measured, estimates)):
+    if not estimates or not settled.any():
+        return x, settled
+    x, settled = _with_chosen_reflections(equations, x, settled, measured, estimates)
+    if flipped := _with_chosen_transmissions(equations, x, settled, measured, estimates):
         other, also = _solve_from_estimates(equations, flipped, trusted=True)
         # Where other standards fix a sign, the other one fits worse.
-        costs = [
-            np.sum(abs(value_of(equations.residuals(y)) / equations.scales(y)) ** 2, 1)
-            for y in (x, other)
-        ]
-        x = np.where((also & (costs[1] < WORSE_FIT * costs[0] + 1e-16))[:, None], other, x)
+        fits = _cost(equations, other) < WORSE_FIT * _cost(equations, x)
+        x, settled = np.where(fits[:, None], other, x), settled & (also | ~fits)
     return x, settled
+
+
+def _cost(equations: Equations, x: Array) -> Array:
+    """Return the sum of the squared residuals at each point, kept above their rounding."""
+    with np.errstate(all="ignore"):
+        residuals = value_of(equations.residuals(x)) / equations.scales(x)
+        return np.asarray(np.sum(abs(residuals) ** 2, 1) + ROUNDING)
 
 
 def _departures(equations: Equations, x: Array, estimates: Estimates) -> Estimates:
@@ -255,44 +263,108 @@ def _solve_by_continuation(equations: Equations, estimates: Estimates) -> tuple[
     return np.concatenate([x for x, _ in pieces]), np.concatenate([x for _, x in pieces])
 
 
-def _with_chosen_signs(
-    equations: Equations, x: Array, measured: MeasuredStandards, estimates: Estimates
+def _solved_standards(equations: Equations, x: Array, estimates: Estimates) -> Estimates:
+    """Return the standards' unknowns among `x`, as estimates for another solution."""
+    return {name: x[:, equations.names.index(name)] for name in estimates}
+
+
+def _with_chosen_reflections(
+    equations: Equations,
+    x: Array,
+    settled: Array,
+    measured: MeasuredStandards,
+    estimates: Estimates,
+) -> tuple[Array, Array]:
+    """Return the solution whose reflects have the right sign, and where it has settled.
+
+    Unless known standards rule it out, a second solution has about the opposite of every unknown
+    reflection. Any one reflect may then tell which of the two is right.
+    """
+    found = _solved_standards(equations, x, estimates)
+    reflects = [
+        standard
+        for standard, ports in equations.unknown.items()
+        if ports == 1 and np.median(abs(estimates[standard, 0])) > FULL_REFLECTION
+    ]
+    beta = found[GAMMA].imag / equations.span if equations.lines else None
+
+    def is_negated(standard: Standard, root: Array, rows: Array) -> Array:
+        estimate = reflection_estimate(
+            standard,
+            estimates[standard, 0][rows],
+            equations.frequency[rows],
+            None if beta is None else beta[rows],
+            measured.cutoff(equations.ports),
+        )
+        return np.asarray(choose_signs(root[rows], estimate) < 0)
+
+    with suppress(UndecidedSignError):
+        if not any(is_negated(each, found[each, 0], settled).any() for each in reflects):
+            return x, settled
+    opposite = {name: y if _is_transmission(name) else -y for name, y in found.items()}
+    other, also = _solve_from_estimates(equations, opposite, trusted=True)
+    with np.errstate(all="ignore"):
+        worse = np.where(also, _cost(equations, other) / _cost(equations, x), np.inf)
+    better = (also & ~settled) | (worse < 1 / RULED_OUT)
+    x, other = np.where(better[:, None], other, x), np.where(better[:, None], x, other)
+    rivalled = settled & also & ~better & (worse < RULED_OUT)
+    choices, refusals, settled = [], [], settled | also
+    for standard in reflects:
+        k = equations.names.index((standard, 0))
+        apart = abs(x[:, k] - other[:, k]) > abs(x[:, k])
+        if (rivalled & apart).any():
+            # Half the difference of the two is a root whose signs are exact opposites.
+            root = np.where(apart & also, (x[:, k] - other[:, k]) / 2, x[:, k])
+            try:
+                choices.append(is_negated(standard, root, settled))
+            except UndecidedSignError as refusal:
+                refusals.append(refusal)
+    if not choices:
+        if refusals:
+            raise refusals[0]
+        return x, settled
+    if np.ptp(np.array(choices, int), axis=0).any():
+        names = " and ".join(f"'{standard.name}'" for standard in reflects)
+        raise UndecidedSignError(
+            f"the estimates of {names} ask for opposite signs of the reflections: give their "
+            "offsets more closely, and check that each recording is of its standard"
+        )
+    negated = np.zeros(len(x), bool)
+    negated[settled] = choices[0]
+    return np.where((negated & rivalled)[:, None], other, x), settled & (rivalled | ~negated)
+
+
+def _is_transmission(name: Hashable) -> bool:
+    """Say whether an unknown of the standards is a transmission, or the lines' constant."""
+    return not isinstance(name, tuple) or name[1] == 1
+
+
+def _with_chosen_transmissions(
+    equations: Equations,
+    x: Array,
+    settled: Array,
+    measured: MeasuredStandards,
+    estimates: Estimates,
 ) -> Estimates | None:
-    """Return the solved standards with signs chosen by continuity, or None if none changes."""
-    named = {name: value_of(y) for name, y in equations.by_name(x).items()}
-    found, changed = {name: named[name] for name in estimates}, False
+    """Return the solved standards with the signs of their transmissions, or None if all stay."""
+    found, changed = _solved_standards(equations, x, estimates), False
+    usable = np.isin(np.arange(len(measured.frequency)), equations.points[settled])
     joined = {
         frozenset(y.connection.ports)
         for y in equations.observations
         if y.connection.standard not in equations.unknown
     }
     for standard, ports in equations.unknown.items():
-        name = f"'{standard.name}'"
         places = [
             y.connection.ports for y in equations.observations if y.connection.standard is standard
         ]
         if ports == 2 and not any(frozenset(place) in joined for place in places):
-            s, cutoff = (
-                value_of(equations.standard(standard, named)),
-                measured.cutoff(places[0] if places else equations.ports[:1]),
+            s = value_of(equations.standard(standard, found))[settled]
+            cutoff = measured.cutoff(places[0] if places else equations.ports[:1])
+            signs = np.ones(len(x))
+            signs[settled] = transmission_signs(
+                s, standard, measured.frequency, usable, f"'{standard.name}'", cutoff
             )
-            signs = transmission_signs(
-                s, standard, measured.frequency, measured.usable, name, cutoff
-            )
-            found[standard, 1], changed = (
-                found[standard, 1] * signs,
-                changed or bool((signs < 0).any()),
-            )
+            found[standard, 1], changed = found[standard, 1] * signs, changed or signs.min() < 0
             joined |= set(map(frozenset, places))
-        elif ports == 1 and abs(estimates[standard, 0]).min() > FULL_REFLECTION:
-            apart = (named[standard, 0] * estimates[standard, 0].conj()).real < SAME_SIDE * abs(
-                named[standard, 0]
-            )
-            if apart.any():
-                warn(
-                    "sign_uncertain",
-                    f"{name} is about 90 degrees or more from its estimate at "
-                    f"{covering_bands_text(equations.frequency, apart)}, so "
-                    "the solution there may be the wrong one of two: give a closer estimate",
-                )
     return found if changed else None

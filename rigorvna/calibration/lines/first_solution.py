@@ -6,7 +6,8 @@ import numpy as np
 
 from rigorvna.calibration.lines import line_algebra, line_doubts
 from rigorvna.calibration.lines.line_set import ILL_CONDITIONED, LineSet
-from rigorvna.calibration.thru import roots
+from rigorvna.calibration.thru.root_estimates import reflection_estimate
+from rigorvna.calibration.thru.roots import choose_signs
 from rigorvna.errors import CalibrationError
 from rigorvna.network.sweep import bands_text
 from rigorvna.network.waves import transfer
@@ -61,11 +62,9 @@ def first_estimate(lines: LineSet) -> tuple[LineSolution, Array]:
         or not reflect.all()
     ):
         raise CalibrationError(f"the calibration is singular: {name} hardly reflects")
-    expected = _expected_reflect(lines, gamma)
-    choice = roots.choose_root(
-        reflect, expected, lines.frequency, gamma.imag, f"the reflect {name}"
-    )
-    reflect = reflect * choice.warn_and_get_signs()
+    standard, value = lines.reflects[0].standard, _expected_reflect(lines, gamma)
+    expected = reflection_estimate(standard, value, lines.frequency, gamma.imag, None)
+    reflect = reflect * choose_signs(reflect, expected)
     # Every line is reciprocal, so det M_i is the same for all.
     determinants = np.linalg.det(t)
     errors = abs(determinants / determinants[:, :1] - 1).max(axis=1)

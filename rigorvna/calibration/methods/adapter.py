@@ -8,7 +8,7 @@ from rigorvna.calibration.one_port.port_terms import PortTerms, solve_three_refl
 from rigorvna.calibration.recordings.measured import at_usable
 from rigorvna.calibration.result import Calibration, solution_of
 from rigorvna.calibration.solution import Solution
-from rigorvna.calibration.thru.reciprocal import transmission_signs
+from rigorvna.calibration.thru.root_estimates import transmission_signs
 from rigorvna.errors import CalibrationError
 from rigorvna.instrument.drift import Drift
 from rigorvna.instrument.measurement import Definition, check_same_impedance
@@ -43,8 +43,8 @@ def adapter(
     port : int, optional
         The analyser's port. By default it is the first of `after`.
     delay : float, optional
-        An estimate of the adapter's delay in seconds, which chooses the sign of S21 = S12. By
-        default the shortest delay that fits is taken, with a warning.
+        An estimate of the adapter's delay in seconds, which chooses the sign of S21 = S12. It
+        may be left out if the sweep is wide and dense enough to tell the sign.
     estimate : standard, optional
         Any two-port definition, in place of `delay`. In waveguide, give one such as
         `UnknownThru(length=0.025, size="WR-90")`.
@@ -92,7 +92,8 @@ def adapter(
     if port_count(rough, sweep) != 2:
         raise CalibrationError("the adapter's estimate must be a two-port")
     s = value_of(matrix(*map(value_of, (s11, root, root, s22))))
-    s21 = root * transmission_signs(s, rough, sweep, usable, "the adapter")
+    cutoff = first.cutoff if first.cutoff == second.cutoff else None
+    s21 = root * transmission_signs(s, rough, sweep, usable, "the adapter", cutoff)
     return SParameters(
         frequency, matrix(s11, s21, s21, s22), z0=[before.z0, after.z0], name="adapter"
     )

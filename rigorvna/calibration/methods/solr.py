@@ -26,7 +26,7 @@ from rigorvna.calibration.thru.paths import (
     warn_without_switch_terms,
     without_isolation,
 )
-from rigorvna.calibration.thru.reciprocal import transmission_signs
+from rigorvna.calibration.thru.root_estimates import transmission_signs
 from rigorvna.checks import results
 from rigorvna.checks.verdicts import CheckResult
 from rigorvna.instrument.figures import Instrument

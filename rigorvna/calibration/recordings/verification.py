@@ -28,16 +28,16 @@ def verified_ports(
     """Return the ports of a calibration for which a verification of its `own` ports speaks.
 
     An exchange on one port alone fails the check of a known thru. It turns an unknown thru by 90
-    degrees, so a thru whose sign is in doubt carries nothing over.
+    degrees, which is refused. A stored calibration whose sign is in doubt carries nothing over.
     """
     is_settled = not any(doubt.code == "sign_uncertain" for doubt in doubts)
     return ports if own and joined and is_settled else own
 
 
-def unverified_ports(measured: MeasuredStandards, doubts: Iterable[Notice]) -> list[int]:
+def unverified_ports(measured: MeasuredStandards) -> list[int]:
     """Return the ports for which no spare known reflection speaks."""
     own = [port for port in measured.ports if _has_spare_reflection(measured, port)]
-    verified = verified_ports(own, measured.ports, joined=bool(measured.two_ports), doubts=doubts)
+    verified = verified_ports(own, measured.ports, joined=bool(measured.two_ports), doubts=())
     return [port for port in measured.ports if port not in verified]
 
 

@@ -1,143 +1,175 @@
-"""Choosing the sign of a square root over a sweep. This is done on values, and is a constant."""
+"""The one rule that chooses the sign of a root. It works on values, and its choice is a constant.
 
-from typing import NamedTuple
+A root's phase is measured only to within half turns. Continuity joins the points into stretches.
+In each stretch, the phase must lead back to that of the estimate at DC or at the cut-off. If that
+leaves both signs open, the estimate decides, provided that only one sign lies within its doubt.
+"""
+
+from itertools import pairwise
+from typing import Literal, NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from rigorvna.network.sweep import bands_text
-from rigorvna.notices import warn
+from rigorvna.calibration.thru.origin import POINTS, Medium, half_turns_at_origin
+from rigorvna.errors import CalibrationError
+from rigorvna.network.sweep import covering_bands_text
 from rigorvna.uncertain import Array
 
 # These figures are our assumptions.
-SMOOTHING = 4  # neighbours on each side, which outvote a noisy point
-SAFE = np.radians(30)  # the margin of phase within which a sign is taken as clear, or as doubtful
-JUMP = np.radians(135)  # of the squared root between neighbours, which may hide a change of sign
+NEIGHBOURS = 4  # on each side, which outvote a noisy point
+AGREEMENT = 0.6  # the least length of their mean direction, for that
+EVEN = 3  # the largest ratio of their steps, for that
+STEP_MARGIN = np.radians(20)  # by which a step may exceed the doubt of the estimate
+JUMP = np.radians(60)  # from the trend, beyond which a step may hide a change of sign
+NOTCH = 2  # the ratio of neighbouring sizes at which the root may be passing through 0
 WEAK = 0.03  # of the largest root: in a stop band the phase may be noise
+SMALL_PART = 0.25  # of the sweep, which may be left out if the root is erratic there
+ON_LINE = np.radians(30)  # how near a line must come to each point of a sparse sweep
+CHANCE, MOST_LINES = 0.05, 1e4  # that one of the lines meets random phases; and how many are tried
+BENT = 0.01  # radians rms from a straight line, beyond which a line may be a guide
+FEW = 5  # points, below which a bend may not show
+GUIDE_LAG, GUIDE_STEP = 0.7, 1.0  # the share by which a guide may lag less, and its steps more
 
 
-class Choice(NamedTuple):
-    """A root that is continuous, and starts near its estimate."""
+class Estimate(NamedTuple):
+    """What is known of a root beforehand. Phases are lags in radians."""
 
-    signs: Array  # +1 or -1 at each point
-    departure: Array  # the continuous phase of the chosen root, less that of the estimate
-    strong: Array
-    doubts: list[str]
+    value: Array
+    slack: float  # the doubt of its phase at any frequency
+    doubt: Array  # the further doubt, which grows with the frequency
+    medium: Medium
+    subject: str
+    advice: str
+    # Whether it is right at the origin. It is only likely if it may be meant for the band alone.
+    origin: Literal["sure", "likely", "unknown"] = "sure"
 
-    def warn_and_get_signs(self) -> Array:
-        """Warn of each doubt about the choice, and return the signs."""
-        for doubt in self.doubts:
-            warn("sign_uncertain", doubt)
-        return self.signs
+    @property
+    def stated_lag(self) -> Array:
+        """The least lag that the estimate allows a cable."""
+        return np.asarray(np.maximum(self.medium.lag - self.doubt, 0))
 
 
-def choose_root(root: Array, estimate: Array, frequency: Array, beta: Array, name: str) -> Choice:
-    """Choose the signs that make a root continuous, and near its estimate at the start.
+class UndecidedSignError(CalibrationError):
+    """The evidence leaves both signs of a root open."""
 
-    `beta` is the medium's phase constant, on any scale: a wrong length errs in proportion.
+    erratic: Array | None = None  # the frequencies, if it is so only in a small, erratic part
+
+
+def choose_signs(root: Array, estimate: Estimate, ripple: float = 0.0) -> Array:
+    """Return +1 or -1 for the root at each point, or refuse if the evidence does not decide.
+
+    `ripple` is the phase that mismatch may add to that of a plain line.
     """
-    ratio, doubts = root * estimate.conj(), []
-    strong = abs(root) >= WEAK * abs(root).max()
-    phase, first = _continuous_phase(ratio, frequency, strong, name), int(strong.argmax())
-    start = _starting_phase(phase[first:], beta[first:])
-    phase += np.pi * np.round(-start / np.pi)
-    if abs(np.sin(start)) > np.cos(SAFE) or _leads_to_other_sign(phase[first:], beta[first:]):
-        doubts.append(
-            f"the sign of {name} may be wrong over the whole sweep: it needs a closer estimate"
-        )
-    rest = ratio * np.exp(-1j * phase)
-    signs = np.where(rest.real < 0, -1.0, 1.0)
-    if (apart := (ratio * signs).real < 0).any():
-        doubts.append(
-            f"{name} is more than 90 degrees from its estimate at {bands_text(frequency, apart)}; "
-            "its sign follows by continuity from the lowest frequencies. Check the estimate"
-        )
-    return Choice(signs, phase + np.angle(rest * signs), strong, doubts)
+    ratio, frequency = root * estimate.value.conj(), estimate.medium.frequency
+    gain = np.log((abs(root) + 1e-300) / (abs(estimate.value) + 1e-300))
+    signs = _signs_by_stretches(ratio, gain, abs(root) >= WEAK * abs(root).max(), estimate, ripple)
+    if signs.all():
+        return signs
+    if (of_line := _signs_of_only_line(ratio, estimate)) is not None:
+        return of_line
+    refusal = UndecidedSignError(
+        f"the sign of {estimate.subject} cannot be told at "
+        f"{covering_bands_text(frequency, signs == 0)}: {estimate.advice}. "
+        "A sweep with closer points, or one that starts lower, may also tell it"
+    )
+    if np.mean(signs == 0) < SMALL_PART and np.ptp(gain) > np.log(NOTCH):
+        refusal.erratic = frequency[signs == 0]
+    raise refusal
 
 
-def _leads_to_other_sign(phase: Array, beta: Array) -> bool:
-    """Say whether the departure from the estimate is that of a wrong length, plus 180 degrees."""
-    if len(beta) < 3 or not 1.02 * beta[0] <= beta[-1] < 2 * beta[0]:
-        return False
-    intercept = np.polyfit(beta / beta[-1], phase, 1)[1]
-    return bool(np.cos(intercept) < -np.cos(SAFE))
+def _signs_by_stretches(
+    ratio: Array, gain: Array, strong: Array, estimate: Estimate, ripple: float
+) -> Array:
+    """Return the sign of each continuous stretch at its points, or 0 where it is open."""
+    smooth = _continuous_lag(ratio, estimate.medium.beta)
+    signs = np.where((ratio * np.exp(1j * smooth)).real < 0, -1.0, 1.0)
+    excess = smooth - np.angle(ratio * signs * np.exp(1j * smooth))
+    edges = np.flatnonzero(~_sure_steps(smooth, gain, estimate)) + 1
+    by_estimate, contradicted = np.zeros(len(ratio), bool), False
+    for start, end in pairwise([0, *edges, len(ratio)]):
+        rows = start + np.flatnonzero(strong[start:end])
+        if not len(rows):
+            continue
+        near = _half_turns_near_estimate(smooth[rows], estimate, rows)
+        possible = None
+        if estimate.origin != "unknown":
+            medium = estimate.medium.at(rows)
+            possible = half_turns_at_origin(excess[rows], gain[rows], medium, ripple)
+        chosen = near if possible is None else np.intersect1d(near, possible)
+        if possible is None or not _is_one_sign(possible):
+            by_estimate[start:end] = True
+        elif not len(chosen) and (estimate.origin == "sure" or not len(near)):
+            chosen, contradicted = possible, True
+        signs[start:end] *= (-1) ** (chosen[0] % 2) if _is_one_sign(chosen) else 0
+    return np.where(by_estimate & contradicted, 0, signs)  # a failed estimate decides nothing
 
 
-def _continuous_phase(ratio: Array, frequency: Array, strong: Array, name: str) -> Array:
-    """Return the phase of the ratio, to within one multiple of 180 degrees, from its square."""
-    square = np.exp(2j * np.angle(ratio))
-    if len(square) < 3:
+def _signs_of_only_line(ratio: Array, estimate: Estimate) -> Array | None:
+    """Return the signs if, within the doubt, just one line from the origin meets all points.
+
+    This joins points that are too far apart for continuity. There must be so many of them that
+    chance would hardly give such a line.
+    """
+    medium, widest = estimate.medium, estimate.doubt.max()
+    lines, hit = 1 + widest / ON_LINE, 2 * ON_LINE / np.pi
+    if medium.is_open or estimate.origin == "unknown" or lines * hit ** len(ratio) > CHANCE:
+        return None
+    if lines > MOST_LINES or not medium.beta.any():
+        return None
+    slopes = np.linspace(-widest, widest, 8 * int(lines) + 1)[:, None] / abs(medium.beta).max()
+    for rows in (slice(None, None, 1 + len(ratio) // POINTS), slice(None)):  # a few points first
+        cosines = np.cos(np.angle(ratio[rows]) + slopes * medium.beta[rows])
+        meets = (abs(cosines) > np.cos(ON_LINE)).all(1)
+        slopes, found = slopes[meets], np.sign(cosines[meets])
+    return found[0] if len(found) and (found == found[0]).all() else None
+
+
+def _is_one_sign(half_turns: Array) -> bool:
+    """Say whether there are numbers of half turns, and all of them give the same sign."""
+    return len(np.unique(half_turns % 2)) == 1
+
+
+def _continuous_lag(ratio: Array, beta: Array) -> Array:
+    """Return the lag of the ratio to within one multiple of 180 degrees, with noise smoothed."""
+    square, width = np.exp(-2j * np.angle(ratio)), 2 * NEIGHBOURS + 1
+    if len(square) <= 2 * width:
         return np.asarray(np.unwrap(np.angle(square)) / 2)
-    telling = strong[1:] & strong[:-1]
-    telling |= not telling.any()
+    steps, size = np.diff(beta), abs(ratio)
     turns = np.angle(square[1:] * square[:-1].conj())
-    trend = frequency * _median_slope(turns[telling], np.diff(frequency)[telling])
+    trend = beta * _median_slope(turns, steps, np.minimum(size[1:], size[:-1]))
     rest = square * np.exp(-1j * trend)
-    smooth = np.convolve(rest, np.ones(2 * SMOOTHING + 1))[SMOOTHING:-SMOOTHING]
-    # Where the phase itself moves fast the neighbours cancel, and the point is the better guide.
-    guide = np.where(abs(smooth) > SMOOTHING * 0.8, smooth, rest)
-    phase = np.unwrap(np.angle(guide))
-    if (jumps := abs(np.diff(phase, prepend=phase[0])) > JUMP).any():
-        warn(
-            "sign_uncertain",
-            f"the phase of {name} jumps at {bands_text(frequency, jumps)}, so its sign above is "
-            "uncertain: use more points or a better estimate",
-        )
-    return np.asarray((phase + trend) / 2)
+    mean = np.convolve(rest, np.ones(width) / width, "same")
+    around = sliding_window_view(np.pad(abs(steps), NEIGHBOURS, "edge"), width - 1)
+    outvoted = (abs(mean) > AGREEMENT) & (around.max(1) <= EVEN * around.min(1))
+    return np.asarray((np.unwrap(np.angle(np.where(outvoted, mean, rest))) + trend) / 2)
 
 
-def _median_slope(turns: Array, steps: Array) -> float:
-    """Return the median slope of the phase.
-
-    Each step counts by its width, since a narrow one is mostly noise.
-    """
-    return float(np.quantile(turns / steps, 0.5, weights=steps, method="inverted_cdf"))
+def _median_slope(turns: Array, steps: Array, weights: Array | float = 1.0) -> float:
+    """Return the median slope. Each step counts by its width, as a narrow one is mostly noise."""
+    slopes, weights = turns / np.where(steps == 0, np.inf, steps), abs(steps) * weights + 1e-300
+    return float(np.quantile(slopes, 0.5, weights=weights, method="inverted_cdf"))
 
 
-def _phase_at_origin(phase: Array, beta: Array) -> float | None:
-    """Extrapolate the phase to DC or the cut-off.
-
-    Return None unless the sweep is wide and a straight line gets to 0 or 180 degrees.
-    """
-    if len(beta) < 3 or beta[-1] < 2 * abs(beta[0]) or beta[-1] <= 0:
-        return None
-    low = slice(max(3, np.count_nonzero(beta < 3 * abs(beta[0]) + beta[-1] / 10)))
-    if not np.ptp(beta[low]):
-        return None
-    intercept = float(np.polyfit(beta[low] / beta[-1], phase[low], 1)[1])
-    return intercept if abs(np.sin(intercept)) < np.sin(SAFE) else None
-
-
-def _starting_phase(phase: Array, beta: Array) -> float:
-    """Return the phase at the origin if that can be found, and else at the first point.
-
-    An error in an estimated length vanishes with beta, and is least at the lowest frequency.
-    """
-    intercept = _phase_at_origin(phase, beta)
-    return float(phase[0]) if intercept is None else intercept
+def _sure_steps(excess: Array, gain: Array, estimate: Estimate) -> Array:
+    """Say of each step between neighbours whether it cannot be half a turn more or less."""
+    medium, turns = estimate.medium, np.diff(excess)
+    if not len(turns):
+        return np.zeros(0, bool)
+    steps, doubt = np.diff(medium.beta), abs(np.diff(estimate.doubt)) + STEP_MARGIN
+    rest = turns - steps * _median_slope(turns, steps)
+    more = doubt
+    if medium.is_open and (len(excess) < FEW or np.std(np.cumsum(rest)) > BENT):
+        more = doubt + GUIDE_STEP * abs(np.diff(estimate.stated_lag))
+    change = np.pad(np.diff(gain), 1)
+    notch = (change[:-2] < -np.log(NOTCH)) | (change[2:] > np.log(NOTCH))
+    alone = (turns + np.pi > more) & (turns - np.pi < -doubt)
+    return np.asarray(alone & (abs(rest) < JUMP) & ~notch)
 
 
-def estimate_delay(root: Array, frequency: Array, name: str) -> float:
-    """Return the shortest delay that fits a transmission whose sign is unknown at each point."""
-    if len(frequency) < 2:
-        warn(
-            "sign_uncertain",
-            f"{name} has no estimated delay, so at a single frequency its sign is a guess",
-        )
-        return 0.0
-    square, steps = root**2, np.diff(frequency)
-    turns = (np.pi / 4 - np.angle(square[1:] * square[:-1].conj())) % (2 * np.pi) - np.pi / 4
-    delay = _median_slope(turns, steps) / (4 * np.pi)
-    phase = np.unwrap(np.angle(square * np.exp(4j * np.pi * frequency * delay))) / 2
-    doubt = (
-        ""
-        if _phase_at_origin(phase, frequency) is not None
-        else (
-            ", and the sweep does not lead back to DC, so the sign of every transmission is a guess"
-        )
-    )
-    warn(
-        "sign_uncertain",
-        f"{name} has no estimated delay; it measures {delay * 1e12:.4g} ps, which is right if it "
-        f"is shorter than {0.4375e12 / steps.max():.4g} ps{doubt}",
-    )
-    return delay
+def _half_turns_near_estimate(excess: Array, estimate: Estimate, rows: Array) -> Array:
+    """Return the numbers of half turns without which the lag is within the estimate's doubt."""
+    doubt = estimate.slack + estimate.doubt[rows]
+    less = doubt + (GUIDE_LAG * estimate.stated_lag[rows] if estimate.medium.is_open else 0)
+    lowest, highest = (excess - doubt).max() / np.pi, (excess + less).min() / np.pi
+    return np.arange(np.ceil(lowest), np.floor(highest) + 1)
