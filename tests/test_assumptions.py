@@ -23,7 +23,7 @@ def test_a_thru_with_a_length_alone_is_the_guide_of_its_ports(length, eps_r):
     pairs.append((rv.UnknownThru(length=length, eps_r=eps_r), thru))
     calibration, text = warned(rv.solr, pairs)
     assert np.allclose(calibration.correct(thru).s.value, thru.s.value)
-    assert "a length but no size" in text
+    assert "sign" not in text
 
 
 @pytest.mark.parametrize("level", [0.025, 0.01, 0.002])

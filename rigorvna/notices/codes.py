@@ -86,8 +86,8 @@ DOUBTS = {
     ),
     # The calibration
     "sign_uncertain": Code(
-        "The sign of a transmission or a reflection may be wrong.",
-        "Give a closer estimate of that standard, or record more points.",
+        "An earlier version was not sure of the sign of a transmission or a reflection.",
+        "Calibrate again from the recordings. The sign is then decided, or refused.",
     ),
     "line_lengths": Code(
         "The lines do not behave as their lengths and permittivity say.",

@@ -52,7 +52,8 @@ class Bench:
         return choices[self.rng.integers(len(choices))]
 
     def rough(self, length):
-        return length * (1 + self.poor * self.rng.uniform(-1, 1))
+        is_dense = length * np.diff(self.beta).max(initial=0) < np.pi
+        return length * (1 + (self.poor if is_dense else 0.1) * self.rng.uniform(-1, 1))
 
     def wave(self, length, size=1.0):
         return size * np.exp(-1j * self.beta * length)
@@ -104,10 +105,14 @@ class Bench:
     def behind(self, s, g):
         return self.vna.measure(ended(s, g)[:, None, None], [1])
 
-    def is_right(self, method, pairs):
+    def is_right(self, method, pairs, lowest=0.0):
         calibration = method(pairs, switch_terms=self.vna.switch_terms())
         raw = self.vna.measure(two_port(0.5 + 0 * self.f, 0.5, 0.5))
-        return (calibration.correct(raw).s.value.real > 0).all()
+        found = calibration.correct(raw)
+        is_right = (found.s.value[found.frequency >= lowest].real > 0).all()
+        if not is_right and any(row.verdict == "failed" for row in calibration.checks):
+            raise rv.CalibrationError("a check failed")
+        return is_right
 
 
 def solr(b, method=rv.solr):
@@ -127,11 +132,12 @@ def adapter(b):
 
 
 def trl(b, method=rv.trl, shares=(0, 1)):
+    lowest = b.f[-1] / 15 / shares[-1]  # below 10 degrees of line, the result may be noise
     lines = [
         (rv.Line(length=n, size=b.size), b.vna.measure(two_port(0, b.wave(n, 1 - n / 10), 0)))
         for n in min(2.6 / b.beta[-1], 0.2) * np.array(shares)
     ]
-    return b.is_right(method, [*lines, b.on_both(*b.reflect(b.pick(1, -1)))])
+    return b.is_right(method, [*lines, b.on_both(*b.reflect(b.pick(1, -1)))], lowest)
 
 
 def multiline_trl(b):

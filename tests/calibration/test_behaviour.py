@@ -133,7 +133,6 @@ def test_a_definition_is_renormalised_to_the_kit():
     assert error(rv.osm([*reflects(vna, IDEAL[:2], [1]), (load, vna.measure(0.0))]), vna) < 1e-12
 
 
-@pytest.mark.expects("sign_uncertain")
 @pytest.mark.parametrize("delay", [None, 1.02e-9, 0.9e-9])
 def test_the_unknown_thru_keeps_its_root_when_lossy_and_finely_swept(delay):
     f = np.linspace(0.3e9, 40e9, 2001)
@@ -144,11 +143,11 @@ def test_the_unknown_thru_keeps_its_root_when_lossy_and_finely_swept(delay):
     assert (calibration.correct(thru[1])["S21"].value / truth[:, 1, 0]).real.min() > 0
 
 
-def test_a_thru_without_an_estimate_on_a_narrow_band_is_a_stated_guess():
+def test_a_thru_without_an_estimate_on_a_coarse_sweep_is_refused():
     f = np.linspace(75e9, 110e9, 51)
     vna = SimulatedVNA(f)
     thru = measured(vna, rv.UnknownThru(), truth=matched(np.exp(-2j * np.pi * f * 33e-12)))
-    with pytest.warns(rv.RigorWarning, match="33 ps.*is a guess"):
+    with pytest.raises(rv.CalibrationError, match="it has no estimate, so give its delay"):
         rv.solr([*reflects(vna), thru], switch_terms=vna.switch_terms())
 
 
@@ -183,8 +182,7 @@ def test_the_reflect_keeps_its_sign_where_its_estimate_fails():
     f = np.linspace(2e9, 16e9, 141)
     vna = SimulatedVNA(f)
     pairs = trl_pairs(vna, [0, 4e-3], reflect=-np.exp(-2j * np.pi * f / 25e9))
-    with pytest.warns(rv.RigorWarning, match="90 degrees from its estimate at 6.3 GHz to 16 GHz"):
-        assert error(rv.trl(pairs, switch_terms=vna.switch_terms()), vna) < 1e-12
+    assert error(rv.trl(pairs, switch_terms=vna.switch_terms()), vna) < 1e-12
 
 
 @pytest.mark.expects("line_impedance", "line_lengths")

@@ -222,15 +222,14 @@ def test_poorly_matched_ports_overrule_a_poor_estimate_of_the_lines():
 
 
 @pytest.mark.parametrize("delay", [510e-12, 517e-12])
-def test_a_doubtful_sign_of_an_unknown_thru_is_named(delay):
+def test_the_phase_at_dc_overrules_a_delay_that_is_a_little_wrong(delay):
     vna = rv.SimulatedVNA(np.linspace(26.5e9, 40e9, 201))
     truth = matched(np.exp(-2j * np.pi * vna.frequency * 500e-12))
     pairs = [*reflects(vna), measured(vna, rv.UnknownThru(delay=delay), None, truth)]
-    with pytest.warns(rv.RigorWarning, match="may be wrong over the whole sweep"):
-        rv.solr(pairs, switch_terms=vna.switch_terms())
+    assert error(rv.solr(pairs, switch_terms=vna.switch_terms()), vna) < 1e-9
 
 
-@pytest.mark.expects("check_failed", "sign_uncertain")
+@pytest.mark.expects("check_failed")
 @pytest.mark.parametrize("seed", range(6))
 def test_a_stop_band_does_not_decide_the_sign_of_an_unknown_thru(seed):
     f = np.linspace(1e9, 12e9, 201)

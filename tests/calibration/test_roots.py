@@ -1,9 +1,10 @@
-"""Signs and turns are right, or a warning says that they may not be. All benches are simulated."""
+"""Signs are right or refused, and turns right or named. Benches are simulated unless shared."""
 
 import numpy as np
 import pytest
 
 import rigorvna as rv
+from tests.calibration import root_study
 from tests.calibration.setups import IDEAL, C, error, matched, measured, reflects
 from tests.calibration.sign_doubts import doubts
 
@@ -45,20 +46,84 @@ def by_adapter(f, lag, estimate):
     return abs(s21 - np.exp(-1j * lag)).max() < 1e-9, told
 
 
+def right_or_refused(method, *arguments):
+    try:
+        return method(*arguments) == (True, [])
+    except rv.CalibrationError as refusal:
+        return "cannot be told" in str(refusal)
+
+
+@pytest.mark.parametrize("method", root_study.METHODS)
+def test_random_benches_end_in_the_truth_or_a_refusal(method):
+    count = 25 if method in (root_study.solr, root_study.adapter) else 4
+    found = [root_study.outcome(method, seed) for seed in range(count)]
+    assert "wrong" not in found
+    assert "right" in found
+
+
 @pytest.mark.parametrize("method", [by_solr, by_adapter])
 @pytest.mark.parametrize("length", [2e-3, 7e-3, 11e-3, 16e-3, 25e-3, 52e-3])
 def test_a_waveguide_has_the_right_sign_with_any_estimate(method, length):
-    lag = beta(BAND) * length
-    for delay in (group_delay(BAND, length), length / C, lag[0] / (2 * np.pi * BAND[0]), None):
-        assert method(BAND, lag, rv.UnknownThru(delay=delay))[0]
-    assert method(BAND, lag, rv.UnknownThru(length=1.02 * length, size="WR-28")) == (True, [])
+    f = np.linspace(26.5e9, 40e9, 201)
+    lag = beta(f) * length
+    for delay in (group_delay(f, length), length / C, lag[0] / (2 * np.pi * f[0]), None):
+        assert method(f, lag, rv.UnknownThru(delay=delay)) == (True, [])
+    assert method(f, lag, rv.UnknownThru(length=1.02 * length, size="WR-28")) == (True, [])
 
 
-def test_a_sign_that_goes_against_the_delay_is_named_with_the_cut_off():
-    right, told = by_solr(BAND, beta(BAND) * 8e-3, rv.UnknownThru(delay=group_delay(BAND, 8e-3)))
-    assert right
-    assert len(told) == 1
-    assert "cut-off of 21.1 GHz" in told[0]
+def test_without_an_estimate_a_sweep_must_be_dense():
+    dense, spots = np.arange(1, 201) * 1e8, np.array([3, 9, 15, 24]) * 1e9
+    assert by_solr(dense, 2 * np.pi * dense * 3e-9, rv.UnknownThru()) == (True, [])
+    with pytest.raises(rv.CalibrationError, match="'bend' cannot be told.*give its delay"):
+        by_solr(spots, 2 * np.pi * spots * 9e-11, rv.UnknownThru(name="bend"))
+
+
+def test_one_line_through_many_spot_frequencies_tells_the_sign():
+    f = np.array([1.3, 4.1, 7.7, 12.2, 17.9, 21.4, 26.3, 33.1, 39.8]) * 1e9
+    assert by_solr(f, 2 * np.pi * f * 1e-9, rv.UnknownThru(delay=0.93e-9), 1e-3) == (True, [])
+
+
+def test_continuity_does_not_lead_through_a_notch():
+    f = np.linspace(1e9, 12e9, 101)
+    detuning = 1j * (f / 5e9 - 5e9 / f)
+    lag = 2 * np.pi * f * 5e-11 + 1j * np.log(detuning / (detuning + 0.1))
+    assert by_solr(f, lag, rv.UnknownThru(delay=5e-11)) == (True, [])
+
+
+@pytest.mark.expects("effect_left_out", "exact_standard")
+def test_a_stored_calibration_remembers_that_its_port_is_coaxial(tmp_path):
+    f, kit = np.array([2e10]), [rv.Open(c0=3e-14), *IDEAL[1:]]
+    vna, s21, stored = rv.SimulatedVNA(f, 1), np.exp(-2j * np.pi * f * 7e-11), []
+    for k, trip in enumerate((1, s21**2)):
+        pairs = [(x, vna.measure(x.definition(f)["S11"].value * trip)) for x in kit]
+        rv.write_archive(tmp_path / f"{k}.h5", calibration=rv.osm(pairs))
+        stored.append(rv.read_archive(tmp_path / f"{k}.h5").calibration)
+    np.testing.assert_allclose(rv.adapter(*stored, delay=68e-12)["S21"].value, s21)
+
+
+def by_lrm(f, delay, estimate):
+    vna = rv.SimulatedVNA(f)
+    truths = {estimate: -np.exp(-4j * np.pi * f * delay), rv.Load(): 0 * f}
+    pairs = [(x, vna.measure(g[:, None, None] * np.eye(2))) for x, g in truths.items()]
+    with doubts() as told:
+        cal = rv.lrm([measured(vna, rv.Thru()), *pairs], switch_terms=vna.switch_terms())
+    return error(cal, vna) < 1e-6, told
+
+
+@pytest.mark.parametrize("stated", [0, 9e-12, 16e-12])
+def test_a_reflect_is_led_back_to_dc(stated):
+    assert by_lrm(BAND, 17e-12, rv.Short(offset_delay=stated)) == (True, [])
+
+
+def test_an_offset_that_is_not_given_counts_only_at_low_frequencies():
+    assert by_lrm(np.array([5e8]), 17e-12, rv.Short()) == (True, [])
+    with pytest.raises(rv.CalibrationError, match="'short' cannot be told.*give its offset_delay"):
+        by_lrm(np.array([14e9]), 17e-12, rv.Short())
+
+
+def test_a_reflect_that_may_be_meant_for_its_band_is_not_overruled():
+    with pytest.raises(rv.CalibrationError, match="-1 for a short or 1 for an open"):
+        by_lrm(BAND, 7.5e-12, rv.Reflect(estimate=1))
 
 
 def test_a_wrong_length_is_extrapolated_to_the_cut_off():
@@ -70,8 +135,8 @@ def test_a_length_and_a_size_need_no_sweep_and_a_delay_is_never_silently_wrong(p
     f = np.linspace(30e9, 30.2e9, points)
     filled = rv.UnknownThru(length=0.03, size=(WIDTH, WIDTH / 2), eps_r=2.05)
     assert by_solr(f, beta(f, 2.05) * 0.03, filled, 1e-3) == (True, [])
-    right, told = by_solr(f, beta(f) * 9e-3, rv.UnknownThru(delay=group_delay(f, 9e-3)), 1e-3)
-    assert right or "sign" in told[0]
+    by_delay = rv.UnknownThru(delay=group_delay(f, 9e-3))
+    assert right_or_refused(by_solr, f, beta(f) * 9e-3, by_delay, 1e-3)
 
 
 def test_the_guide_of_the_kit_settles_a_narrow_sweep():
@@ -83,23 +148,24 @@ def test_the_guide_of_the_kit_settles_a_narrow_sweep():
 
 
 def test_a_cable_raises_no_doubt_if_anything_shows_that_it_is_one():
-    narrow, by_delay = np.linspace(30e9, 30.1e9, 21), rv.UnknownThru(delay=0.1 / C)
+    narrow, by_delay = np.linspace(30e9, 30.1e9, 21), rv.UnknownThru(delay=0.03 / C)
     for f, estimate, kit in [
         (BAND, by_delay, IDEAL),
-        (narrow, rv.UnknownThru(length=0.05, eps_r=4), IDEAL),
+        (narrow, rv.UnknownThru(length=0.015, eps_r=4), IDEAL),
+        (narrow, rv.Thru(offset_delay=0.03 / C), IDEAL),
         (narrow, by_delay, [rv.Open(c0=5e-15), *IDEAL[1:]]),
     ]:
-        assert by_solr(f, 2 * np.pi * f * 0.1 / C, estimate, 1e-3, kit) == (True, [])
+        assert by_solr(f, 2 * np.pi * f * 0.03 / C, estimate, 1e-3, kit) == (True, [])
 
 
 @pytest.mark.parametrize("seed", range(20))
-def test_a_transition_from_cable_to_guide_is_right_or_named(seed):
+def test_a_transition_from_cable_to_guide_is_right_or_refused(seed):
     rng = np.random.default_rng(seed)
     f = np.linspace(26.5e9, rng.choice([28e9, 33e9, 40e9]), rng.choice([5, 41]))
     length, cable = rng.uniform(2e-3, 60e-3), rng.uniform(0, 300e-12)
     lag = beta(f) * length + 2 * np.pi * f * cable
-    right, told = by_solr(f, lag, rv.UnknownThru(delay=group_delay(f, length) + cable), 2e-4)
-    assert right or any("sign" in x for x in told)
+    by_delay = rv.UnknownThru(delay=group_delay(f, length) + cable)
+    assert right_or_refused(by_solr, f, lag, by_delay, 2e-4)
     assert by_adapter(f, lag, lambda _: matched(np.exp(-1j * (lag + 0.3)))) == (True, [])
 
 

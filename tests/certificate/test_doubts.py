@@ -193,7 +193,6 @@ CAUSES = {
     "correlation_unstated": defined_by(a_plain_mean_over_the_band),
     "uncertainty_unused": as_trl(reflect='type = "short"\nphase_deviation_deg = 1'),
     "coverage_factor": a_load_of_unknown_coverage,
-    "sign_uncertain": as_solr,
     "line_lengths": lambda lab: as_trl()(lab, stated=0.018),
     "line_impedance": as_trl(line=""),
     "ill_conditioned": lambda lab: as_trl()(lab, length=0.01, stated=0.01),
@@ -224,7 +223,8 @@ CAUSES = {
     "font_missing": edit(None, "Example customer", "Customer \U0010fffd"),
     "number_in_use": an_issued_number,
 }
-OF_STORED_DATA = {"history_unknown", "earlier_warning"}  # see the tests of earlier archives
+# See the tests of earlier archives.
+OF_STORED_DATA = {"history_unknown", "earlier_warning", "sign_uncertain"}
 
 
 def test_every_doubt_has_a_cause_here():
@@ -377,15 +377,6 @@ def test_a_doubt_about_a_band_concerns_only_what_states_or_judges_it(two_port_la
     assert lab.change('"2 GHz", "3', '"1 GHz", "3').open_doubts() == {"ill_conditioned"}
 
 
-def test_a_doubt_about_a_transmission_concerns_no_reflection(two_port_lab):
-    lab = as_solr(two_port_lab.add("dut", "pad", PAD).add("dut", "load", 0.1, "port = 1"))
-    done = lab.run("dcc")
-    assert [x.summary["open_doubts"] for x in done.outcomes] == [["sign_uncertain"], []]
-    pad = done.result("pad")
-    assert pad["S21"].doubts and not pad["S11"].doubts and not done.result("load").doubts
-    assert not lab.change("k = 2", 'k = 2\nquantities = { S11 = ["magnitude"] }').open_doubts()
-
-
 def test_a_file_that_ends_early_does_not_turn_a_failure_into_a_pass(lab):
     lab.add("dut", "a", np.linspace(0.05, 0.2, 16))
     assert lab.run("dcc").outcomes[0].summary["verdict"] == "fail"
@@ -470,14 +461,13 @@ def test_a_verification_that_could_not_have_failed_is_none(lab, case):
     assert "'check' does not verify the calibration" in lab.run("dcc").warnings[0]
 
 
-@pytest.mark.parametrize(("sign", "doubts"), [(1, set()), (-1, {"unverified"})])
-def test_an_unknown_thru_carries_a_verification_only_if_its_sign_is_settled(
-    two_port_lab, sign, doubts
-):
+def test_an_unknown_thru_carries_a_verification_as_it_shows_an_exchange_on_one_port(two_port_lab):
     lab = as_solr(two_port_lab, "delay = 0").add("dut", "a", np.diag([0, 0.1]), "port = 2")
-    lab.record("open", np.diag([1, sign]))
-    lab.record("short", np.diag([-1, -sign]))
-    assert lab.verify(extra="port = 1").open_doubts() == doubts
+    assert not lab.verify(extra="port = 1").open_doubts()
+    lab.record("open", np.diag([1, -1]))
+    lab.record("short", np.diag([-1, 1]))
+    with pytest.raises(rv.RigorError, match="check that each recording is of its standard"):
+        lab.run("dcc")
 
 
 def test_workers_and_a_resumed_run_give_the_same_doubts(lab):

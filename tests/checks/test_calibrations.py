@@ -97,7 +97,7 @@ def test_a_kits_smooth_uncertainty_hides_no_scatter():
     assert verdicts(solt(thru=thru, true_thru=truth, f=f)[0]) == {"twelfth term": "enlarged"}
 
 
-@pytest.mark.expects("line_impedance", "line_lengths", "sign_uncertain")
+@pytest.mark.expects("line_impedance", "line_lengths")
 @pytest.mark.parametrize(
     ("make", "check", "words"),
     [

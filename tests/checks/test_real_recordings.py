@@ -30,7 +30,7 @@ def circuit_board(shared):
     return lines, 5e-5, 3.5, reflect, [read("Gamma_21.s1p"), read("Gamma_12.s1p")]
 
 
-@pytest.mark.expects("effect_left_out", "ill_conditioned", "line_impedance", "sign_uncertain")
+@pytest.mark.expects("effect_left_out", "ill_conditioned", "line_impedance")
 @pytest.mark.parametrize("lines_of", [wafer, circuit_board])
 def test_a_line_that_is_left_out_lies_in_its_ellipse(shared, lines_of):
     lines, u, permittivity, reflect, switch = lines_of(shared)

@@ -57,7 +57,7 @@ def test_each_way_of_reading_serves_a_job(tmp_path, out):
 
 
 @pytest.mark.expects(
-    "check_failed", "ill_conditioned", "line_impedance", "line_lengths", "sign_uncertain"
+    "check_failed", "ill_conditioned", "line_impedance", "line_lengths", "points_left_out"
 )
 def test_real_lines_on_fr4(shared, tmp_path, out):
     folder = (shared / "data/fr4-multiline").as_posix()

@@ -76,13 +76,10 @@ def test_coax_solr(shared, tmp_path):
     assert abs(adapter - ideals[-1].s).max() < 0.021
 
 
-@pytest.mark.expects(
-    "effect_left_out", "excess_not_counted", "ill_conditioned", "line_impedance", "sign_uncertain"
-)
+@pytest.mark.expects("effect_left_out", "excess_not_counted", "ill_conditioned", "line_impedance")
 def test_wafer_multiline(shared, tmp_path):
     folder = shared / "data/wafer-multiline"
-    with pytest.warns(rv.RigorWarning, match="more than 90 degrees from its estimate at 13"):
-        done = run(folder / "job.toml", tmp_path)
+    done = run(folder / "job.toml", tmp_path)
     short = done.calibration.correct(rv.read(folder / "raw/MPI_short.s2p"))
     assert (abs(np.angle(-short["S11"].value, deg=True)) < 20).all()
 

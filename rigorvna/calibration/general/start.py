@@ -191,11 +191,20 @@ def first_solution(equations: Equations, measured: MeasuredStandards) -> tuple[A
         return x, settled
     x, settled = _with_chosen_reflections(equations, x, settled, measured, estimates)
     if flipped := _with_chosen_transmissions(equations, x, settled, measured, estimates):
-        other, also = _solve_from_estimates(equations, flipped, trusted=True)
+        other, also = _solve_again(equations, flipped, estimates, settled)
         # Where other standards fix a sign, the other one fits worse.
         fits = _cost(equations, other) < WORSE_FIT * _cost(equations, x)
         x, settled = np.where(fits[:, None], other, x), settled & (also | ~fits)
     return x, settled
+
+
+def _solve_again(
+    equations: Equations, found: Estimates, estimates: Estimates, settled: Array
+) -> tuple[Array, Array]:
+    """Solve from the standards as `found`, or from the estimates where nothing has settled."""
+    start = {name: np.where(settled, y, estimates[name]) for name, y in found.items()}
+    with np.errstate(all="ignore"):
+        return _solve_from_estimates(equations, start, trusted=True)
 
 
 def _cost(equations: Equations, x: Array) -> Array:
@@ -302,7 +311,7 @@ def _with_chosen_reflections(
         if not any(is_negated(each, found[each, 0], settled).any() for each in reflects):
             return x, settled
     opposite = {name: y if _is_transmission(name) else -y for name, y in found.items()}
-    other, also = _solve_from_estimates(equations, opposite, trusted=True)
+    other, also = _solve_again(equations, opposite, estimates, settled)
     with np.errstate(all="ignore"):
         worse = np.where(also, _cost(equations, other) / _cost(equations, x), np.inf)
     better = (also & ~settled) | (worse < 1 / RULED_OUT)

@@ -18,7 +18,7 @@ ROUGH = 0.1  # the relative doubt of a stated delay, length or offset
 LINE_SLACK = np.radians(30)  # the doubt of a line's phase beyond that
 SLACK = np.radians(60)  # the same for a reflection, and for a table or a function
 LONGEST_THRU = 4e-9  # s, if nothing is stated: most of a metre of cable
-MOST_PERIODS = 200  # of the lowest frequency, which bound that in the smallest guides
+MOST_PERIODS = 100  # of the lowest frequency, which bound that in the smallest guides
 LONGEST_OFFSET = 50e-12  # s one way, of an open or a short that states none
 SLOWEST = 0.3  # the least group velocity at which a guide is used, over that of light
 
@@ -78,7 +78,7 @@ def _line_estimate(
     if is_open:
         advice += (
             ". Nothing says whether it is a cable or a waveguide: estimate a cable as a thru with "
-            "an offset_delay, a waveguide by its length and size, and a transition by a table of its S-parameters"
+            "an offset_delay, a waveguide by its length and size, and a transition by a table"
         )
     else:
         advice += f", {_RECORDINGS}"

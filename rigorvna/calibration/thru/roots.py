@@ -29,7 +29,7 @@ ON_LINE = np.radians(30)  # how near a line must come to each point of a sparse 
 CHANCE, MOST_LINES = 0.05, 1e4  # that one of the lines meets random phases; and how many are tried
 BENT = 0.01  # radians rms from a straight line, beyond which a line may be a guide
 FEW = 5  # points, below which a bend may not show
-GUIDE_LAG, GUIDE_STEP = 0.7, 1.0  # the share by which a guide may lag less, and its steps more
+GUIDE_LAG, GUIDE_STEP = 0.7, 1.0  # the further doubt of a lag, and of its steps, if it may be one
 
 
 class Estimate(NamedTuple):
@@ -100,7 +100,9 @@ def _signs_by_stretches(
         if possible is None or not _is_one_sign(possible):
             by_estimate[start:end] = True
         elif not len(chosen) and (estimate.origin == "sure" or not len(near)):
-            chosen, contradicted = possible, True
+            # The estimate is wrong beyond its doubt, so it no longer vouches for large steps.
+            contradicted = True
+            chosen = possible if abs(np.diff(smooth[start:end])).max() < JUMP else chosen
         signs[start:end] *= (-1) ** (chosen[0] % 2) if _is_one_sign(chosen) else 0
     return np.where(by_estimate & contradicted, 0, signs)  # a failed estimate decides nothing
 
@@ -170,6 +172,7 @@ def _sure_steps(excess: Array, gain: Array, estimate: Estimate) -> Array:
 def _half_turns_near_estimate(excess: Array, estimate: Estimate, rows: Array) -> Array:
     """Return the numbers of half turns without which the lag is within the estimate's doubt."""
     doubt = estimate.slack + estimate.doubt[rows]
-    less = doubt + (GUIDE_LAG * estimate.stated_lag[rows] if estimate.medium.is_open else 0)
-    lowest, highest = (excess - doubt).max() / np.pi, (excess + less).min() / np.pi
+    if estimate.medium.is_open:
+        doubt += GUIDE_LAG * estimate.stated_lag[rows]
+    lowest, highest = (excess - doubt).max() / np.pi, (excess + doubt).min() / np.pi
     return np.arange(np.ceil(lowest), np.floor(highest) + 1)
