@@ -213,7 +213,8 @@ class Reflect(Standard):
 class UnknownThru(Standard):
     """Any reciprocal two-port, whose S-parameters the calibration finds.
 
-    An estimate of its delay or its length helps to choose the right root. By default there is none.
+    An estimate of its delay or its length chooses the sign of its transmission. By default there
+    is none, which only a wide and dense sweep allows.
 
     Parameters
     ----------
@@ -222,8 +223,8 @@ class UnknownThru(Standard):
     length
         An estimate of the length in m, in place of `delay`.
     size
-        For a waveguide, a name such as "WR-90", or its width and height in m. By default a length
-        is that of a TEM line.
+        For a waveguide, a name such as "WR-90", or its width and height in m. By default the
+        ports' standards or the measured phase must show the medium.
     eps_r
         The relative permittivity of the filling, with `length` or `size`. The default is 1.
     name

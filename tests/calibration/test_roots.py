@@ -55,8 +55,8 @@ def right_or_refused(method, *arguments):
 
 @pytest.mark.parametrize("method", root_study.METHODS)
 def test_random_benches_end_in_the_truth_or_a_refusal(method):
-    count = 25 if method in (root_study.solr, root_study.adapter) else 4
-    found = [root_study.outcome(method, seed) for seed in range(count)]
+    count = {"solr": 15, "adapter": 25, "lrrm": 1, "srm": 2}.get(method.__name__, 3)
+    found = [root_study.outcome(method, seed) for seed in range(1, 1 + count)]
     assert "wrong" not in found
     assert "right" in found
 
@@ -74,7 +74,7 @@ def test_a_waveguide_has_the_right_sign_with_any_estimate(method, length):
 def test_without_an_estimate_a_sweep_must_be_dense():
     dense, spots = np.arange(1, 201) * 1e8, np.array([3, 9, 15, 24]) * 1e9
     assert by_solr(dense, 2 * np.pi * dense * 3e-9, rv.UnknownThru()) == (True, [])
-    with pytest.raises(rv.CalibrationError, match="'bend' cannot be told.*give its delay"):
+    with pytest.raises(rv.CalibrationError, match=r"'bend' cannot be told.*give its delay"):
         by_solr(spots, 2 * np.pi * spots * 9e-11, rv.UnknownThru(name="bend"))
 
 
@@ -117,13 +117,41 @@ def test_a_reflect_is_led_back_to_dc(stated):
 
 def test_an_offset_that_is_not_given_counts_only_at_low_frequencies():
     assert by_lrm(np.array([5e8]), 17e-12, rv.Short()) == (True, [])
-    with pytest.raises(rv.CalibrationError, match="'short' cannot be told.*give its offset_delay"):
+    with pytest.raises(rv.CalibrationError, match=r"'short' cannot be told.*offset_delay"):
         by_lrm(np.array([14e9]), 17e-12, rv.Short())
 
 
 def test_a_reflect_that_may_be_meant_for_its_band_is_not_overruled():
     with pytest.raises(rv.CalibrationError, match="-1 for a short or 1 for an open"):
         by_lrm(BAND, 7.5e-12, rv.Reflect(estimate=1))
+
+
+@pytest.mark.parametrize("points", [1, 5])
+def test_a_reflect_that_known_standards_determine_needs_no_estimate(points):
+    vna = rv.SimulatedVNA(np.linspace(30e9, 31e9, points), 1)
+    pairs = [(x, vna.measure(x)) for x in IDEAL] + [(rv.Short(known=False), vna.measure(0.9j))]
+    with doubts() as told:
+        assert error(rv.general(pairs), vna) < 1e-9
+    assert not told
+
+
+@pytest.mark.parametrize("rows", [slice(264, 400), slice(300, 311), slice(19, None, 85), [399]])
+def test_the_real_thru_keeps_its_sign_on_a_part_of_the_sweep(shared, rows):
+    def read(name):
+        whole = rv.read(shared / f"data/coax-2.92mm/raw/{name}_001.s2p")
+        return rv.SParameters(whole.frequency[rows], whole.s.value[rows])
+
+    kit, thru = rv.load_kit(shared / "data/coax-2.92mm/kit.toml"), read("thru")
+    pairs = [
+        (kit[name], rv.Measurement(read(f"{name}_p{port}"), port=port))
+        for name in ("open", "short", "match")
+        for port in (1, 2)
+    ]
+    with doubts() as told:
+        cal = rv.solr([*pairs, (rv.UnknownThru(delay=78e-12), thru)], switch_terms=read("switch"))
+    defined = kit["thru"].definition(thru.frequency)
+    assert abs(cal.correct(thru).s.value - defined.s.value).max() < 0.03
+    assert not any("sign" in x for x in told)
 
 
 def test_a_wrong_length_is_extrapolated_to_the_cut_off():

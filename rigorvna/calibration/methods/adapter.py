@@ -9,6 +9,7 @@ from rigorvna.calibration.recordings.measured import at_usable
 from rigorvna.calibration.result import Calibration, solution_of
 from rigorvna.calibration.solution import Solution
 from rigorvna.calibration.thru.root_estimates import transmission_signs
+from rigorvna.calibration.thru.roots import UndecidedSignError
 from rigorvna.errors import CalibrationError
 from rigorvna.instrument.drift import Drift
 from rigorvna.instrument.measurement import Definition, check_same_impedance
@@ -47,7 +48,8 @@ def adapter(
         may be left out if the sweep is wide and dense enough to tell the sign.
     estimate : standard, optional
         Any two-port definition, in place of `delay`. In waveguide, give one such as
-        `UnknownThru(length=0.025, size="WR-90")`.
+        `UnknownThru(length=0.025, size="WR-90")`. A table of one row states the phase at that
+        frequency alone, as a probe may need.
 
     Returns
     -------
@@ -93,7 +95,12 @@ def adapter(
         raise CalibrationError("the adapter's estimate must be a two-port")
     s = value_of(matrix(*map(value_of, (s11, root, root, s22))))
     cutoff = first.cutoff if first.cutoff == second.cutoff else None
-    s21 = root * transmission_signs(s, rough, sweep, usable, "the adapter", cutoff)
+    try:
+        s21 = root * transmission_signs(s, rough, sweep, usable, "the adapter", cutoff)
+    except UndecidedSignError as refusal:
+        raise CalibrationError(
+            f"{refusal}. For a probe, give a table of one row, with its phase at one frequency"
+        ) from None
     return SParameters(
         frequency, matrix(s11, s21, s21, s22), z0=[before.z0, after.z0], name="adapter"
     )

@@ -55,9 +55,11 @@ def solr(
     """Calibrate two or more ports with known reflections on each, and unknown reciprocal thrus.
 
     In the 8-term model T21 T12 = ER1 ER2, and a reciprocal thru reads M21 / M12 = T21 / T12. So T21
-    = ± sqrt(ER1 ER2 M21 / M12), with the sign that makes the corrected thru continuous and near its
-    estimate. A thru may be listed several times, once for each new connection: the tracking is then
-    the mean, and the differences show how well cables and connectors repeat.
+    = ± sqrt(ER1 ER2 M21 / M12), with the sign that the corrected thru's phase and its estimate
+    show. If they leave it open, the calibration is refused.
+
+    A thru may be listed several times, once for each new connection: the tracking is then the
+    mean, and the differences show how well cables and connectors repeat.
 
     Parameters
     ----------

@@ -78,7 +78,8 @@ def _line_estimate(
     if is_open:
         advice += (
             ". Nothing says whether it is a cable or a waveguide: estimate a cable as a thru with "
-            "an offset_delay, a waveguide by its length and size, and a transition by a table"
+            "an offset_delay, a waveguide by its length and size, and a transition by a table "
+            "(for the method general, with known = false)"
         )
     else:
         advice += f", {_RECORDINGS}"
