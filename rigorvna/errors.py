@@ -23,6 +23,12 @@ class CalibrationError(RigorError):
     """The standards do not determine the error terms, or do not suit the method."""
 
 
+class UndecidedSignError(CalibrationError):
+    """The evidence leaves both signs of a root open."""
+
+    erratic: tuple[float, ...] = ()  # the frequencies, if it is so only in a small, erratic part
+
+
 class FigureError(RigorError):
     """A figure cannot be right. `key` names it, so that a file's reader can add the line."""
 

@@ -11,11 +11,11 @@ from rigorvna.calibration.recordings import kit_mistakes, mix_ups, omissions, ve
 from rigorvna.calibration.recordings.measured import MeasuredStandards
 from rigorvna.calibration.result import Calibration, solution_of, with_solution
 from rigorvna.calibration.solution import Findings, Method, Solution
-from rigorvna.calibration.thru.roots import UndecidedSignError
 from rigorvna.checks import recordings, repeatability
 from rigorvna.checks.residuals import Residual
 from rigorvna.checks.review import Excess, Mistake, judge_residuals
 from rigorvna.checks.verdicts import CheckResult, doubts_of_checks, worst_verdict
+from rigorvna.errors import UndecidedSignError
 from rigorvna.instrument.misfit import Misfit, Probe
 from rigorvna.network.origin import origin_of
 from rigorvna.notices import Notice, collecting, distinct, issue, silenced, watching
@@ -137,7 +137,7 @@ def _solve_without_erratic_points(measured: MeasuredStandards, solve: Solver) ->
             with collecting() as raised:
                 return solve(measured)
         except UndecidedSignError as refusal:
-            if refusal.erratic is None:
+            if not refusal.erratic:
                 raise
             raised = [x for x in raised if x.code == "points_left_out"]  # the rest comes again
             cause = "a solved standard is so erratic there that its sign cannot be told"

@@ -10,7 +10,8 @@ import numpy as np
 from rigorvna.calibration.general.equations import GAMMA, TERMS, Equations
 from rigorvna.calibration.recordings.measured import MeasuredStandards
 from rigorvna.calibration.thru.root_estimates import reflection_estimate, transmission_signs
-from rigorvna.calibration.thru.roots import UndecidedSignError, choose_signs
+from rigorvna.calibration.thru.roots import choose_signs
+from rigorvna.errors import UndecidedSignError
 from rigorvna.network.sweep import SPEED_OF_LIGHT
 from rigorvna.standards.base import Standard
 from rigorvna.standards.estimates import Line, Reflect, UnknownThru, lossless_gamma

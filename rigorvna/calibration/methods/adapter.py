@@ -9,8 +9,7 @@ from rigorvna.calibration.recordings.measured import at_usable
 from rigorvna.calibration.result import Calibration, solution_of
 from rigorvna.calibration.solution import Solution
 from rigorvna.calibration.thru.root_estimates import transmission_signs
-from rigorvna.calibration.thru.roots import UndecidedSignError
-from rigorvna.errors import CalibrationError
+from rigorvna.errors import CalibrationError, UndecidedSignError
 from rigorvna.instrument.drift import Drift
 from rigorvna.instrument.measurement import Definition, check_same_impedance
 from rigorvna.instrument.model import without_drift

@@ -72,7 +72,7 @@ def half_turns_at_origin(excess: Array, gain: Array, medium: Medium, ripple: flo
     logarithm of the size, whose scatter shows noise and ripple as that of the phase does.
     """
     end = LOW_PART[0] * abs(medium.beta[0]) + LOW_PART[1] * medium.beta[-1]
-    count = min(len(excess), max(3, np.count_nonzero(medium.beta < end)))
+    count = min(len(excess), max(3, int(np.count_nonzero(medium.beta < end))))
     rows = np.linspace(0, count - 1, min(POINTS, count)).round().astype(int)
     excess, medium = excess[rows], medium.at(rows)
     if not np.ptp(medium.beta):

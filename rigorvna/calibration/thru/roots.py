@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from rigorvna.calibration.thru.origin import POINTS, Medium, half_turns_at_origin
-from rigorvna.errors import CalibrationError
+from rigorvna.errors import UndecidedSignError
 from rigorvna.network.sweep import covering_bands_text
 from rigorvna.uncertain import Array
 
@@ -50,12 +50,6 @@ class Estimate(NamedTuple):
         return np.asarray(np.maximum(self.medium.lag - self.doubt, 0))
 
 
-class UndecidedSignError(CalibrationError):
-    """The evidence leaves both signs of a root open."""
-
-    erratic: Array | None = None  # the frequencies, if it is so only in a small, erratic part
-
-
 def choose_signs(root: Array, estimate: Estimate, ripple: float = 0.0) -> Array:
     """Return +1 or -1 for the root at each point, or refuse if the evidence does not decide.
 
@@ -74,7 +68,7 @@ def choose_signs(root: Array, estimate: Estimate, ripple: float = 0.0) -> Array:
         "A sweep with closer points, or one that starts lower, may also tell it"
     )
     if np.mean(signs == 0) < SMALL_PART and np.ptp(gain) > np.log(NOTCH):
-        refusal.erratic = frequency[signs == 0]
+        refusal.erratic = tuple(frequency[signs == 0])
     raise refusal
 
 

@@ -164,9 +164,9 @@ def test_the_wafer_probe_agrees_with_scikit_rf(shared):
         )
     with pytest.raises(rv.CalibrationError, match="sign of the transmission of the adapter"):
         rv.adapter(*ours)  # part guide and part line, so its phase leads back to nothing
-    spot = rv.SParameters([500e9], [[[0, -1j], [-1j, 0]]])
+    spot = rv.SParameters([500e9], [[[0, 1], [1, 0]]])
     probe = rv.adapter(*ours, estimate=spot).s.value
-    assert probe[0, 1, 0].imag < 0
+    assert probe[0, 1, 0].real > 0
     peer = (theirs[0].error_ntwk.inv ** theirs[1].error_ntwk).s
     np.testing.assert_allclose(np.diagonal(probe, 0, 1, 2), np.diagonal(peer, 0, 1, 2), atol=1e-9)
     np.testing.assert_allclose(probe[:, 1, 0] ** 2, peer[:, 1, 0] * peer[:, 0, 1], atol=1e-9)
