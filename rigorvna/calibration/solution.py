@@ -76,6 +76,7 @@ class Solution:
     scale: Uncertain | None = None  # the factor that makes waves absolute
     checks: tuple[CheckResult, ...] = ()
     checked: bool = True  # not so if release 0.1 stored it
+    cutoff: float | None = None  # of the ports' medium, if the standards show it: 0 for TEM
     second_tier: bool = False  # whether the standards' recordings were corrected already
     switch_free: bool | None = None  # whether its thrus were raw waves; None in older archives
     doubts: tuple[Notice, ...] = ()

@@ -17,9 +17,10 @@ from rigorvna.checks import recordings, repeatability
 from rigorvna.checks.residuals import Residual
 from rigorvna.checks.review import Excess, Mistake, judge_residuals
 from rigorvna.checks.verdicts import CheckResult, doubts_of_checks, worst_verdict
+from rigorvna.errors import UndecidedSignError
 from rigorvna.instrument.misfit import Misfit, Probe
 from rigorvna.network.origin import origin_of
-from rigorvna.notices import Notice, distinct, issue, silenced, watching
+from rigorvna.notices import Notice, collecting, distinct, issue, silenced, watching
 from rigorvna.notices.record import only_doubts, overlaps, without_unverified
 from rigorvna.standards.models import inherited_doubts
 from rigorvna.uncertain import Array, digest, value_of
@@ -80,9 +81,8 @@ def implements(method: Method) -> Callable[[_Calibrate[_Arguments]], _Calibrate[
 
 def solve_and_check(measured: MeasuredStandards, method: Method, solve: Solver) -> Calibration:
     """Solve for the error terms, check the residuals, and solve again with any misfit."""
-    with watching() as raised:
-        screen_readings(measured, complete=method.complete, one_source=method.takes_reversed)
-        solved = solve(measured)
+    screen_readings(measured, complete=method.complete, one_source=method.takes_reversed)
+    solved = _solve_without_erratic_points(measured, solve)
     omissions.warn_of_omissions(measured)
     kit_mistakes.warn_of_sexes(measured)
     kit_mistakes.warn_of_unused_uncertainties(
@@ -93,11 +93,11 @@ def solve_and_check(measured: MeasuredStandards, method: Method, solve: Solver) 
     rows = [*_check_recordings(measured, solved.errors), *rows, *solved.checks]
     issue(*doubts_of_checks(rows, enlarge=measured.enlarge))
     doubts = _carried_doubts(measured, solved.errors)
-    unverified = verification.unverified_ports(measured, raised)
+    unverified = verification.unverified_ports(measured)
     doubts += [verification.unverified_doubt(unverified)] if unverified else []
     spare = len(unverified) < len(measured.ports)
     second_tier = all(origin_of(c.reading.recording).corrected for c in measured.connections)
-    switch_free = measured.switch_free
+    switch_free, cutoff = measured.switch_free, measured.cutoff(measured.ports)
     if excess or doubts_switch:
         first, misfit = measured, excess and _misfit_from_excess(measured, method, excess)
         vary = switch.with_doubted_switch_terms if doubts_switch else MeasuredStandards.variant
@@ -118,6 +118,7 @@ def solve_and_check(measured: MeasuredStandards, method: Method, solve: Solver) 
         sweeps=measured.sweeps,
         plane=solved.plane,
         checks=tuple(rows),
+        cutoff=cutoff,
         second_tier=second_tier,
         switch_free=switch_free,
         doubts=distinct(doubts),
@@ -161,6 +162,23 @@ def _review(
             again, better = _judge_output(measured, solve, solve(measured.variant()))
         rows, excess = (again, better) if better else (rows, excess)
     return rows, excess, False
+
+
+def _solve_without_erratic_points(measured: MeasuredStandards, solve: Solver) -> MethodOutput:
+    """Solve, leaving out any small part of the sweep where a root is too erratic for a sign."""
+    while True:
+        raised: list[Notice] = []
+        try:
+            with collecting() as raised:
+                return solve(measured)
+        except UndecidedSignError as refusal:
+            if not refusal.erratic:
+                raise
+            raised = [x for x in raised if x.code == "points_left_out"]  # the rest comes again
+            cause = "a solved standard is so erratic there that its sign cannot be told"
+            measured.drop_points(np.isin(measured.frequency, refusal.erratic), cause)
+        finally:
+            issue(*raised)
 
 
 def _carried_doubts(measured: MeasuredStandards, errors: ErrorModel) -> list[Notice]:
