@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, TypeAlias, cast
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias, cast
 
 import numpy as np
 
 from rigorvna.errors import RigorError
 from rigorvna.network.doubts import carries_doubts
 from rigorvna.network.impedance import checked_impedances
+from rigorvna.network.ports import has_modes, labels_of_modes, mode_of, order_by_number
 from rigorvna.network.reflection import Reflection, renormalise_reflection
 from rigorvna.network.sparameters import (
     SParameters,
@@ -19,10 +20,10 @@ from rigorvna.network.sparameters import (
     reference_impedances,
     sparameters_with_name,
 )
-from rigorvna.network.sweep import LONGEST_DELAY, Values, bands_text, check_same_sweep
-from rigorvna.network.waves import elements, renormalise_matrices, submatrix
+from rigorvna.network.sweep import LONGEST_DELAY, Values, bands_of, bands_text, check_same_sweep
+from rigorvna.network.waves import renormalise_matrices, right_divide, submatrix
 from rigorvna.notices import warn
-from rigorvna.uncertain import Number, Numbers, as_number, as_uncertain, is_exact, value_of
+from rigorvna.uncertain import Array, Number, Numbers, as_number, as_uncertain, is_exact, value_of
 from rigorvna.uncertain.internal import u_of
 
 if TYPE_CHECKING:
@@ -122,66 +123,176 @@ def _as_connectable(x: object, data: SParameters, ports: int, role: str) -> SPar
     return other
 
 
-def _refuse_if_zero(loop: Numbers, data: SParameters, cause: str) -> None:
-    """Raise an error that names the bands in which a divisor is zero."""
-    if (singular := abs(value_of(loop)).ravel() < SINGULAR).any():
+def _refuse_if_singular(divisor: Numbers, data: SParameters, cause: str) -> None:
+    """Raise an error that names the bands in which a matrix has no inverse."""
+    least = np.linalg.svd(value_of(divisor), compute_uv=False)[..., -1]
+    if (singular := least < SINGULAR).any():
         raise RigorError(f"{cause} at {bands_text(data.frequency, singular)}")
 
 
-def _reflect_at_port(
-    s: Numbers, k: int, reflection: Numbers, data: SParameters, cause: str
+def _reflect_at_ports(
+    s: Numbers, index: list[int], reflection: Numbers, data: SParameters, cause: str
 ) -> Numbers:
-    """Send port k's outgoing wave back in: S + S[:, k] G S[k, :] / (1 - G S_kk)."""
-    loop = 1 - reflection * s[:, k, k]
-    _refuse_if_zero(loop, data, cause)
-    return s + s[:, :, k : k + 1] * (reflection / loop)[:, None, None] * s[:, k : k + 1, :]
+    """Send the outgoing waves of the ports k back in: S + S[:, k] G (1 - S[k, k] G)⁻¹ S[k, :]."""
+    loop = np.eye(len(index)) - submatrix(s, index) @ reflection
+    _refuse_if_singular(loop, data, cause)
+    return cast(Numbers, s + s[:, :, index] @ right_divide(reflection, loop) @ s[:, index, :])
 
 
-def _scale_port_waves(s: Numbers, k: int, outwards: Numbers, inwards: Numbers) -> Numbers:
-    """Multiply the outgoing and the incoming wave of port k by these factors."""
-    own = np.arange(s.shape[1]) == k
-    rows, columns = (np.where(own, factor[:, None], 1) for factor in (outwards, inwards))
-    return s * rows[:, :, None] * columns[:, None, :]
+def _spread_block(block: Numbers, index: list[int], ports: int, elsewhere: int) -> Numbers:
+    """Return matrices with `block` at the ports `index`, and `elsewhere` on the other diagonal."""
+    if index == list(range(ports)):
+        return block
+    chosen = np.eye(ports)[index]
+    return cast(Numbers, chosen.T @ block @ chosen + elsewhere * np.diag(1 - chosen.sum(0)))
 
 
-def _single_reflection(value: Numbers, k: int, ports: int) -> Numbers:
-    """Return matrices that hold `value` as the reflection of port k, and 0 elsewhere."""
-    return cast(Numbers, value[:, None, None] * np.outer(*[np.arange(ports) == k] * 2))
+def _transform_waves(s: Numbers, index: list[int], outwards: Numbers, inwards: Numbers) -> Numbers:
+    """Multiply the outgoing and the incoming waves of some ports by these matrices."""
+    rows, columns = (_spread_block(x, index, s.shape[1], 1) for x in (outwards, inwards))
+    return cast(Numbers, rows @ s @ columns)
 
 
-def _borrow_impedance(data: SParameters, k: int, other: SParameters, port: int) -> Numbers:
-    """Return the reference impedances, with that of the other's port in the place of port k's."""
-    theirs = reference_impedances(other)[..., port : port + 1]
-    return np.where(np.arange(data.ports) == k, theirs, reference_impedances(data))
+def _borrow_impedances(
+    data: SParameters, index: list[int], other: SParameters, theirs: list[int]
+) -> Numbers:
+    """Return the reference impedances, with those of the other's ports at `index`."""
+    source = np.zeros(data.ports, int)
+    source[index] = theirs
+    borrowed = reference_impedances(other)[..., source]
+    return np.where(np.isin(range(data.ports), index), borrowed, reference_impedances(data))
 
 
-def _renormalise_port(data: SParameters, k: int, other: SParameters, port: int) -> Numbers:
-    """Return S with port k referred to the impedance of the other's port."""
-    return renormalise(data, _borrow_impedance(data, k, other, port)).s
+def _renormalise_ports(
+    data: SParameters, index: list[int], other: SParameters, theirs: list[int]
+) -> Numbers:
+    """Return S with some ports referred to the impedances of the other's ports."""
+    return renormalise(data, _borrow_impedances(data, index, other, theirs)).s
 
 
-def _add_fixture(data: SParameters, k: int, fixture: SParameters) -> SParameters:
-    """Join the fixture's port 2 to port k, so that its port 1 takes that port's place."""
-    f11, f12, f21, f22 = elements(_renormalise_port(fixture, 1, data, k))
-    s = _reflect_at_port(data.s, k, f22, data, "the connection resonates without loss")
-    z0 = _borrow_impedance(data, k, fixture, 0)
-    return copy_sparameters_with(
-        data, s=_scale_port_waves(s, k, f12, f21) + _single_reflection(f11, k, data.ports), z0=z0
-    )
+class _Fixture(NamedTuple):
+    """A network of 2n ports, and the indices of those towards the analyser and the device."""
+
+    network: SParameters
+    name: str
+    outer: list[int]
+    inner: list[int]
+
+    def blocks(self, s: Numbers) -> list[Numbers]:
+        """Return the blocks 11, 12, 21 and 22 of its matrices, where 1 is the outer side."""
+        sides = self.outer, self.inner
+        return [s[:, np.array(rows)[:, None], columns] for rows in sides for columns in sides]
+
+
+def _ports_from_left(data: SParameters, width: int) -> list[int]:
+    """Return the indices of the ports in the order in which fixtures so wide take them.
+
+    Mixed-mode files list all differential ports first, but both modes of a pair are on one side.
+    """
+    mixed = width > 1 and has_modes(data.labels)
+    return order_by_number(data.labels) if mixed else list(range(data.ports))
+
+
+def _as_fixture(x: object, data: SParameters, role: str) -> _Fixture:
+    """Return `x` with its left side outwards, if it has two sides and the sweep of `data`."""
+    network = as_sparameters(x)
+    name, (width, odd) = network.name or role, divmod(network.ports, 2)
+    if odd:
+        raise RigorError(
+            f"{name} must be a 2-port, or have as many ports on each side, and is a "
+            f"{network.ports}-port"
+        )
+    check_same_sweep(network.frequency, name, data.frequency, data.name or "the network")
+    if width > data.ports:
+        raise RigorError(
+            f"{name} has {width} ports on each side, and {data.name or 'the network'} has "
+            f"{data.ports} in all"
+        )
+    order = _ports_from_left(network, width)
+    return _Fixture(network, name, order[:width], order[width:])
+
+
+def _labels_across(
+    data: SParameters, index: list[int], fixture: _Fixture, near: list[int], far: list[int]
+) -> Sequence[str]:
+    """Return the labels once the fixture's `far` ports stand for those that its `near` ones meet.
+
+    Refuse to join unlike modes. A two-port's file seldom says which mode it is for.
+    """
+    modes = [mode_of(label) for label in data.labels]
+    ours = [modes[k] for k in index]
+    met, new = ([mode_of(fixture.network.labels[k]) for k in side] for side in (near, far))
+    if ours != met and (len(index) > 1 or all(ours + met)):
+        raise RigorError(
+            f"the ports {', '.join(fixture.network.labels[k] for k in near)} of {fixture.name} "
+            f"meet the ports {', '.join(data.labels[k] for k in index)} of "
+            f"{data.name or 'the network'}, whose modes differ: convert both alike with "
+            "`mixed_mode`, or neither"
+        )
+    if new == met:
+        return data.labels
+    changed = dict(zip(index, new, strict=True))
+    order = order_by_number(data.labels)
+    labels = labels_of_modes(changed.get(k, modes[k]) for k in order)
+    return [labels[order.index(k)] for k in range(data.ports)]
+
+
+def _add_fixture(data: SParameters, index: list[int], fixture: _Fixture) -> SParameters:
+    """Join the fixture's inner ports to those at `index`, whose places its outer ones take."""
+    network, _, outer, inner = fixture
+    labels = _labels_across(data, index, fixture, inner, outer)
+    f11, f12, f21, f22 = fixture.blocks(_renormalise_ports(network, inner, data, index))
+    s = _reflect_at_ports(data.s, index, f22, data, "the connection resonates without loss")
+    s = _transform_waves(s, index, f12, f21) + _spread_block(f11, index, data.ports, 0)
+    z0 = _borrow_impedances(data, index, network, outer)
+    return copy_sparameters_with(data, s=s, z0=z0, labels=labels)
+
+
+def _remove_fixture(data: SParameters, index: list[int], fixture: _Fixture) -> SParameters:
+    """Undo `_add_fixture`."""
+    network, name, outer, inner = fixture
+    labels = _labels_across(data, index, fixture, outer, inner)
+    f11, f12, f21, f22 = fixture.blocks(_renormalise_ports(network, outer, data, index))
+    outwards, inwards = (_invert_transmission(path, data, name) for path in (f12, f21))
+    s = data.s - _spread_block(f11, index, data.ports, 0)
+    s = _transform_waves(s, index, outwards, inwards)
+    s = _reflect_at_ports(s, index, -f22, data, f"the de-embedding of {name} is singular")
+    z0 = _borrow_impedances(data, index, network, inner)
+    return copy_sparameters_with(data, s=s, z0=z0, labels=labels)
+
+
+def _invert_transmission(path: Numbers, data: SParameters, name: str) -> Numbers:
+    """Return the inverse of a fixture's transmission, after a look at its weakest mode."""
+    width = path.shape[-1]
+    what = " every mode" if width > 1 else ""
+    _refuse_if_singular(path, data, f"the de-embedding is singular: {name} does not transmit{what}")
+    left, sizes, right = np.linalg.svd(value_of(path))
+    weakest = left.conj().mT[:, -1:] @ path @ right.conj().mT[:, :, -1:]
+    weak: Array = sizes[:, -1] < WEAK * abs(u_of(as_uncertain(weakest))).ravel()
+    if weak.any():
+        where = bands_text(data.frequency, weak)
+        warn(
+            "not_linear",
+            f"{name} transmits little more than its uncertainty at {where}: not linear",
+            bands=bands_of(data.frequency, weak),
+        )
+    return right_divide(np.eye(width), path)
 
 
 def cascade(first: SParametersLike, *others: SParametersLike) -> SParameters:
-    """Join port 2 of each two-port to port 1 of the next network.
+    """Join the right side of each network to the left side of the next.
 
-    The networks need the same sweep. Reference impedances that differ at a junction are
-    renormalised.
+    Of 2n ports, 1 to n face left and n + 1 to 2n right. With mixed-mode labels, both modes of the
+    lower port numbers face left. The networks need the same sweep. Reference impedances that
+    differ at a junction are renormalised.
 
     Parameters
     ----------
     first : SParameters or skrf.Network
-        The two-port whose port 1 becomes that of the result.
+        The network of 2n ports whose left side becomes that of the result.
     *others : SParameters or skrf.Network
-        The networks that follow it. The last may have any number of ports.
+        The networks that follow it, of 2n ports too. The last may have any number from n, of
+        which the first n are joined.
 
     Returns
     -------
@@ -196,10 +307,23 @@ def cascade(first: SParametersLike, *others: SParametersLike) -> SParameters:
     >>> print(rv.cascade(pad, load)["S11"].value)
     [0.1+0.j]
     """
-    *fixtures, result = map(as_sparameters, (first, *others))
-    for number, fixture in reversed(list(enumerate(fixtures, 1))):
-        result = _add_fixture(result, 0, _as_connectable(fixture, result, 2, f"network {number}"))
-    return sparameters_with_name(result, " + ".join(x.name for x in [*fixtures, result] if x.name))
+    *networks, result = map(as_sparameters, (first, *others))
+    fixtures = [_as_fixture(x, result, f"network {n}") for n, x in enumerate(networks, 1)]
+    _check_same_width(fixtures)
+    for fixture in reversed(fixtures):
+        width = len(fixture.inner)
+        result = _add_fixture(result, _ports_from_left(result, width)[:width], fixture)
+    return sparameters_with_name(result, " + ".join(x.name for x in [*networks, result] if x.name))
+
+
+def _check_same_width(fixtures: Sequence[_Fixture]) -> None:
+    """Refuse a chain whose networks differ in their number of ports."""
+    for other in fixtures[1:]:
+        if other.network.ports != (ports := fixtures[0].network.ports):
+            raise RigorError(
+                f"{other.name} must be a {ports}-port like {fixtures[0].name}, and is a "
+                f"{other.network.ports}-port"
+            )
 
 
 @carries_doubts
@@ -208,21 +332,29 @@ def deembed(
     left: SParametersLike | None = None,
     right: SParametersLike | None = None,
     *,
-    ports: Mapping[int, SParametersLike] | None = None,
+    ports: Mapping[int, SParametersLike]
+    | Mapping[tuple[int, ...], SParametersLike]
+    | Mapping[int | tuple[int, ...], SParametersLike]
+    | None = None,
 ) -> SParameters:
     """Remove fixtures from a result: find the device in `cascade(left, device, right)`.
+
+    A fixture has 2n ports, whose sides are those of `cascade`.
 
     Parameters
     ----------
     data : SParameters or skrf.Network
         The device together with its fixtures.
     left : SParameters or skrf.Network, optional
-        The two-port on port 1, with its port 2 towards the device. By default there is none.
+        The fixture on ports 1 to n, with its right side towards the device. By default there is
+        none.
     right : SParameters or skrf.Network, optional
-        The two-port on port 2, with its port 1 towards the device. By default there is none.
+        The fixture on ports n + 1 to 2n, with its left side towards the device. By default there
+        is none.
     ports
-        Fixtures by port number, each with its port 1 towards the analyser. By default there are
-        none. Give at least one fixture in all, and at most one for each port.
+        Fixtures by port number, or by a tuple of n port numbers, each with its left side towards
+        the analyser. By default there are none. Give at least one fixture in all, and at most one
+        for each port.
 
     Returns
     -------
@@ -238,30 +370,41 @@ def deembed(
     0.4000(40)
     """
     result = as_sparameters(data)
-    fixtures = list((ports or {}).items())
-    fixtures += [] if left is None else [(1, left)]
-    fixtures += [] if right is None else [(2, flip(right))]
-    if len({port for port, _ in fixtures}) != len(fixtures) or not fixtures:
+    placed = [_place_by_number(result, key, given) for key, given in (ports or {}).items()]
+    sides = [_place_on_side(result, k, x) for k, x in enumerate((left, right)) if x is not None]
+    _check_same_width([fixture for _, fixture in sides])
+    taken = [k for index, _ in placed + sides for k in index]
+    if len(set(taken)) != len(taken) or not taken:
         raise RigorError("give one fixture, at most, for each port, and at least one in all")
-    for port, given in fixtures:
-        k = _port_index(result, port)
-        fixture = _as_connectable(given, result, 2, f"the fixture on port {port}")
-        name = fixture.name or f"the fixture on port {port}"
-        f11, f12, f21, f22 = elements(_renormalise_port(fixture, 0, result, k))
-        for path in (f12, f21):
-            _refuse_if_zero(path, result, f"the de-embedding is singular: {name} does not transmit")
-            if (weak := abs(value_of(path)) < WEAK * abs(u_of(as_uncertain(path)))).any():
-                where = bands_text(result.frequency, weak)
-                warn(
-                    "not_linear",
-                    f"{name} transmits little more than its uncertainty at {where}: not linear",
-                )
-        s = _scale_port_waves(
-            result.s - _single_reflection(f11, k, result.ports), k, 1 / f12, 1 / f21
-        )
-        s = _reflect_at_port(s, k, -f22, result, f"the de-embedding of {name} is singular")
-        result = copy_sparameters_with(result, s=s, z0=_borrow_impedance(result, k, fixture, 1))
+    for index, fixture in placed + sides:
+        result = _remove_fixture(result, index, fixture)
     return result
+
+
+def _place_by_number(
+    data: SParameters, key: int | tuple[int, ...], given: SParametersLike
+) -> tuple[list[int], _Fixture]:
+    """Return the indices of the ports that `key` names, and their fixture."""
+    numbers = key if isinstance(key, tuple) else (key,)
+    index = [_port_index(data, port) for port in numbers]
+    fixture = _as_fixture(given, data, f"the fixture on port {', '.join(map(str, numbers))}")
+    _as_connectable(fixture.network, data, 2 * len(index), fixture.name)
+    return index, fixture
+
+
+def _place_on_side(
+    data: SParameters, side: int, given: SParametersLike
+) -> tuple[list[int], _Fixture]:
+    """Return the indices of the ports on the left (0) or the right (1), and their fixture."""
+    fixture = _as_fixture(given, data, f"the {'right' if side else 'left'} fixture")
+    width = len(fixture.inner)
+    order = _ports_from_left(data, width)
+    if not side:
+        return order[:width], fixture
+    _port_index(data, 2 * width)
+    if width > 1 and data.ports > 2 * width:
+        raise RigorError(f"say on which of the {data.ports} ports {fixture.name} is, with ports")
+    return order[width : 2 * width], fixture._replace(outer=fixture.inner, inner=fixture.outer)
 
 
 def load_reflection(load: LoadLike, data: SParameters, k: int) -> Numbers:
@@ -269,7 +412,7 @@ def load_reflection(load: LoadLike, data: SParameters, k: int) -> Numbers:
     if hasattr(load, "definition"):
         load = load.definition(data.frequency)
     if hasattr(load, "frequency"):
-        load = _renormalise_port(_as_connectable(load, data, 1, "the load"), 0, data, k)[:, 0, 0]
+        load = _renormalise_ports(_as_connectable(load, data, 1, "the load"), [0], data, [k])[:, 0, 0]
     elif isinstance(load, Reflection):
         load = renormalise_reflection(load, reference_impedances(data)[..., k])
     if (reflection := as_number(load)).shape not in ((), (len(data),)):
@@ -308,8 +451,8 @@ def terminate(data: SParametersLike, port: int, load: LoadLike = 0.0) -> SParame
     k = _port_index(known, port)
     if known.ports == 1:
         raise RigorError("a one-port has no port left once it is terminated")
-    reflection = load_reflection(load, known, k)
-    s = _reflect_at_port(known.s, k, reflection, known, "the load resonates without loss")
+    reflection = (load_reflection(load, known, k) * np.ones(len(known)))[:, None, None]
+    s = _reflect_at_ports(known.s, [k], reflection, known, "the load resonates without loss")
     return _select_ports(known, s, [n for n in range(known.ports) if n != k])
 
 

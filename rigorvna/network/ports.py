@@ -56,5 +56,15 @@ def labels_of_modes(modes: Iterable[str]) -> list[str]:
     return labels
 
 
+def order_by_number(labels: Sequence[str]) -> list[int]:
+    """Return the indices of the ports by their numbers, a differential mode before its common one.
+
+    >>> order_by_number(["1d", "2d", "1c", "2c"])
+    [0, 2, 1, 3]
+    """
+    ports = [port_of(label) or Port(k + 1) for k, label in enumerate(labels)]
+    return sorted(range(len(ports)), key=lambda k: (ports[k].number, ports[k].mode == "c"))
+
+
 def has_modes(labels: Sequence[str]) -> bool:
     return any(map(mode_of, labels))
