@@ -6,24 +6,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypedDict, Unpack
 
-from rigorvna.calibration.correction import devices
+from rigorvna.calibration.correction import devices, subset
+from rigorvna.calibration.correction.fixtures import parse_fixtures
 from rigorvna.calibration.solution import Solution
 from rigorvna.calibration.terms import ErrorTerms
 from rigorvna.checks.verdicts import CheckResult
 from rigorvna.errors import CalibrationError
-from rigorvna.instrument.measurement import (
-    Measurement,
-    Recording,
-    Time,
-    as_measurement,
-    average_sweeps,
-)
+from rigorvna.instrument.measurement import Measurement, Recording, Time, as_measurement
 from rigorvna.network.absolute import AbsoluteWaves
+from rigorvna.network.cutting import cut_to_band
 from rigorvna.network.doubts import doubts_of, with_doubts
-from rigorvna.network.sparameters import SParameters
-from rigorvna.network.sweep import span_text
+from rigorvna.network.sparameters import SParameters, SParametersLike, as_sparameters
+from rigorvna.network.sweep import Band, checked_band, common_band, frequencies_in_band, span_text
 from rigorvna.notices import Notice, warn, watching
-from rigorvna.notices.record import without_unverified
+from rigorvna.notices.record import overlaps, without_unverified
 from rigorvna.uncertain import Array, Uncertain
 from rigorvna.uncertain.internal import skip_linearity_test
 
@@ -136,6 +132,8 @@ class Calibration:
         name: str | None = None,
         active: bool = False,
         reciprocal: bool = False,
+        band: Sequence[float] | None = None,
+        deembed: Sequence[SParametersLike | None] | None = None,
     ) -> SParameters:
         """Return the S-parameters of a device, from its raw recording.
 
@@ -174,6 +172,12 @@ class Calibration:
             Whether the device may have gain. If not, the result is checked for passivity.
         reciprocal : bool, default False
             Whether to check the result for S21 = S12.
+        band : (float, float), optional
+            The frequencies in Hz to which the recording is cut before any check, both included. By
+            default it is cut as the standards' recordings were, if they were.
+        deembed : (left, right), optional
+            The fixtures to take off before the result is checked, as for `rigorvna.deembed`, with
+            None for a side that has none. They are interpolated to the sweep, and referred to `z0`.
 
         Returns
         -------
@@ -193,8 +197,9 @@ class Calibration:
         >>> abs(dut["S11"]).value.round(6)
         array([0.2, 0.2, 0.2])
         """
+        own, both = self._bands(band)
         measurement = _measurement_with(
-            raw,
+            _cut_repeats(raw, both),
             port=port,
             ports=ports,
             time=time,
@@ -204,10 +209,18 @@ class Calibration:
         )
         name = measurement.raw.name if name is None else name
         if raw_reversed is not None and not isinstance(raw_reversed, Measurement):
-            raw_reversed = replace(measurement, raw=average_sweeps(raw_reversed), connection=None)
+            mean = as_measurement(_cut_repeats(raw_reversed, both)).raw
+            raw_reversed = replace(measurement, raw=mean, connection=None)
         connection_made = devices.DeviceConnection(measurement, raw_reversed)
+        sweep = frequencies_in_band(self.frequency, both)
         done = devices.correct_device(
-            self._solution, [connection_made], name, active=active, reciprocal=reciprocal
+            self._solution,
+            [connection_made],
+            name,
+            active=active,
+            reciprocal=reciprocal,
+            band=own,
+            fixtures=None if deembed is None else parse_fixtures(deembed, sweep, self.z0),
         )
         for row in done.checks if self._solution.enlarge else ():
             if row.verdict == "enlarged" and row.check != "wander":  # a job lists these as checks
@@ -224,6 +237,7 @@ class Calibration:
         cable_position: str | int | None = None,
         connection: str | int | None = None,
         name: str | None = None,
+        band: Sequence[float] | None = None,
     ) -> AbsoluteWaves:
         """Return the absolute waves at a device, from its raw waves.
 
@@ -252,6 +266,8 @@ class Calibration:
             default each has its own.
         name : str, optional
             The name of the result. By default it is that of the recording.
+        band : (float, float), optional
+            The frequencies in Hz to which the recording is cut, as for `correct`.
 
         Returns
         -------
@@ -260,8 +276,9 @@ class Calibration:
         """
         if self._solution.scale is None:
             raise CalibrationError("absolute waves need a power and a phase calibration too")
+        own, both = self._bands(band)
         measurement = _measurement_with(
-            raw,
+            _cut_repeats(raw, both),
             port=port,
             ports=ports,
             time=time,
@@ -269,13 +286,27 @@ class Calibration:
             connection=connection,
         )
         name = measurement.raw.name if name is None else name
+        measurement = subset.cut_measurement(measurement, self._solution.band, own)
+        sweep, of_recording = self._solution.sweep, doubts_of(measurement.raw)
         with watching() as raised:
+            points = subset.points_in_sweep(measurement.raw, sweep, both) if both else None
+            if points is not None:
+                measurement = subset.fill_to_sweep(measurement, sweep)
             a, b = self._solution.relative_waves(measurement, name or "DUT")
         scale = self._solution.scale[:, None]
         waves = AbsoluteWaves(
             self.frequency, scale * a[:, :, 0], scale * b[:, :, 0], z0=self.z0, name=name
         )
-        return with_doubts(waves, [*self._solution.doubts, *doubts_of(measurement.raw), *raised])
+        waves = waves if points is None else subset.select_points(waves, points)
+        span = [(waves.frequency[0], waves.frequency[-1])]
+        doubts = [x for x in (*self._solution.doubts, *of_recording) if overlaps(x, span)]
+        return with_doubts(waves, [*doubts, *raised])
+
+    def _bands(self, band: Sequence[float] | None) -> tuple[Band | None, Band | None]:
+        """Check a device's band. Return it, and what it has in common with the calibration's."""
+        own = None if band is None else checked_band(band)
+        frequencies_in_band(self.frequency, own)
+        return own, common_band(self._solution.band, own)
 
     def __repr__(self) -> str:
         ports = ", ".join(map(str, self.ports))
@@ -291,11 +322,20 @@ class _Changes(TypedDict, total=False):
     doubts: tuple[Notice, ...]
     verification: tuple[str, ...]
     scale: Uncertain
+    band: Band | None
 
 
 def with_solution(calibration: Calibration, **changes: Unpack[_Changes]) -> Calibration:
     """Return the same calibration, with these fields of its solution changed."""
     return Calibration(replace(solution_of(calibration), **changes))
+
+
+def _cut_repeats(raw: Recording, band: Band | None) -> Recording:
+    """Cut repeated sweeps to a band, so that nothing outside it acts on their mean."""
+    if band is None or not isinstance(raw, list | tuple) or len(raw) < 2:
+        return raw
+    sweeps = [x if isinstance(x, AbsoluteWaves) else as_sparameters(x) for x in raw]
+    return [cut_to_band(x, band) for x in sweeps]
 
 
 def _measurement_with(raw: Recording, **options: Any) -> Measurement:

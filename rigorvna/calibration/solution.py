@@ -19,6 +19,7 @@ from rigorvna.instrument.measurement import Measurement, Reading
 from rigorvna.instrument.model import MeasurementModel
 from rigorvna.network.absolute import AbsoluteWaves
 from rigorvna.network.combination import NOT_MEASURED
+from rigorvna.network.sweep import Band
 from rigorvna.network.waves import PortTwoPort, Waves
 from rigorvna.notices import Notice
 from rigorvna.uncertain import Array, Numbers, Uncertain, quantity
@@ -73,6 +74,7 @@ class Solution:
     sweeps: dict[str, tuple[str, ...]]  # the standards' sweeps, and the set that each is in
     plane: Array | None = None  # S11 and S21 of the line from a connector to the reference plane
     scale: Uncertain | None = None  # the factor that makes waves absolute
+    band: Band | None = None  # to which every recording is cut
     checks: tuple[CheckResult, ...] = ()
     checked: bool = True  # not so if release 0.1 stored it
     second_tier: bool = False  # whether the standards' recordings were corrected already

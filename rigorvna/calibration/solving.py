@@ -17,6 +17,7 @@ from rigorvna.checks.review import Excess, Mistake, judge_residuals
 from rigorvna.checks.verdicts import CheckResult, doubts_of_checks, worst_verdict
 from rigorvna.instrument.misfit import Misfit, Probe
 from rigorvna.network.origin import origin_of
+from rigorvna.network.sweep import Band
 from rigorvna.notices import Notice, distinct, issue, silenced, watching
 from rigorvna.notices.record import only_doubts, overlaps, without_unverified
 from rigorvna.standards.models import inherited_doubts
@@ -102,6 +103,7 @@ def solve_and_check(measured: MeasuredStandards, method: Method, solve: Solver) 
     doubts += [verification.unverified_doubt(unverified)] if unverified else []
     spare = len(unverified) < len(measured.ports)
     second_tier = all(origin_of(c.reading.recording).corrected for c in measured.connections)
+    band = _band_of_recordings(measured)
     if excess:
         first, measured = measured, measured.variant(_misfit_from_excess(measured, method, excess))
         first.connections.clear()
@@ -119,12 +121,21 @@ def solve_and_check(measured: MeasuredStandards, method: Method, solve: Solver) 
         usable=measured.usable,
         sweeps=measured.sweeps,
         plane=solved.plane,
+        band=band,
         checks=tuple(rows),
         second_tier=second_tier,
         doubts=distinct(doubts),
         verification=(verification.BY_SPARE_REFLECTION,) if spare else (),
     )
     return Calibration(solution)
+
+
+def _band_of_recordings(measured: MeasuredStandards) -> Band | None:
+    """Return the band to which the standards' recordings were cut, if all of them were."""
+    bands = [origin_of(c.reading.recording).band for c in measured.connections]
+    if len(cut := [band for band in bands if band]) < len(bands):
+        return None
+    return min(low for low, _ in cut), max(high for _, high in cut)
 
 
 def _carried_doubts(measured: MeasuredStandards, errors: ErrorModel) -> list[Notice]:

@@ -11,7 +11,7 @@ from rigorvna.certificate import drafts, particulars, pdf
 from rigorvna.certificate.particulars import Particulars
 from rigorvna.definitions.toml import Section
 from rigorvna.errors import nearest
-from rigorvna.network.sweep import hertz
+from rigorvna.network.sweep import Band, hertz, nearest_points, points_in_band
 from rigorvna.tables import request
 from rigorvna.tables.request import Request
 from rigorvna.uncertain import Array
@@ -27,11 +27,23 @@ class Order:
     look: pdf.Look
     accepted: Mapping[str, str]  # the laboratory's reason for each code of a doubt
 
-    def request_for(self, name: str, parameters: Sequence[str]) -> Request:
-        """Return the request with only those specifications that apply to one DUT."""
+    def request_for(
+        self, name: str, parameters: Sequence[str], band: Band | None, sweep: Array
+    ) -> Request:
+        """Return the request with only the specifications and frequencies that apply to one DUT.
+
+        `sweep` has the calibrated frequencies in its `band`, if it has one.
+        """
         pairs = zip(self.request.specifications, self.patterns, strict=True)
         own = [x for x, patterns in pairs if x.parameter in parameters and _matches(name, patterns)]
-        return replace(self.request, specifications=tuple(own))
+        listed = self.request.frequencies
+        if band:
+            own = [x for x in own if x.covers(sweep).any()]
+        if band and listed:
+            wanted = np.array(listed)
+            inside = points_in_band(wanted, band) | nearest_points(wanted, sweep)[1]
+            listed = tuple(wanted[inside].tolist())
+        return replace(self.request, specifications=tuple(own), frequencies=listed)
 
 
 def _matches(name: str, patterns: Sequence[str]) -> bool:

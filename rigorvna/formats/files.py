@@ -24,9 +24,11 @@ from rigorvna.formats.paths import FilePath
 from rigorvna.formats.text import cells, csv, remarks, traces, waves
 from rigorvna.formats.text.encoding import read_text
 from rigorvna.formats.text.table import Table, default_labels
+from rigorvna.formats.text.wanted import only_band, wanted_band
 from rigorvna.formats.touchstone import touchstone
 from rigorvna.formats.touchstone.header import stated_options
 from rigorvna.instrument.measurement import mean_of_sweeps
+from rigorvna.network.cutting import cut_to_band
 from rigorvna.network.doubts import add_doubts, doubts_of, with_doubts
 from rigorvna.network.impedance import as_pseudo_waves
 from rigorvna.network.origin import origin_of, with_origin
@@ -38,7 +40,7 @@ from rigorvna.network.sparameters import (
     reference_impedances,
     sparameters_with_name,
 )
-from rigorvna.network.sweep import check_same_sweep
+from rigorvna.network.sweep import Band, check_same_sweep, checked_band
 from rigorvna.notices import warn, watching
 from rigorvna.notices.record import without_folders
 from rigorvna.uncertain import Array, Numbers, digest, is_exact, quantity
@@ -55,6 +57,7 @@ def read(
     result: str | None = None,
     option_line: str | None = None,
     incident: Sources | None = None,
+    band: Sequence[float] | None = None,
 ) -> SParameters:
     """Read S-parameters, or the ratios of raw waves, from a file in any known format.
 
@@ -72,6 +75,9 @@ def read(
         The option line for a Touchstone file that has none, such as `"# GHz S RI R 50"`.
     incident : str, path, or a list of them, optional
         The files of the a waves, if `source` holds the b waves. The result is then S = B A⁻¹.
+    band : (float, float), optional
+        The frequencies in Hz to which each file is cut, as by `SParameters.select`, before any are
+        averaged. By default all points are read.
 
     Returns
     -------
@@ -95,11 +101,16 @@ def read(
     [(0.1+0j), 0.2j]
     """
     found, a = _find_files(source), [] if incident is None else _find_files(incident)
+    ends = None if band is None else checked_band(band)
     if len(found) == 1 and len(a) <= 1:
         return read_file(
-            found[0], result=result, option_line=option_line, incident=next(iter(a), None)
+            found[0],
+            result=result,
+            option_line=option_line,
+            incident=next(iter(a), None),
+            band=ends,
         )
-    return read_sweeps(found, result=result, option_line=option_line, incident=a)
+    return read_sweeps(found, result=result, option_line=option_line, incident=a, band=ends)
 
 
 def _find_files(source: Sources) -> list[Path]:
@@ -119,6 +130,7 @@ def read_sweeps(
     result: str | None = None,
     option_line: str | None = None,
     incident: Sequence[Path] = (),
+    band: Band | None = None,
 ) -> SParameters:
     """Read repeated sweeps of one connection, and return their mean.
 
@@ -128,7 +140,9 @@ def read_sweeps(
         if incident:
             paths.check_paired(found, incident)
     sweeps = [
-        read_file(path, name=str(path), result=result, option_line=option_line, incident=a)
+        read_file(
+            path, name=str(path), result=result, option_line=option_line, incident=a, band=band
+        )
         for path, a in zip_longest(found, incident)
     ]
     sweeps[0] = add_doubts(sweeps[0], raised)
@@ -163,6 +177,7 @@ def read_file(
     group: str | None = None,
     owner: str = "",
     z0: float = 50.0,
+    band: Band | None = None,
 ) -> SParameters:
     """Read one file in any format, and attach the doubts of reading it to the result.
 
@@ -170,8 +185,9 @@ def read_file(
 
     `z0` is for a file that states no impedance.
     """
-    with watching() as raised:
+    with watching() as raised, only_band(band):
         data = _read_file(path, result, option_line, incident, name, group, owner, z0)
+    data = cut_to_band(data, band)
     return add_doubts(data, (without_folders(x, [path, incident or path]) for x in raised))
 
 
@@ -189,7 +205,7 @@ def _read_file(
         raise RigorError(f"{path}: result is a text, such as 'Bias=2', and not {result!r}")
     if incident is not None:
         b, a = (
-            read_file(x, result=result, option_line=option_line, name=str(x))
+            read_file(x, result=result, option_line=option_line, name=str(x), band=wanted_band())
             for x in (path, incident)
         )
         return sparameters_with_name(add_doubts(_ratios(a, b), doubts_of(a, b)), name or path.stem)

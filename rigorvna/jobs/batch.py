@@ -18,6 +18,7 @@ from rigorvna.jobs.process import workers
 from rigorvna.jobs.process.device import Processed, Processor, output_names
 from rigorvna.jobs.read.description import reference_impedance
 from rigorvna.notices import Notice, issue, warn
+from rigorvna.uncertain.array import node_of
 from rigorvna.uncertain.record.graph import Node
 from rigorvna.uncertain.record.stored import Tape
 from rigorvna.uncertain.threads import map_in_threads
@@ -41,7 +42,8 @@ def process_all(
     """
     devices, out, archived = run.job.devices, run.settings.out, "archive" in run.settings.formats
     needed = archived or len(devices) > 1
-    tape, common = archive.common_tape(run.calibration) if needed else (Tape(b"", b""), {})
+    shared = [node_of(fixture.s) for fixture in run.setup.fixtures.values()]
+    tape, common = archive.common_tape(run.calibration, shared) if needed else (Tape(b"", b""), {})
     done = _process_devices(run, tape, common, mapper, earlier, progress)
     with ExitStack() as stack:
         stack.callback(done.close)
@@ -88,7 +90,11 @@ def _process_devices(
     """Yield what each DUT gives, in the job's order, from this process or from workers."""
     tasks = [(device, earlier.get(device.name)) for device in run.job.devices]
     if len(tasks) > 1 and not run.settings.trials:
-        remote, size = workers.RemoteProcessor(tape, run.settings), DEVICES_PER_TASK
+        fixtures = {
+            file: (x.name, archive.make_entry(x, common).tape)
+            for file, x in run.setup.fixtures.items()
+        }
+        remote, size = workers.RemoteProcessor(tape, run.settings, fixtures), DEVICES_PER_TASK
         if mapper is None:
             yield from remote.processor.process_each(tasks)
             return
@@ -97,7 +103,12 @@ def _process_devices(
     else:  # with Monte Carlo, it is the trials that are spread over the workers
         trials = partial(progress, "Trials")
         processor = Processor(
-            run.calibration, common, run.settings, mapper or map_in_threads, trials
+            run.calibration,
+            common,
+            run.settings,
+            run.setup.fixtures,
+            mapper or map_in_threads,
+            trials,
         )
         yield from processor.process_each(tasks)
 

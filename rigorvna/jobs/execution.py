@@ -23,12 +23,13 @@ from rigorvna.jobs.process.device import correct_dut, output_names
 from rigorvna.jobs.process.products import Settings
 from rigorvna.jobs.process.verifying import verify_calibration
 from rigorvna.jobs.read.calibrate import Setup, add_to_calibration, calibrate
+from rigorvna.jobs.read.devices import prepare_devices
 from rigorvna.jobs.read.job import Job, read_job
 from rigorvna.jobs.read.times import warn_of_times
 from rigorvna.network.absolute import AbsoluteWaves
 from rigorvna.network.doubts import with_doubts
 from rigorvna.network.sparameters import SParameters
-from rigorvna.network.sweep import figure_at_frequencies
+from rigorvna.network.sweep import figure_at_frequencies, frequencies_in_band
 from rigorvna.notices import collecting, issue, silenced, watching
 from rigorvna.notices.record import only_doubts, without_folders
 from rigorvna.residual.figures import ResidualFigures
@@ -128,7 +129,7 @@ class Execution:
         if name not in devices:
             raise RigorError(f"the job has no DUT '{name}'{nearest(name, devices)}")
         with silenced():
-            result = correct_dut(self.calibration, devices[name]).result
+            result = correct_dut(self.calibration, devices[name], self.setup.fixtures).result
         done = next((x for x in self.outcomes if x.name == name and not x.error), None)
         return with_doubts(result, done.carried) if done else result
 
@@ -150,7 +151,7 @@ def prepare_run(path: str | PathLike[str], options: Options, issues: Sequence[Is
                 job = read_job(path)
                 order = read_order(job.top)
             residual = read_residual(job.top.section("residual")) if "residual" in job.top else None
-            setup = calibrate(job)
+            setup = prepare_devices(job, calibrate(job))
             with watching() as of_times:
                 if solution_of(setup.calibration).model.influences.figures.has("drift"):
                     warn_of_times(job, [recording for _, recording in setup.standards])
@@ -170,6 +171,9 @@ def prepare_run(path: str | PathLike[str], options: Options, issues: Sequence[Is
     solution = solution_of(setup.calibration)
     doubts = [*map(repr, solution.doubts), *solution.verification]
     fingerprint = _fingerprint(job, setup, options, formats, [*sums[1:], *doubts])
+    of_fixtures = list(dict.fromkeys(path for file in setup.fixtures for path in file.sources))
+    inputs, sums = inputs + of_fixtures, sums + [outputs.sha256(path) for path in of_fixtures]
+    sum_of = dict(zip(inputs, sums, strict=True))
     in_detail = len(job.devices) <= MOST_IN_DETAIL
     settings = Settings(
         options.out,
@@ -180,6 +184,7 @@ def prepare_run(path: str | PathLike[str], options: Options, issues: Sequence[Is
         options.trials,
         options.seed,
         certifier,
+        {file: [sum_of[path] for path in file.sources] for file in setup.fixtures},
     )
     run = Execution(job, setup, settings, list(dict.fromkeys(x.text for x in raised)))
     run.files.update(zip(map(run.relative_name, inputs), sums, strict=True))
@@ -202,6 +207,7 @@ def _fingerprint(
 def _check_residual(job: Job, figures: ResidualFigures, calibration: Calibration) -> None:
     """Refuse residual figures that would fail for every DUT, before anything is written."""
     section = job.top.section("residual")
+    frequency = frequencies_in_band(calibration.frequency, solution_of(calibration).band)
     places = [d.connections[0].ports or calibration.ports for d in job.devices]
     if "load_match" not in figures and any(len(ports) > 1 for ports in places):
         section.fail("", "the key 'load_match' is missing, which a two-port DUT needs")
@@ -209,7 +215,7 @@ def _check_residual(job: Job, figures: ResidualFigures, calibration: Calibration
         for port in {port for ports in places for port in ports}:
             each = figure.get(port, 0) if isinstance(figure, dict) else figure
             with section.locate_errors():
-                figure_at_frequencies(each, calibration.frequency, key)
+                figure_at_frequencies(each, frequency, key)
 
 
 def planned_files(run: Execution) -> Iterator[tuple[str, str]]:

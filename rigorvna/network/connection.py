@@ -254,7 +254,7 @@ def _remove_fixture(data: SParameters, index: list[int], fixture: _Fixture) -> S
     labels = _labels_across(data, index, fixture, outer, inner)
     f11, f12, f21, f22 = fixture.blocks(_renormalise_ports(network, outer, data, index))
     outwards, inwards = (_invert_transmission(path, data, name) for path in (f12, f21))
-    s = data.s - _spread_block(f11, index, data.ports, 0)
+    s: Numbers = data.s - _spread_block(f11, index, data.ports, 0)
     s = _transform_waves(s, index, outwards, inwards)
     s = _reflect_at_ports(s, index, -f22, data, f"the de-embedding of {name} is singular")
     z0 = _borrow_impedances(data, index, network, inner)
@@ -412,7 +412,9 @@ def load_reflection(load: LoadLike, data: SParameters, k: int) -> Numbers:
     if hasattr(load, "definition"):
         load = load.definition(data.frequency)
     if hasattr(load, "frequency"):
-        load = _renormalise_ports(_as_connectable(load, data, 1, "the load"), [0], data, [k])[:, 0, 0]
+        load = _renormalise_ports(_as_connectable(load, data, 1, "the load"), [0], data, [k])[
+            :, 0, 0
+        ]
     elif isinstance(load, Reflection):
         load = renormalise_reflection(load, reference_impedances(data)[..., k])
     if (reflection := as_number(load)).shape not in ((), (len(data),)):

@@ -17,13 +17,13 @@ from rigorvna.network.origin import origin_of, with_origin
 from rigorvna.network.ports import labels_of_modes, mode_of, without_single_mode
 from rigorvna.network.reflection import ASSUMED_Z0, AssumedDefault, Reflection, without_impedance
 from rigorvna.network.sweep import (
-    BAND_EDGE,
     Frequencies,
     Values,
     check_plain_numbers,
     checked_sweep,
     hertz,
     nearest_point,
+    points_in_band,
     span_text,
 )
 from rigorvna.notices import watching
@@ -199,6 +199,8 @@ class SParameters(Printed):
     def select(self, low: float = 0.0, high: float = np.inf) -> SParameters:
         """Return the points within a band.
 
+        A calibration from recordings that were cut in this way cuts those of devices alike.
+
         Parameters
         ----------
         low, high
@@ -210,9 +212,7 @@ class SParameters(Printed):
             That part of the sweep.
         """
         check_plain_numbers("Hz", low=low, high=high)
-        inside = (self._frequency >= low * (1 - BAND_EDGE)) & (
-            self._frequency <= high * (1 + BAND_EDGE)
-        )
+        inside = points_in_band(self._frequency, (low, high))
         if not inside.any():
             raise RigorError(f"none of the {span_text(self._frequency)} is in that band")
         frequency, s = self._frequency[inside], self._s[np.flatnonzero(inside)]
@@ -220,7 +220,10 @@ class SParameters(Printed):
             s = replace_doubts(
                 s, (x for x in doubts if overlaps(x, [(frequency[0], frequency[-1])]))
             )
-        return with_origin(copy_sparameters_with(self, frequency=frequency, s=s), origin_of(self))
+        origin = origin_of(self)
+        bottom, top = origin.band or (0.0, np.inf)
+        origin = origin._replace(band=(max(bottom, float(low)), min(top, float(high))))
+        return with_origin(copy_sparameters_with(self, frequency=frequency, s=s), origin)
 
     def budget(self, *, at: float | None = None, by: Literal["group", "input"] = "group") -> Budget:
         """Return the uncertainty budget.

@@ -234,6 +234,27 @@ def points_in_band(frequency: Array, band: Band) -> Array:
     return inside
 
 
+def common_band(first: Band | None, second: Band | None) -> Band | None:
+    """Return what two bands have in common, where None stands for all frequencies."""
+    if first is None or second is None:
+        return first or second
+    low, high = max(first[0], second[0]), min(first[1], second[1])
+    if low > high:
+        raise FigureError(
+            "band", f"{band_text(second)} lies outside the calibration's {band_text(first)}"
+        )
+    return low, high
+
+
+def frequencies_in_band(frequency: Array, band: Band | None) -> Array:
+    """Return the frequencies of a sweep that lie in a band, and refuse a band that holds none."""
+    if band is None:
+        return frequency
+    if not (inside := points_in_band(frequency, band)).any():
+        raise FigureError("band", f"{band_text(band)} holds none of the {span_text(frequency)}")
+    return frequency[inside]
+
+
 def checked_figure(figure: Any, key: str, most: float = np.inf, hint: str = "") -> Banded:
     """Check a figure that may not be negative, and return it as a float or a tuple of bands."""
     if type(figure) is float and 0 <= figure <= min(most, 1e299):

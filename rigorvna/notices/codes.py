@@ -68,6 +68,10 @@ DOUBTS = {
         "The times of the recordings cannot be true, so drift is not counted.",
         'Give the true times, or time = "header".',
     ),
+    "exact_fixture": Code(
+        "A fixture that is de-embedded is taken as exact.",
+        "Give it in a format that keeps its uncertainty, such as .sdatcv or an archive's result.",
+    ),
     "correlation_lost": Code(
         "Errors that belong together are counted as independent.",
         "Use one quantity, one sweep or a format that keeps the correlation, as the message says.",
@@ -99,7 +103,7 @@ DOUBTS = {
     ),
     "ill_conditioned": Code(
         "The standards determine the error terms poorly in a band.",
-        "Add a standard that suits that band, or state and judge other frequencies only.",
+        "Add a standard that suits that band, or leave it out with band in [calibration].",
     ),
     "no_switch_terms": Code(
         "The raw data are taken to be free of the analyser's switch.",
@@ -107,7 +111,7 @@ DOUBTS = {
     ),
     "standard_model": Code(
         "A standard is used where its model may not hold.",
-        "Correct its definition, or keep to the band for which it is made.",
+        "Correct its definition, or keep to its frequencies with band in [calibration].",
     ),
     "connector_sex": Code(
         "The standards that are named cannot all fit their ports.",
@@ -133,7 +137,7 @@ DOUBTS = {
     ),
     "file_cut_off": Code(
         "A file may be cut off.",
-        "Save or copy the file again.",
+        "Save or copy the file again. If a shorter file is meant, give the DUT a band.",
     ),
     "file_ambiguous": Code(
         "A file can be read in more than one way.",
@@ -188,7 +192,7 @@ DOUBTS = {
     ),
     "band_partly_measured": Code(
         "A part of a specified band has no result.",
-        "Measure the whole band, or specify the band that was measured.",
+        "Measure the whole band, or give the specification or the DUT the band that was measured.",
     ),
     "encoding_guessed": Code(
         "The encoding of a file is guessed, so a name may be misspelt.",

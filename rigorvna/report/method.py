@@ -25,10 +25,12 @@ from rigorvna.tables.rounding import format_two_digits
 from rigorvna.uncertain import Array, Uncertain
 
 
-def gaps_of(calibration: Calibration) -> Array:
-    """Mark the steps between frequencies that a curve must not bridge."""
-    dropped = np.diff(np.flatnonzero(solution_of(calibration).usable)) > 1
-    gaps: Array = dropped | find_gaps(calibration.frequency)
+def gaps_of(calibration: Calibration, frequency: Array | None = None) -> Array:
+    """Mark the steps between frequencies, by default all calibrated ones, not to be bridged."""
+    solution = solution_of(calibration)
+    frequency = calibration.frequency if frequency is None else frequency
+    dropped = np.diff(np.searchsorted(solution.sweep[~solution.usable], frequency)) > 0
+    gaps: Array = dropped | find_gaps(frequency)
     return gaps
 
 

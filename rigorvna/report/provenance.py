@@ -50,6 +50,7 @@ def path_shortener(run: Execution) -> Callable[[str], str]:
     home = run.job.path.parent
     folders = {home, home.absolute(), run.settings.out.absolute().parent}
     inputs = [*run.setup.files, *(path for device in run.job.devices for path in device.files)]
+    inputs += [file.path for file in run.setup.fixtures]
     for folder in {path.parent for path in inputs}:
         if not folder.absolute().is_relative_to(home.absolute()):
             folders.add(folder.absolute().parent)

@@ -10,12 +10,13 @@ from rigorvna.jobs.execution import Execution
 from rigorvna.jobs.folder import outputs
 from rigorvna.jobs.folder.outcome import Outcome
 from rigorvna.jobs.folder.outputs import sha256
-from rigorvna.jobs.read.description import ports_text
+from rigorvna.jobs.read.description import plane_behind_fixtures, ports_text
 from rigorvna.jobs.read.job import Device
 from rigorvna.jobs.summarise.conformity_summary import margin_text, verdict_text
 from rigorvna.network.absolute import AbsoluteWaves
 from rigorvna.network.derived import Kind
 from rigorvna.network.sparameters import SParameters, copy_sparameters_with
+from rigorvna.network.sweep import band_text
 from rigorvna.plots import curves, drawing, plane, waveforms as waveform_plots
 from rigorvna.plots.traces import Coverage, Trace, trace_names, trace_of
 from rigorvna.report import tables, verdicts as verdict_blocks
@@ -84,7 +85,7 @@ def device_blocks(run: Execution, device: Device, outcome: Outcome) -> Iterator[
     if isinstance(result, SParameters):
         if device.certificate:
             yield from verdict_blocks.verification_blocks(run, device, result)
-        if run.settings.residual is not None:
+        if run.settings.residual is not None and not device.fixtures.given:
             yield from verdict_blocks.residual_blocks(
                 run, device, result, [t.name for t in budgeted]
             )
@@ -115,6 +116,10 @@ def _device_facts(
                 texts.append("…")
             mean = f"The mean of {len(recordings)} connections: " if len(recordings) > 1 else ""
             yield name, mean + "; ".join(texts)
+    if device.band:
+        yield "Band", band_text(device.band)
+    if device.fixtures.given:
+        yield "Reference plane", plane_behind_fixtures(device, run.setup)
     for name, text in device.item._asdict().items():
         if text and name != "number":
             yield name.capitalize(), text
@@ -129,7 +134,7 @@ def _choose_traces(
     run: Execution, result: SParameters | AbsoluteWaves, ports: Sequence[int]
 ) -> tuple[list[Trace], list[str]]:
     """Return the parameters to show, and what must be said of the others."""
-    gaps, remarks = gaps_of(run.calibration), []
+    gaps, remarks = gaps_of(run.calibration, result.frequency), []
     # The many quantities that are derived from it then need one reverse pass between them.
     shown_as = (
         copy_sparameters_with(result, s=checkpoint(result.s))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rigorvna.network.sweep import find_gaps, frequency_tolerance, hertz, span_text
+from rigorvna.network.sweep import find_gaps, frequency_tolerance, hertz, points_in_band, span_text
 from rigorvna.tables.quantities import Estimates
 from rigorvna.uncertain import Array
 
@@ -30,8 +30,7 @@ class Specification(NamedTuple):
         """Mark the frequencies that lie in the band."""
         if self.band is None:
             return np.ones(len(frequency), bool)
-        slack = frequency_tolerance(frequency)
-        return (frequency >= self.band[0] - slack) & (frequency <= self.band[1] + slack)
+        return points_in_band(frequency, self.band)
 
     def limits(self, value: Array) -> tuple[Array, Array]:
         """Return the lower and the upper limit for each value.

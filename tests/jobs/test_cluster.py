@@ -107,10 +107,10 @@ def test_a_scheduler_with_other_software_is_refused(cluster, monkeypatch, versio
 def test_a_worker_of_another_version_midway_contributes_nothing(cluster, small, out, monkeypatch):
     corrected, names = device.correct_dut, []
 
-    def change_version(calibration, dut):
+    def change_version(calibration, dut, fixtures):
         names.append(dut.name)
         monkeypatch.setattr(rv, "__version__", "0.0.9")
-        return corrected(calibration, dut)
+        return corrected(calibration, dut, fixtures)
 
     monkeypatch.setattr(device, "correct_dut", change_version)
     with pytest.raises(rv.RigorError, match=r"the worker at .* has RigorVNA 0\.0\.9"):
@@ -122,7 +122,7 @@ def test_a_worker_of_another_version_midway_contributes_nothing(cluster, small, 
 def test_our_own_error_on_a_worker_keeps_its_traceback(cluster, small, out, monkeypatch):
     corrected = device.correct_dut
     monkeypatch.setattr(
-        device, "correct_dut", lambda c, dut: {}[7] if dut.name == "d1" else corrected(c, dut)
+        device, "correct_dut", lambda c, dut, f: {}[7] if dut.name == "d1" else corrected(c, dut, f)
     )
     done = run_with(lambda: None, cluster, small(6), out)
     assert [bool(outcome.error) for outcome in done.outcomes] == [False, True] + [False] * 4

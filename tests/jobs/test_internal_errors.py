@@ -71,7 +71,7 @@ def test_the_other_duts_are_not_lost(small, out, monkeypatch):
     corrected, job = device.correct_dut, small(4)
     (job.parent / "d3.s1p").write_text("damaged")
     monkeypatch.setattr(
-        device, "correct_dut", lambda c, dut: {}[7] if dut.name == "d1" else corrected(c, dut)
+        device, "correct_dut", lambda c, dut, f: {}[7] if dut.name == "d1" else corrected(c, dut, f)
     )
     output = rigorvna("run", job, "--out", out, "--formats", "archive,sdatcv", status=4)
     assert "KeyError: 7" in traceback_named_in(output)

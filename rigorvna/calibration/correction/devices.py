@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple, cast
 
 from rigorvna.calibration.correction import subset
+from rigorvna.calibration.correction.fixtures import Fixtures, remove_fixtures
 from rigorvna.calibration.recordings import omissions
 from rigorvna.calibration.recordings.validation import check_ratios
 from rigorvna.calibration.solution import Solution
@@ -16,7 +17,7 @@ from rigorvna.network.combination import NOT_MEASURED, combine
 from rigorvna.network.doubts import with_doubts
 from rigorvna.network.origin import Origin, origin_of, with_origin
 from rigorvna.network.sparameters import SParameters, copy_sparameters_with
-from rigorvna.network.sweep import check_same_sweep
+from rigorvna.network.sweep import Band, check_same_sweep, common_band
 from rigorvna.notices import Notice, issue, watching
 from rigorvna.notices.record import EVERY_TRANSMISSION, overlaps
 from rigorvna.uncertain import Numbers, is_exact
@@ -50,22 +51,35 @@ def correct_device(
     *,
     active: bool,
     reciprocal: bool,
+    band: Band | None = None,
+    fixtures: Fixtures | None = None,
 ) -> Correction:
-    """Correct each connection, combine the results, check them, and give them their doubts."""
-    each, rows, readings = [], [], []
+    """Correct each connection, combine the results, check them, and give them their doubts.
+
+    The checks see only the device's `band`, and the device without its `fixtures`.
+    """
+    each, rows, readings, of_fixtures = [], [], [], list[Notice]()
     with watching() as raised:
         for number, connection in enumerate(connections, 1):
             own = f"{name} {number}" if len(connections) > 1 else name
-            result, found = _correct_connection(solution, *connection, own)
+            first, turned = (
+                x and subset.cut_measurement(x, solution.band, band) for x in connection
+            )
+            assert first is not None
+            result, found = _correct_connection(
+                solution, first, turned, own, common_band(solution.band, band)
+            )
             each.append(result)
             readings += found
         for reading in readings:
             rows += _check_recording(solution, reading)
         if len(each) > 1:
             result, rows = combine(each, name=name), [x._replace(subject=name) for x in rows]
+        if fixtures and any(fixtures):
+            result, of_fixtures = remove_fixtures(result, fixtures)
         result, of_result = _check_result(solution, result, active=active, reciprocal=reciprocal)
         issue(*doubts_of_checks(rows + of_result, enlarge=solution.enlarge))
-    doubts = [*_doubts_from_set_up(solution, readings, result), *raised]
+    doubts = [*_doubts_from_set_up(solution, readings, result), *of_fixtures, *raised]
     filled: set[str] = set()
     for reading in readings:
         used = solution.errors.used_traces(reading.ports)
@@ -76,7 +90,11 @@ def correct_device(
 
 
 def _correct_connection(
-    solution: Solution, measurement: Measurement, turned: Measurement | None, name: str
+    solution: Solution,
+    measurement: Measurement,
+    turned: Measurement | None,
+    name: str,
+    band: Band | None,
 ) -> tuple[SParameters, list[Reading]]:
     """Return the result, and the readings with their recordings as these were given."""
     check_ratios(measurement, measurement.raw.name or "the recording")
@@ -90,7 +108,7 @@ def _correct_connection(
             turned and replace(turned, turned=False),
         )
     recorded = [cast(SParameters, x.raw) for x in (measurement, turned) if x]
-    if (points := subset.points_in_sweep(recorded[0], solution.sweep)) is not None:
+    if (points := subset.points_in_sweep(recorded[0], solution.sweep, band)) is not None:
         for raw in recorded[1:]:
             check_same_sweep(
                 raw.frequency, raw.name or "raw_reversed", recorded[0].frequency, "the recording"

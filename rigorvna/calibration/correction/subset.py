@@ -1,31 +1,58 @@
 """A device that was recorded at only some of the calibration's frequencies."""
 
 from dataclasses import replace
-from typing import cast
 
 import numpy as np
 
 from rigorvna.errors import CalibrationError
-from rigorvna.instrument.measurement import Measurement, sweep_ids
+from rigorvna.instrument.measurement import Measurement, RawData, sweep_ids
+from rigorvna.network.cutting import Swept, cut_to_band, take_points
 from rigorvna.network.origin import origin_of, with_origin
-from rigorvna.network.sparameters import SParameters, copy_sparameters_with, reference_impedances
-from rigorvna.network.sweep import bands_of, hertz, nearest_points, span_text
+from rigorvna.network.sweep import (
+    Band,
+    bands_of,
+    frequencies_in_band,
+    hertz,
+    nearest_points,
+    span_text,
+)
 from rigorvna.notices import warn
 from rigorvna.uncertain import Array
 
 
-def points_in_sweep(raw: SParameters, sweep: Array) -> Array | None:
-    """Mark the points of the sweep that a recording has, if it has some of them and no others."""
-    if len(raw) >= len(sweep):
+def cut_measurement(
+    measurement: Measurement, calibrated: Band | None, own: Band | None
+) -> Measurement:
+    """Cut a device's recording to the band of its calibration, and then to its own.
+
+    It keeps the identity that it has in the first, and so its noise is the same in any band.
+    """
+    if calibrated is None and own is None:
+        return measurement
+    raw = cut_to_band(measurement.raw, calibrated)
+    if own is not None:
+        raw = cut_to_band(with_origin(raw, origin_of(raw)._replace(sweeps=sweep_ids(raw))), own)
+    return replace(measurement, raw=raw)
+
+
+def points_in_sweep(raw: RawData, sweep: Array, band: Band | None) -> Array | None:
+    """Mark the points of the sweep that a recording has, if it has some of them and no others.
+
+    `band` is the part of the sweep that it is meant to have.
+    """
+    count = len(raw.frequency)
+    if count >= len(sweep):
         return None
     index, same = nearest_points(raw.frequency, sweep)
     if not (same.all() and (np.diff(index) > 0).all()):
         return None
-    if index[-1] == len(raw) - 1:
+    meant = frequencies_in_band(sweep, band)
+    if count < len(meant) and sweep[index[-1]] == meant[count - 1]:
         warn(
             "file_cut_off",
-            f"{raw.name or 'the recording'} ends at {hertz(raw.frequency[-1])}, and the "
-            f"calibration at {hertz(sweep[-1])}: is its file cut off?",
+            f"{raw.name or 'the recording'} ends at {hertz(raw.frequency[-1])}, and "
+            f"{'its band' if band else 'the calibration'} at {hertz(meant[-1])}: is its file cut "
+            "off? If it is meant to end there, say so with band",
             bands=bands_of(sweep, np.arange(len(sweep)) > index[-1]),
         )
     return np.isin(np.arange(len(sweep)), index)
@@ -36,22 +63,17 @@ def fill_to_sweep(measurement: Measurement, sweep: Array) -> Measurement:
 
     Each gap takes the nearest value, and is dropped again later.
     """
-    raw = cast(SParameters, measurement.raw)
-    index, z0 = nearest_points(sweep, raw.frequency)[0], reference_impedances(raw)
-    whole = copy_sparameters_with(
-        raw, frequency=sweep, s=raw.s[index], z0=z0[index] if z0.ndim > 1 else z0
-    )
+    raw = measurement.raw
+    whole = take_points(raw, nearest_points(sweep, raw.frequency)[0], sweep)
     origin = origin_of(raw)._replace(sweeps=sweep_ids(raw))
     return replace(measurement, raw=with_origin(whole, origin))
 
 
-def select_points(result: SParameters, kept: Array) -> SParameters:
+def select_points(result: Swept, kept: Array) -> Swept:
     """Return a result at the points that are marked as `kept`."""
     if not kept.any():
         raise CalibrationError(
             f"{result.name or 'the DUT'}: the calibration is singular at all of its frequencies, "
             f"and has only {span_text(result.frequency)}"
         )
-    return copy_sparameters_with(
-        result, frequency=result.frequency[kept], s=result.s[np.flatnonzero(kept)]
-    )
+    return take_points(result, np.flatnonzero(kept), result.frequency[kept])

@@ -15,6 +15,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rigorvna.calibration.correction.subset import cut_measurement
 from rigorvna.calibration.result import Calibration, solution_of, with_solution
 from rigorvna.calibration.solving import keeps_doubts
 from rigorvna.errors import CalibrationError
@@ -188,7 +189,9 @@ def absolute(
     (meter, on_meter), (comb, on_comb) = power, phase
 
     def waves(raw: Recording, name: str) -> tuple[Numbers, Numbers]:
-        a, b = solution.relative_waves(as_measurement(raw), name)
+        a, b = solution.relative_waves(
+            cut_measurement(as_measurement(raw), solution.band, None), name
+        )
         if a.shape[1] != 1:
             raise CalibrationError(f"say on which port the {name} was, with port")
         return a[:, 0, 0], b[:, 0, 0]

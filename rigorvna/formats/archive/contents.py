@@ -17,9 +17,9 @@ from rigorvna.instrument.model import MeasurementModel
 from rigorvna.network.absolute import AbsoluteWaves
 from rigorvna.network.origin import Origin, origin_of, with_origin
 from rigorvna.network.sparameters import SParameters, as_sparameters
-from rigorvna.network.sweep import checked_sweep
+from rigorvna.network.sweep import Band, checked_sweep
 from rigorvna.notices.record import all_from_stored, as_stored
-from rigorvna.uncertain import Uncertain
+from rigorvna.uncertain import Array, Uncertain
 from rigorvna.uncertain.internal import skip_linearity_test
 
 _NOT_IN_VERSION_1 = {
@@ -56,6 +56,7 @@ def calibration_to_data(calibration: Calibration) -> dict[str, Any]:
         "sweeps": sorted(set(solution.sweeps.values())),
         "plane": solution.plane,
         "scale": solution.scale,
+        "band": solution.band and np.array(solution.band),
         **solution.findings._asdict(),
         "misfit": model.misfit and vars(model.misfit),
         "checks": solution.checks if solution.checked else None,
@@ -97,6 +98,7 @@ def calibration_from_data(data: dict[str, Any]) -> Calibration:
         sweeps={sweep: tuple(group) for group in data["sweeps"] for sweep in group},
         plane=data["plane"],
         scale=data["scale"],
+        band=_band_from_data(data.get("band")),
         checks=tuple(map(check_from_stored, data["checks"] or ())),
         checked=data["checks"] is not None,
         second_tier=bool(data["second_tier"]),
@@ -105,6 +107,14 @@ def calibration_from_data(data: dict[str, Any]) -> Calibration:
         shared_errors=ErrorModel(frequency, ports, *data["condensed_terms"]),
     )
     return Calibration(solution)
+
+
+def _band_from_data(ends: Array | None) -> Band | None:
+    """Rebuild a stored band. An earlier archive has none."""
+    if ends is None:
+        return None
+    low, high = map(float, ends)
+    return low, high
 
 
 def _misfit_from_data(data: dict[str, Any] | None, points: int) -> Misfit | None:

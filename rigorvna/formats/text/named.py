@@ -147,7 +147,8 @@ def read(
     stated: tuple[dict[Trace, Parts], dict[Trace, Parts]] = {}, {}
     for position, column in columns.items():
         parts = stated[column.uncertainty].setdefault(column.trace, {})
-        if (parts.setdefault(column.parts[0], data[:, position]) != data[:, position]).any():
+        first = parts.setdefault(column.parts[0], data[:, position])
+        if not np.array_equal(first, data[:, position], equal_nan=True):
             raise FileError(f"{where}: two columns give different values for {column.trace}")
     values = {
         trace: _complex_values(trace, parts, path, lines) for trace, parts in stated[0].items()

@@ -11,6 +11,7 @@ from rigorvna.errors import FileError
 from rigorvna.formats.paths import FilePath
 from rigorvna.formats.text import cells
 from rigorvna.formats.text.encoding import excerpt, place
+from rigorvna.formats.text.wanted import wanted_band
 from rigorvna.notices import warn
 
 _PLAIN_BYTES = b"0123456789+-.eE \t\n"
@@ -63,10 +64,20 @@ def _parse_carefully(block: str, separator: str, path: FilePath, first_line: int
     for line, text in enumerate(block.split("\n"), first_line):
         if text.strip():
             row = text.split(separator or None)
-            values.extend(cells.number(cell.strip(), path, line) for cell in row)
+            values.extend(_parse_cell(cell.strip(), path, line) for cell in row)
             counts.append(len(row))
             lines.append(line)
     return Numbers(np.array(values), np.array(counts), np.array(lines))
+
+
+def _parse_cell(cell: str, path: FilePath, line: int) -> float:
+    """Parse a cell. While a band is read, one that is not finite is refused later, if inside it."""
+    try:
+        return cells.number(cell, path, line)
+    except FileError:
+        if wanted_band() and cells.is_number(cell):
+            return np.nan
+        raise
 
 
 def _parse_quickly(block: str, separator: str, first_line: int) -> Numbers | None:

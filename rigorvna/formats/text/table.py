@@ -12,6 +12,7 @@ from rigorvna.errors import FileError
 from rigorvna.formats import limits
 from rigorvna.formats.paths import FilePath
 from rigorvna.formats.text.encoding import place
+from rigorvna.formats.text.wanted import wanted_rows
 from rigorvna.network.impedance import WaveDefinition
 from rigorvna.network.origin import Origin
 from rigorvna.network.ports import port_of
@@ -105,6 +106,8 @@ def assume_wave_definition(
 
 def validate_and_sort(table: Table, path: FilePath, lines: NDArray[np.int64]) -> Table:
     """Validate a table as it was read, sort it and drop repeated rows. `lines` locates each row."""
+    if not (wanted := wanted_rows(table.frequency, path)).all():
+        table, lines = _select_rows(table, wanted), lines[wanted]
     frequency, covariance = table.frequency + 0.0, table.covariance  # -0.0 becomes 0.0
     if not frequency.size:
         raise FileError(f"{path}: the file holds no data rows")
@@ -124,6 +127,15 @@ def validate_and_sort(table: Table, path: FilePath, lines: NDArray[np.int64]) ->
     covariance = None if covariance is None else covariance[keep]
     z0 = table.z0[keep] if varies else table.z0
     return replace(table, frequency=frequency[keep], s=s[keep], z0=z0, covariance=covariance)
+
+
+def _select_rows(table: Table, rows: NDArray[np.bool_]) -> Table:
+    """Return the marked rows of a table."""
+    covariance = None if table.covariance is None else table.covariance[rows]
+    z0 = table.z0[rows] if table.z0.ndim > 1 else table.z0
+    return replace(
+        table, frequency=table.frequency[rows], s=table.s[rows], z0=z0, covariance=covariance
+    )
 
 
 def _segment_starts(

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from rigorvna.errors import FileError
 from rigorvna.formats import limits
 from rigorvna.formats.text.table import Table, normalise_labels
+from rigorvna.formats.text.wanted import wanted_rows
 from rigorvna.network.origin import Origin
 from rigorvna.network.ports import MODE_FACTORS, Port
 from rigorvna.network.sparameters import parameter_names
@@ -65,6 +66,8 @@ def ratios(
     a: TraceValues, b: TraceValues, frequency: NDArray[np.float64], path: object
 ) -> tuple[TraceValues, Origin]:
     """Compute S = B A⁻¹, where each column holds the waves while one port drives."""
+    wanted = wanted_rows(frequency, path)
+    a = np.where(wanted[:, None, None], a, a[wanted.argmax()])  # the other rows are dropped later
     with np.errstate(all="ignore"):
         usable = np.isfinite(a).all(axis=(1, 2)) & (abs(a).max(axis=(1, 2)) < 1e150)
         dead = ~(np.linalg.cond(np.where(usable[:, None, None], a, 0)) < _SINGULAR)
@@ -116,8 +119,8 @@ def _plain_ratios(
             continue
         if (a := waves.get(incident := Trace("a", trace.source, trace.source))) is None:
             raise FileError(f"{path}: it holds {trace}, but not the reference, {incident}")
-        if a.any() and not a.all():
-            where = hertz(frequency[a == 0][0])
+        if a.any() and (idle := (a == 0) & wanted_rows(frequency, path)).any():
+            where = hertz(frequency[idle][0])
             raise FileError(f"{path}: at {where} port {trace.source} is not driven")
         if a.any():
             with np.errstate(all="ignore"):  # an overflow is refused later, with its line

@@ -6,6 +6,7 @@ from datetime import date
 from functools import partial
 from typing import NamedTuple
 
+from rigorvna.calibration.correction.fixtures import EXACT
 from rigorvna.calibration.recordings import omissions
 from rigorvna.calibration.solution import Method
 from rigorvna.certificate import dcc, drafts, pdf, workbook
@@ -19,10 +20,12 @@ from rigorvna.jobs.folder.issued import Issue, folder_for
 from rigorvna.jobs.folder.outcome import Summary
 from rigorvna.jobs.read.job import Device
 from rigorvna.network.sparameters import SParameters
+from rigorvna.network.sweep import frequencies_in_band
 from rigorvna.notices import Notice, distinct, issue as issue_notice, warn, watching
 from rigorvna.notices.codes import UNVERIFIED
 from rigorvna.notices.record import only_doubts
 from rigorvna.tables import conformity
+from rigorvna.tables.request import Request
 from rigorvna.tables.statement import Statement, make_statement, parameter_places
 from rigorvna.tables.values import encode_table
 from rigorvna.uncertain import Array
@@ -55,6 +58,7 @@ class Certifier:
     singular: tuple[float, ...]  # the swept frequencies that have none
     shared_number: bool  # whether several DUTs rely on the number of [certificate]
     issues: Sequence[Issue]  # the clean certificates that the folder has issued
+    planes: Mapping[str, str]  # the reference plane of each DUT that has fixtures
 
     def number_of(self, device: Device) -> str:
         """Return the number of a DUT's certificate. A number that DUTs share gains their names."""
@@ -73,18 +77,27 @@ class Certifier:
             return own
         return "" if self.shared_number and owners.get(given, device.name) != device.name else given
 
+    def sweep_of(self, device: Device) -> Array:
+        """Return the calibrated frequencies at which a DUT is meant to have a result."""
+        return frequencies_in_band(self.calibrated, device.band)
+
+    def request_for(self, device: Device, labels: tuple[str, ...]) -> Request:
+        """Return what the certificate of a DUT with these ports is to state and judge."""
+        parameters = list(parameter_places(labels))
+        return self.order.request_for(device.name, parameters, device.band, self.sweep_of(device))
+
     def certify(
         self, device: Device, result: SParameters, doubts: Sequence[Notice], filled: set[str]
     ) -> Callable[[], CertificateFiles] | None:
         """Judge a result and begin its documents. The function that is returned finishes them."""
-        request = self.order.request_for(device.name, list(parameter_places(result.labels)))
+        request = self.request_for(device, result.labels)
         verifies = device.certificate and not device.in_batch
         if self.order.request.specifications and not (request.specifications or verifies):
             hint = ", which for any one-port is S11" if result.ports == 1 else ""
             warn(
                 "no_verdict",
-                "no specification applies to this DUT, so it has no verdict; see their `dut` and "
-                f"`parameter`{hint}",
+                "no specification applies to this DUT, so it has no verdict; see their `dut`"
+                f"{', `band`' if device.band else ''} and `parameter`{hint}",
             )
         # Even a run without documents must find out whether the issued ones still hold.
         in_place = any(x.name == device.name and not x.kept_in for x in self.issues)
@@ -92,7 +105,10 @@ class Certifier:
             return None
         with watching() as raised:
             unrecorded = _parameters_to_omit(device, result, filled)
-            statement = make_statement(result, request, unrecorded, self.singular, self.calibrated)
+            singular = [
+                f for f in self.singular if not (band := device.band) or band[0] <= f <= band[1]
+            ]
+            statement = make_statement(result, request, unrecorded, singular, self.sweep_of(device))
         if not (self.formats - {"table"} or in_place):
             return partial(
                 CertificateFiles,
@@ -191,6 +207,8 @@ class Certifier:
             "Effects counted": self._effects_text(device, statement.result, doubts),
             "Verification": (self.verification if verified else "") or "None.",
         }
+        if device.fixtures.given:
+            facts["Reference plane"] = self.planes[device.name]
         return Certificate(name, item, given, facts, standing, statement)
 
     def _effects_text(self, device: Device, result: SParameters, doubts: Sequence[Notice]) -> str:
@@ -198,6 +216,11 @@ class Certifier:
         omitted = omissions.effects_left_out(doubts)
         repeated = {"noise"} if len(device.connections[0].files) > 1 else set()
         counted, negligible = ["The standards"], []
+        exact = {name for x in doubts if x.code == EXACT and not x.source for name in x.subjects}
+        for file in dict.fromkeys(device.fixtures.given):
+            (omitted if file.name in exact else counted).append(
+                f"the fixture '{writable(file.name)}'"
+            )
         for effect in EFFECTS:
             if effect == "crosstalk" and not self.method.feels_crosstalk(result.ports):
                 continue

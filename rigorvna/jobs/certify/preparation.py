@@ -16,7 +16,10 @@ from rigorvna.jobs.read import description
 from rigorvna.jobs.read.calibrate import Setup
 from rigorvna.jobs.read.job import Device, Job
 from rigorvna.network.sparameters import SParameters
+from rigorvna.network.sweep import points_in_band
 from rigorvna.notices import Notice, silenced, warn
+from rigorvna.tables.conformity import Specification
+from rigorvna.tables.request import locate_frequencies
 from rigorvna.tables.statement import make_statement, parameter_places
 from rigorvna.uncertain import quantity
 
@@ -44,7 +47,9 @@ def prepare_certifier(
             "absolute waves get no certificate and no verdict; their results are in .waves.csv",
         )
     parameters = {x.name: list(parameter_places(_port_labels(x, calibration))) for x in devices}
-    check_order(job.top, order, parameters, solution.sweep, solution.usable)
+    inside = points_in_band(solution.sweep, solution.band or (0.0, np.inf))
+    sweep, usable = solution.sweep[inside], solution.usable[inside]
+    check_order(job.top, order, parameters, sweep, usable)
     facts = description.certificate_facts(job, setup)
     certifier = Certifier(
         order=order,
@@ -55,11 +60,17 @@ def prepare_certifier(
         effects=frozenset(filter(solution.model.influences.figures.has, EFFECTS)),
         verification=writable(" ".join(solution.verification)),
         ports=calibration.ports,
-        calibrated=calibration.frequency,
-        singular=tuple(solution.sweep[~solution.usable].tolist()),
+        calibrated=sweep[usable],
+        singular=tuple(sweep[~usable].tolist()),
         shared_number=sum(not device.item.number for device in devices) > 1,
         issues=issues,
+        planes={
+            x.name: writable(description.plane_behind_fixtures(x, setup))
+            for x in devices
+            if x.fixtures.given
+        },
     )
+    _check_bands(job, certifier, devices, calibration)
     _check_numbers(job, certifier, devices)
     if "pdf" in wanted and devices and (order.look.logo or order.look.template):
         _check_look(job, certifier, devices[0], calibration)
@@ -70,6 +81,26 @@ def _port_labels(device: Device, calibration: Calibration) -> tuple[str, ...]:
     """Return the labels of a DUT's own ports, counted from 1."""
     count = len(device.connections[0].ports or calibration.ports)
     return tuple(str(port + 1) for port in range(count))
+
+
+def _check_bands(
+    job: Job, certifier: Certifier, devices: list[Device], calibration: Calibration
+) -> None:
+    """Refuse a band that leaves a DUT no frequency to list, or a specification no DUT to judge."""
+    if not any(device.band for device in devices):
+        return
+    tables, applied = job.top.sections("dut"), set[Specification]()
+    for device in devices:
+        request = certifier.request_for(device, _port_labels(device, calibration))
+        applied.update(request.specifications)
+        if request.frequencies == ():
+            tables[device.table].fail("band", "it holds none of the frequencies of [certificate]")
+        with tables[device.table].locate_errors("band"):
+            locate_frequencies(request, certifier.sweep_of(device))
+    wanted = certifier.order.request.specifications
+    for table, specification in zip(job.top.sections("specification"), wanted, strict=True):
+        if specification not in applied:
+            table.fail("band", "it lies outside the band of every DUT that it is for")
 
 
 def _check_numbers(job: Job, certifier: Certifier, devices: list[Device]) -> None:
@@ -95,10 +126,11 @@ def _check_numbers(job: Job, certifier: Certifier, devices: list[Device]) -> Non
 def _check_look(job: Job, certifier: Certifier, device: Device, calibration: Calibration) -> None:
     """Try the logo and the template on a stand-in for the first DUT."""
     labels, look = _port_labels(device, calibration), certifier.order.look
-    s = np.full((len(calibration.frequency), len(labels), len(labels)), 0.1 + 0j)
-    request = certifier.order.request_for(device.name, list(parameter_places(labels)))
+    frequency = certifier.sweep_of(device)
+    s = np.full((len(frequency), len(labels), len(labels)), 0.1 + 0j)
+    request = certifier.request_for(device, labels)
     with silenced():
-        statement = make_statement(SParameters(calibration.frequency, quantity(s, 0.01)), request)
+        statement = make_statement(SParameters(frequency, quantity(s, 0.01)), request)
         certificate = certifier.certificate(device, statement, [])
         section = job.top.section("certificate")
         for key, tried in (("logo", pdf.Look(look.logo)), ("template", look)):

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from itertools import zip_longest
@@ -16,13 +16,16 @@ from rigorvna.checks.verdicts import CheckResult
 from rigorvna.errors import ClusterError, RigorError
 from rigorvna.formats import atomic
 from rigorvna.formats.archive import archive
+from rigorvna.instrument.measurement import Measurement
 from rigorvna.jobs.folder import outputs
 from rigorvna.jobs.folder.outcome import WorkingOutcome
 from rigorvna.jobs.process.products import CorrectedDut, Products, Settings, file_endings
-from rigorvna.jobs.read.job import Device
+from rigorvna.jobs.read.fixtures import LoadedFixtures, fixtures_of
+from rigorvna.jobs.read.job import Device, RawFiles
 from rigorvna.network.absolute import AbsoluteWaves
 from rigorvna.network.doubts import add_doubts, doubts_of, with_doubts
 from rigorvna.network.sparameters import SParameters
+from rigorvna.network.sweep import Band, common_band
 from rigorvna.notices import collecting, distinct, watching
 from rigorvna.notices.record import without_folders
 from rigorvna.uncertain import digest
@@ -48,17 +51,29 @@ class Processed(NamedTuple):
     staged: dict[str, Path]  # the temporary file for each of the outputs
 
 
-def correct_dut(calibration: Calibration, device: Device) -> CorrectedDut:
+def read_recording(raw: RawFiles, calibrated: Band | None, own: Band | None) -> Measurement:
+    """Read one connection of a DUT, which may have its `own` band within the `calibrated` one."""
+    if own and len(raw.files) == 1:
+        # The correction cuts it, and it keeps its identity. But what lies outside must not matter.
+        with suppress(RigorError), collecting() as raised:
+            measurement = raw.read(calibrated)
+            if not raised:
+                return measurement
+    return raw.read(common_band(calibrated, own))
+
+
+def correct_dut(calibration: Calibration, device: Device, fixtures: LoadedFixtures) -> CorrectedDut:
     """Read a DUT's files and correct them. Its doubts name no folder of this machine."""
     result: SParameters | AbsoluteWaves
+    read = partial(read_recording, calibrated=solution_of(calibration).band, own=device.band)
     if device.connections[0].waves:
         with watching() as raised:
-            measurement = device.connections[0].read()
-        waves = calibration.correct_waves(measurement, name=device.name)
+            measurement = read(device.connections[0])
+        waves = calibration.correct_waves(measurement, name=device.name, band=device.band)
         result, checks, filled = add_doubts(waves, raised), list[CheckResult](), set[str]()
     else:
         connections = [
-            devices.DeviceConnection(raw.read(), turned.read() if turned else None)
+            devices.DeviceConnection(read(raw), read(turned) if turned else None)
             for raw, turned in zip_longest(device.connections, device.turned)
         ]
         result, checks, filled = devices.correct_device(
@@ -67,6 +82,8 @@ def correct_dut(calibration: Calibration, device: Device) -> CorrectedDut:
             device.name,
             active=device.active,
             reciprocal=device.reciprocal,
+            band=device.band,
+            fixtures=fixtures_of(device.fixtures, fixtures),
         )
     doubts = [without_folders(doubt, device.files) for doubt in doubts_of(result)]
     return CorrectedDut(with_doubts(result, doubts), checks, filled)
@@ -104,6 +121,7 @@ class Processor:
     calibration: Calibration
     common: dict[Node, int]  # the calibration's nodes, as the archive numbers them
     settings: Settings
+    fixtures: LoadedFixtures
     mapper: Mapper = map_in_threads
     progress: Progress | None = None
 
@@ -128,11 +146,11 @@ class Processor:
             archived = "archive" in settings.formats
             if earlier and self._is_complete(earlier, outcome.fingerprint):
                 if archived:
-                    result = correct_dut(self.calibration, device).result
+                    result = correct_dut(self.calibration, device, self.fixtures).result
                     entry = archive.make_entry(with_doubts(result, earlier.carried), self.common)
                 earlier.skipped = True
                 return partial(Processed, earlier, entry, {})
-            result = products.make(correct_dut(self.calibration, device))
+            result = products.make(correct_dut(self.calibration, device, self.fixtures))
             outcome.carried = list(doubts_of(result))
             entry = archive.make_entry(result, self.common) if archived else None
         return partial(self._finish_device, outcome, products, entry)
@@ -172,6 +190,10 @@ class Processor:
             device.item,
             self.settings.certifier and self.settings.certifier.number_of(device),
         )
+        inputs = [*inputs, *([f"band {device.band}"] if device.band else [])]
+        for side, file in enumerate(device.fixtures):
+            if file:
+                inputs.append(str((side, file.name, file[1:], self.settings.fixture_sums[file])))
         return digest(self.settings.fingerprint, device.name, str(shape), *inputs)
 
     def _is_complete(self, earlier: WorkingOutcome, fingerprint: str) -> bool:

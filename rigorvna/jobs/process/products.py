@@ -1,6 +1,6 @@
 """What a job makes of one result: the bytes of its files, and its headline figures."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -19,6 +19,7 @@ from rigorvna.jobs.folder import outputs
 from rigorvna.jobs.folder.issued import Issue
 from rigorvna.jobs.folder.outcome import Summary
 from rigorvna.jobs.process.headlines import highlights, profile
+from rigorvna.jobs.read.fixtures import FixtureFile
 from rigorvna.jobs.read.job import Device
 from rigorvna.network.absolute import AbsoluteWaves
 from rigorvna.network.derived import NEAR
@@ -65,6 +66,7 @@ class Settings:
     trials: int | None = None
     seed: int = 0
     certifier: Certifier | None = None
+    fixture_sums: Mapping[FixtureFile, list[str]] = field(default_factory=dict)  # of their files
 
 
 def file_endings(device: Device, settings: Settings, ports: int) -> list[str]:
@@ -79,7 +81,7 @@ def file_endings(device: Device, settings: Settings, ports: int) -> list[str]:
     chosen += [ending for name, ending in known.items() if name in settings.formats]
     if device.certificate:
         chosen.append(".verification.csv")
-    if settings.residual is not None:
+    if settings.residual is not None and not device.fixtures.given:
         chosen.append(".residual.csv")
     if settings.trials:
         chosen.append(".mc.sdatcv")
@@ -196,7 +198,13 @@ class Products:
         if run:
             mean = add_doubts(copy_sparameters_with(result, s=run.mean), result.doubts)
             made[".mc.sdatcv"] = files.encode(mean, Path(f"{stem}.mc.sdatcv"), run.covariance())
-        if settings.residual is not None:
+        if settings.residual is not None and device.fixtures.given:
+            warn(
+                "residual_budget",
+                "a DUT with deembed gets no residual budget, whose figures hold at the "
+                "calibration's own reference plane",
+            )
+        elif settings.residual is not None:
             side = side_by_side(
                 settings.residual,
                 result,

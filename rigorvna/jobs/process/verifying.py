@@ -1,5 +1,6 @@
 """A job's verification standards, which vouch for its calibration or cast doubt on all results."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 from rigorvna.calibration.recordings import verification
@@ -24,6 +25,7 @@ from rigorvna.network.sweep import span_text
 from rigorvna.notices import Notice, collecting, distinct, issue, silenced, warn
 from rigorvna.notices.codes import UNVERIFIED
 from rigorvna.notices.record import only_doubts, without_folders
+from rigorvna.uncertain import as_uncertain
 
 
 def verification_standards(job: Job) -> list[Device]:
@@ -41,7 +43,7 @@ def verify_calibration(job: Job, setup: Setup) -> Setup:
     for device in verification_standards(job):
         try:
             with silenced():  # it has its say when its turn comes
-                result = correct_dut(calibration, device).result
+                result = correct_dut(calibration, device, setup.fixtures).result
                 assert isinstance(result, SParameters)
                 with collecting() as of_reading:
                     reference = read_certificate(device, calibration)
@@ -55,7 +57,7 @@ def verify_calibration(job: Job, setup: Setup) -> Setup:
         doubts += doubts_of_checks([row], enlarge=True)
         if row.verdict != "passed":
             continue
-        if cause := _why_it_proves_nothing(device, solution, result, reference, found):
+        if cause := _why_it_proves_nothing(device, setup, result, reference, found):
             warn("comparison", f"'{device.name}' does not verify the calibration: {cause}")
         else:
             own, joined = device.connections[0].ports or calibration.ports, solution.joins_ports
@@ -74,19 +76,31 @@ def verify_calibration(job: Job, setup: Setup) -> Setup:
     return replace(setup, calibration=changed)
 
 
+def _rests_on(fixture: SParameters, solution: Solution) -> bool:
+    """Say whether a fixture was found with this calibration, as an adapter between two tiers is."""
+    inputs = [x for terms in solution.errors.matrices for x in as_uncertain(terms).inputs()]
+    # Any calibration may share the kit, but only this one has the noise of its recordings.
+    telling = [x for x in inputs if x.group == "noise"] or inputs
+    return bool({x.id for x in telling} & {x.id for x in fixture.s.inputs()})
+
+
 def _why_it_proves_nothing(
     device: Device,
-    solution: Solution,
+    setup: Setup,
     result: SParameters,
     reference: SParameters,
     found: Verification,
 ) -> str:
     """Return why a DUT that agrees with its reference would have done so in any case."""
-    with silenced():
-        sweeps = sweep_ids(device.connections[0].read().raw)
+    solution = solution_of(setup.calibration)
+    sweeps: tuple[str, ...] = ()
+    with silenced(), suppress(RigorError):  # a standard's can be read in all of this band
+        sweeps = sweep_ids(device.connections[0].read(solution.band).raw)
     codes = {doubt.code for doubt in doubts_of(reference)}
     if solution.sweeps.keys() & sweeps:
         return "its recording is that of a standard"
+    if any(_rests_on(setup.fixtures[x], solution) for x in device.fixtures.given):
+        return "its fixture was found with this calibration, whose mistakes may then cancel"
     if "check_failed" in codes:
         return "its reference has failed a check itself"
     if UNVERIFIED in codes and abs(found.difference).max() < ROUNDING:

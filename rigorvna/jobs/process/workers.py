@@ -5,7 +5,7 @@ import pickle
 import signal
 import sys
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -17,6 +17,7 @@ from rigorvna.errors import RigorError
 from rigorvna.formats.archive import contents
 from rigorvna.jobs.process.device import Processor
 from rigorvna.jobs.process.products import Settings
+from rigorvna.jobs.read.fixtures import FixtureFile
 from rigorvna.uncertain.record.stored import Tape
 from rigorvna.uncertain.serialise import Reader
 from rigorvna.uncertain.trials import Mapper
@@ -35,19 +36,25 @@ class RemoteProcessor:
 
     tape: Tape
     settings: Settings
+    fixtures: Mapping[FixtureFile, tuple[str, Tape]]  # names, and tapes that build on `tape`
 
     @cached_property
     def processor(self) -> Processor:
         reader = Reader(self.tape)
         calibration = contents.calibration_from_data(reader.content)
-        return Processor(calibration, {n: k for k, n in enumerate(reader.nodes)}, self.settings)
+        fixtures = {
+            file: contents.result_from_data(Reader(tape, reader).content, name)
+            for file, (name, tape) in self.fixtures.items()
+        }
+        common = {n: k for k, n in enumerate(reader.nodes)}
+        return Processor(calibration, common, self.settings, fixtures)
 
     def __call__(self, tasks: list[Any]) -> list[Any]:
         with _ONE_AT_A_TIME:  # a Dask worker has threads, which would share one calibration
             return list(self.processor.process_each(tasks))
 
     def __reduce__(self) -> Any:
-        return RemoteProcessor, (self.tape, self.settings)
+        return RemoteProcessor, (self.tape, self.settings, self.fixtures)
 
 
 _ONE_AT_A_TIME = Lock()

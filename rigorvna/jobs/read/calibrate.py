@@ -17,15 +17,17 @@ from rigorvna.errors import FileError, RigorError
 from rigorvna.formats import files
 from rigorvna.formats.archive.archive import read_archive
 from rigorvna.instrument.figures import Figures, Instrument
+from rigorvna.jobs.read.fixtures import LoadedFixtures
 from rigorvna.jobs.read.job import Job, RawFiles, connections
 from rigorvna.jobs.read.power_and_phase import apply_power_and_phase
+from rigorvna.network.sweep import common_band, frequencies_in_band
 from rigorvna.notices import Notice, distinct, issue, watching
-from rigorvna.notices.record import only_doubts, without_folders
+from rigorvna.notices.record import only_doubts, overlaps, without_folders
 from rigorvna.standards.base import Kit
 from rigorvna.standards.estimates import OFFSET, SlidingLoad
 from rigorvna.uncertain import digest
 
-_COMMON = ("option_line", "method", "kit", "instrument", "if_bandwidth", "enlarge")
+_COMMON = ("option_line", "method", "kit", "instrument", "if_bandwidth", "enlarge", "band")
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,7 @@ class Setup:
     kit: Kit | None = None  # None for a stored calibration
     standards: list[tuple[str, RawFiles]] = field(default_factory=list)
     origin: dict[str, Any] | None = None  # the provenance of a stored calibration
+    fixtures: LoadedFixtures = field(default_factory=dict)  # of all DUTs
 
 
 def keys_of(method: str) -> tuple[str, ...]:
@@ -58,6 +61,7 @@ def calibrate(job: Job) -> Setup:
     for key in section.table:
         if key not in _COMMON + keys:
             section.fail(key, f"the method {name} does not use this key")
+    band = section.band()
     kit_name = section.text("kit")
     with section.locate_errors("kit"):
         kit_path = kits.kit_path(kit_name, job.path.parent)
@@ -82,7 +86,7 @@ def calibrate(job: Job) -> Setup:
         with table.locate_errors("through"):
             through = kit[table.text("through")] if "through" in table else None
         known = table.flag("known", True)
-        measured = [replace(x.read(), through=through, known=known) for x in found]
+        measured = [replace(x.read(band), through=through, known=known) for x in found]
         standards.append((standard, measured if key == "positions" else measured[0]))
         listed += [(standard.name, recording) for recording in found]
     if not standards:
@@ -90,7 +94,7 @@ def calibrate(job: Job) -> Setup:
     used += [path for _, recording in listed for path in recording.sources]
     options |= _read_method_options(section, kit, used)
     try:
-        calibration = method(standards, **options)
+        calibration = with_solution(method(standards, **options), band=band)
     except FileError:
         raise
     except RigorError as error:
@@ -111,7 +115,7 @@ def add_to_calibration(setup: Setup, raised: Iterable[Notice]) -> Setup:
 
 def _load_stored_calibration(job: Job, section: Section) -> Setup:
     """Load the calibration from the archive that the job names."""
-    if extra := [key for key in section.table if key != "archive"]:
+    if extra := [key for key in section.table if key not in ("archive", "band")]:
         section.fail(extra[0], "a stored calibration is used as it is, so this key has no effect")
     if "standard" in job.top:
         job.top.fail("standard", "a job with a stored calibration has no standards")
@@ -120,10 +124,14 @@ def _load_stored_calibration(job: Job, section: Section) -> Setup:
     calibration = archive.calibration
     if calibration is None:
         section.fail("archive", f"{path} holds no calibration")
-    issue(*calibration.doubts)
+    with section.locate_errors("band"):
+        band = common_band(solution_of(calibration).band, section.band())
+        span = frequencies_in_band(calibration.frequency, band)[[0, -1]]
+    issue(*(doubt for doubt in calibration.doubts if overlaps(doubt, [tuple(span)])))
     used = [path]
     with watching() as of_waves:
         calibration = apply_power_and_phase(job, calibration, used)
+    calibration = with_solution(calibration, band=band)
     return add_to_calibration(Setup(calibration, used, origin=archive.provenance), of_waves)
 
 
@@ -144,7 +152,7 @@ def _read_method_options(section: Section, kit: Kit, used: list[Path]) -> dict[s
     """Read the switch terms, isolation and reference plane, and add their files to `used`."""
     options: dict[str, Any] = {}
     line = section.text("option_line", None)
-    read = partial(files.read_sweeps, named_by_path=True, option_line=line)
+    read = partial(files.read_sweeps, named_by_path=True, option_line=line, band=section.band())
     for key in ("switch_terms", "isolation"):
         if key in section:
             groups, everything = section.file_groups(key), section.files(key)

@@ -9,8 +9,8 @@ from rigorvna.calibration.result import solution_of
 from rigorvna.definitions.toml import Section
 from rigorvna.errors import RigorError
 from rigorvna.jobs.read.calibrate import Setup
-from rigorvna.jobs.read.job import Job
-from rigorvna.network.sweep import bands_text, span_text
+from rigorvna.jobs.read.job import Device, Job
+from rigorvna.network.sweep import band_text, bands_text, span_text
 from rigorvna.standards.base import UniformLine
 from rigorvna.standards.estimates import Line
 from rigorvna.standards.models import length_of
@@ -70,6 +70,8 @@ def _facts(job: Job, setup: Setup) -> Iterator[tuple[str, str]]:
     yield "Analyser's serial", instrument.serial or "not stated"
     yield "Ports", ports_text(calibration.ports)
     yield "Sweep", span_text(solution.sweep)
+    if solution.band:
+        yield "Band", f"Every recording is cut to {band_text(solution.band)}"
     if (dropped := ~solution.usable).any():
         where = bands_text(solution.sweep, dropped)
         yield "No result", f"{dropped.sum()} singular point(s): {where}"
@@ -109,6 +111,23 @@ def reference_impedance(setup: Setup) -> str:
     if isinstance(x := lines[0], Line) and x.impedance is x.capacitance is None:
         return f"{nominal}, which '{x.name}' is taken to have"
     return nominal
+
+
+def plane_behind_fixtures(device: Device, setup: Setup) -> str:
+    """Say in words where the reference plane of a DUT with fixtures is."""
+    ports, places = len(device.connections[0].ports or setup.calibration.ports), []
+    for side, file in enumerate(device.fixtures):
+        if file:
+            width = setup.fixtures[file].ports // 2
+            numbers = range(ports - width + 1, ports + 1) if side else range(1, width + 1)
+            places.append(
+                f"'{file.name}' on {'ports' if width > 1 else 'port'} {ports_text(numbers)}"
+            )
+    subject = "fixtures" if len(places) > 1 else "fixture"
+    return (
+        f"Behind the {subject} {' and '.join(places)}. The results are de-embedded, and are of "
+        "the item alone"
+    )
 
 
 def _stored_table(origin: Mapping[str, object]) -> dict[str, Any]:

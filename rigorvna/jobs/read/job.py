@@ -14,6 +14,8 @@ from rigorvna.definitions.toml import Section
 from rigorvna.formats import files, paths
 from rigorvna.formats.text.waves import read_one_state
 from rigorvna.instrument.measurement import HEADER, Measurement, port_numbers, time_in_seconds
+from rigorvna.jobs.read.fixtures import FixtureFiles, find_fixtures
+from rigorvna.network.sweep import Band
 
 _PLACE = ("port", "ports", "time", "cable_position", "connection", "turned")
 _READING = ("result", "option_line", "incident")
@@ -43,11 +45,11 @@ class RawFiles:
             *(p for x in self.files for p in files.support_files(x)),
         ]
 
-    def read(self) -> Measurement:
-        """Read the sweeps, and return them as one measurement."""
+    def read(self, within: Band | None = None) -> Measurement:
+        """Read the sweeps, cut them to a band, and return them as one measurement."""
         raw: Any
         if self.waves:
-            raw = [read_one_state(path) for path in self.files]
+            raw = [read_one_state(path, within) for path in self.files]
         else:
             raw = files.read_sweeps(
                 self.files,
@@ -55,6 +57,7 @@ class RawFiles:
                 result=self.result,
                 option_line=self.option_line,
                 incident=self.incident,
+                band=within,
             )
         return Measurement(
             raw,
@@ -79,6 +82,9 @@ class Device:
     certificate_result: str | None = None
     item: items.Item = field(default_factory=items.Item)
     in_batch: bool = False
+    band: Band | None = None
+    fixtures: FixtureFiles = field(default_factory=FixtureFiles)
+    table: int = 0  # which [[dut]] names it, from 0
 
     @property
     def files(self) -> list[Path]:
@@ -110,8 +116,10 @@ def read_job(path: str | PathLike[str]) -> Job:
     top.text("title", "")
     devices: dict[str, Device] = {}
     sections = top.sections("dut")
-    for section in sections:
-        for device in _attach_items(section, _read_devices(section)):
+    for number, section in enumerate(sections):
+        found = _attach_items(section, _read_devices(section))
+        band, fixtures = section.band(), find_fixtures(section)
+        for device in (replace(x, band=band, fixtures=fixtures, table=number) for x in found):
             if (other := devices.setdefault(device.name, device)) is not device:
                 section.fail(
                     "each" if "each" in section else "name",
@@ -208,7 +216,7 @@ def _read_devices(section: Section) -> list[Device]:
     """Read one [[dut]], which gives one DUT or, with `each`, one for each file."""
     keys, others = ("raw", "each", "connections", "waves"), ["name", "raw_reversed", "certificate"]
     companions = {"incident_reversed": "raw_reversed", "certificate_result": "certificate"}
-    allowed = [*others, "active", "reciprocal", *companions, *items.KEYS]
+    allowed = [*others, "active", "reciprocal", "band", "deembed", *companions, *items.KEYS]
     key, found = connections(section, keys, allowed)
     for companion, needed in companions.items():
         if companion in section and needed not in section:
@@ -220,7 +228,7 @@ def _read_devices(section: Section) -> list[Device]:
     certificate = section.file("certificate") if "certificate" in section else None
     for unused in {
         "each": ["name", "raw_reversed"],
-        "waves": [*others[1:], "reciprocal", "turned"],
+        "waves": [*others[1:], "reciprocal", "turned", "deembed"],
     }.get(key, []):
         if unused in section:
             section.fail(unused, f"this key does not go with '{key}'")

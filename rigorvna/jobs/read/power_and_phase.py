@@ -1,5 +1,6 @@
 """The [power] and [phase] tables of a job, which make its calibration absolute."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -7,14 +8,16 @@ from typing import Any
 import numpy as np
 
 from rigorvna.calibration.methods.nvna import PhaseReference, PowerMeter, absolute
-from rigorvna.calibration.result import Calibration
+from rigorvna.calibration.result import Calibration, solution_of
 from rigorvna.definitions.quantities import stated_quantity
 from rigorvna.definitions.toml import Section
 from rigorvna.formats import files
+from rigorvna.formats.text.waves import read_frequencies
 from rigorvna.jobs.read.job import Job, connections
+from rigorvna.network.sweep import points_in_band
 from rigorvna.notices import warn
 from rigorvna.standards.base import Range
-from rigorvna.uncertain import Number, as_number, digest, quantity
+from rigorvna.uncertain import Array, Number, Uncertain, as_number, digest, quantity
 
 _RATIO = Range("", 0.1, 10, zero=False)
 _METER = {"calibration_factor": _RATIO, "instrumentation": _RATIO, "mismatch": _RATIO}
@@ -28,6 +31,7 @@ def apply_power_and_phase(job: Job, calibration: Calibration, used: list[Path]) 
     if "power" not in job.top and "phase" not in job.top:
         return calibration
     pairs: dict[str, Any] = {}
+    band = solution_of(calibration).band
     for name, keys, build in (
         ("power", POWER_KEYS, _read_power_meter),
         ("phase", PHASE_KEYS, partial(_read_phase_reference, z0=calibration.z0)),
@@ -36,9 +40,24 @@ def apply_power_and_phase(job: Job, calibration: Calibration, used: list[Path]) 
         _, (recording,) = connections(section, ("waves",), keys)
         used += recording.sources
         identity = digest(name, str(section.get("serial", str | int, "text", "")))
-        pairs[name] = build(section, identity, used), recording.read()
+        figures = build(section, identity, used)
+        if band:
+            figures = _cut_figures(
+                figures, points_in_band(read_frequencies(recording.files[0]), band)
+            )
+        pairs[name] = figures, recording.read(band)
     with job.top.locate_errors():
         return absolute(calibration, **pairs)
+
+
+def _cut_figures(
+    figures: PowerMeter | PhaseReference, inside: Array
+) -> PowerMeter | PhaseReference:
+    """Keep the points `inside` the band of each list that is as long as the uncut recording."""
+    lists = {key: x for key, x in vars(figures).items() if isinstance(x, np.ndarray | Uncertain)}
+    points = np.flatnonzero(inside)
+    cut: dict[str, Any] = {key: x[points] for key, x in lists.items() if x.shape == inside.shape}
+    return replace(figures, **cut)
 
 
 def _read_array(section: Section, key: str, unit: str = "") -> Any:
