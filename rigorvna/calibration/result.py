@@ -14,9 +14,8 @@ from rigorvna.checks.verdicts import CheckResult
 from rigorvna.errors import CalibrationError
 from rigorvna.instrument.measurement import Measurement, Recording, Time, as_measurement
 from rigorvna.network.absolute import AbsoluteWaves
-from rigorvna.network.cutting import cut_to_band
 from rigorvna.network.doubts import doubts_of, with_doubts
-from rigorvna.network.sparameters import SParameters, SParametersLike, as_sparameters
+from rigorvna.network.sparameters import SParameters, SParametersLike
 from rigorvna.network.sweep import Band, checked_band, common_band, frequencies_in_band, span_text
 from rigorvna.notices import Notice, warn, watching
 from rigorvna.notices.record import overlaps, without_unverified
@@ -199,7 +198,7 @@ class Calibration:
         """
         own, both = self._bands(band)
         measurement = _measurement_with(
-            _cut_repeats(raw, both),
+            subset.cut_repeats(raw, self._solution, own),
             port=port,
             ports=ports,
             time=time,
@@ -209,7 +208,7 @@ class Calibration:
         )
         name = measurement.raw.name if name is None else name
         if raw_reversed is not None and not isinstance(raw_reversed, Measurement):
-            mean = as_measurement(_cut_repeats(raw_reversed, both)).raw
+            mean = as_measurement(subset.cut_repeats(raw_reversed, self._solution, own)).raw
             raw_reversed = replace(measurement, raw=mean, connection=None)
         connection_made = devices.DeviceConnection(measurement, raw_reversed)
         sweep = frequencies_in_band(self.frequency, both)
@@ -278,7 +277,7 @@ class Calibration:
             raise CalibrationError("absolute waves need a power and a phase calibration too")
         own, both = self._bands(band)
         measurement = _measurement_with(
-            _cut_repeats(raw, both),
+            subset.cut_repeats(raw, self._solution, own),
             port=port,
             ports=ports,
             time=time,
@@ -328,14 +327,6 @@ class _Changes(TypedDict, total=False):
 def with_solution(calibration: Calibration, **changes: Unpack[_Changes]) -> Calibration:
     """Return the same calibration, with these fields of its solution changed."""
     return Calibration(replace(solution_of(calibration), **changes))
-
-
-def _cut_repeats(raw: Recording, band: Band | None) -> Recording:
-    """Cut repeated sweeps to a band, so that nothing outside it acts on their mean."""
-    if band is None or not isinstance(raw, list | tuple) or len(raw) < 2:
-        return raw
-    sweeps = [x if isinstance(x, AbsoluteWaves) else as_sparameters(x) for x in raw]
-    return [cut_to_band(x, band) for x in sweeps]
 
 
 def _measurement_with(raw: Recording, **options: Any) -> Measurement:

@@ -101,6 +101,11 @@ def not_reciprocal(lab):
     lab.record("pad", [[0.05, 0.5], [0.502, 0.05]])
 
 
+def an_exact_fixture(lab):
+    rv.SParameters(F, np.tile([[0, 1], [1, 0]], (16, 1, 1))).write(lab.folder / "fixture.s2p")
+    lab.change('pad.s2p"', 'pad.s2p"\ndeembed = ["fixture.s2p", ""]')
+
+
 def a_broken_verification(lab):
     lab.verify(extra="port = 1")
     (lab.folder / "check.s1p").write_text("")
@@ -208,6 +213,7 @@ CAUSES = {
     "port_order": edit(None, '"pad.s2p"', '"pad.s2p"\nports = [2, 1]'),
     "second_tier": corrected_standards,
     "stray_sweep": a_stray_sweep,
+    "exact_fixture": an_exact_fixture,
     "file_cut_off": with_file("pad.s2p", lambda text: "".join(text.splitlines(True)[:-1])),
     "file_ambiguous": with_file("pad.s2p", lambda text: text.replace("R 50", "R 50\n# Hz S MA")),
     "not_measured": a_file_without_the_reverse_traces,

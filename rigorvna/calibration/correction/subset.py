@@ -4,10 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from rigorvna.calibration.solution import Solution
 from rigorvna.errors import CalibrationError
-from rigorvna.instrument.measurement import Measurement, RawData, sweep_ids
+from rigorvna.instrument.measurement import Measurement, RawData, Recording, sweep_ids
+from rigorvna.network.absolute import AbsoluteWaves
 from rigorvna.network.cutting import Swept, cut_to_band, take_points
 from rigorvna.network.origin import origin_of, with_origin
+from rigorvna.network.sparameters import as_sparameters
 from rigorvna.network.sweep import (
     Band,
     bands_of,
@@ -18,6 +21,25 @@ from rigorvna.network.sweep import (
 )
 from rigorvna.notices import warn
 from rigorvna.uncertain import Array
+
+
+def is_of_a_standard(raw: RawData, solution: Solution) -> bool:
+    """Say whether a recording, cut to the calibration's band, has sweeps of a standard."""
+    return bool(solution.sweeps.keys() & sweep_ids(raw))
+
+
+def cut_repeats(raw: Recording, solution: Solution, band: Band | None) -> Recording:
+    """Cut repeated sweeps, so that nothing outside a device's band acts on their mean.
+
+    Those of a standard are cut later, since their mean must be the one that the calibration has.
+    """
+    if not (band or solution.band) or not isinstance(raw, list | tuple) or len(raw) < 2:
+        return raw
+    sweeps = [x if isinstance(x, AbsoluteWaves) else as_sparameters(x) for x in raw]
+    sweeps = [cut_to_band(x, solution.band) for x in sweeps]
+    if is_of_a_standard(sweeps[0], solution):
+        return sweeps
+    return [cut_to_band(x, band) for x in sweeps]
 
 
 def cut_measurement(

@@ -11,7 +11,9 @@ from traceback import format_exc
 from typing import NamedTuple, TypeAlias
 
 from rigorvna.calibration.correction import devices
+from rigorvna.calibration.correction.subset import is_of_a_standard
 from rigorvna.calibration.result import Calibration, solution_of
+from rigorvna.calibration.solution import Solution
 from rigorvna.checks.verdicts import CheckResult
 from rigorvna.errors import ClusterError, RigorError
 from rigorvna.formats import atomic
@@ -51,21 +53,23 @@ class Processed(NamedTuple):
     staged: dict[str, Path]  # the temporary file for each of the outputs
 
 
-def read_recording(raw: RawFiles, calibrated: Band | None, own: Band | None) -> Measurement:
-    """Read one connection of a DUT, which may have its `own` band within the `calibrated` one."""
-    if own and len(raw.files) == 1:
-        # The correction cuts it, and it keeps its identity. But what lies outside must not matter.
+def read_recording(raw: RawFiles, solution: Solution, band: Band | None) -> Measurement:
+    """Read one connection of a DUT, which may have a band of its own.
+
+    Where that can wait, the correction cuts it, and it keeps the errors that it has in any band.
+    """
+    if band:
         with suppress(RigorError), collecting() as raised:
-            measurement = raw.read(calibrated)
-            if not raised:
+            measurement = raw.read(solution.band)
+            if is_of_a_standard(measurement.raw, solution) or not (raised or raw.files[1:]):
                 return measurement
-    return raw.read(common_band(calibrated, own))
+    return raw.read(common_band(solution.band, band))
 
 
 def correct_dut(calibration: Calibration, device: Device, fixtures: LoadedFixtures) -> CorrectedDut:
     """Read a DUT's files and correct them. Its doubts name no folder of this machine."""
     result: SParameters | AbsoluteWaves
-    read = partial(read_recording, calibrated=solution_of(calibration).band, own=device.band)
+    read = partial(read_recording, solution=solution_of(calibration), band=device.band)
     if device.connections[0].waves:
         with watching() as raised:
             measurement = read(device.connections[0])

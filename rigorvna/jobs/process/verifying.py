@@ -3,6 +3,7 @@
 from contextlib import suppress
 from dataclasses import replace
 
+from rigorvna.calibration.correction.subset import is_of_a_standard
 from rigorvna.calibration.recordings import verification
 from rigorvna.calibration.result import solution_of, with_solution
 from rigorvna.calibration.solution import Solution
@@ -14,7 +15,6 @@ from rigorvna.comparison.verification import (
     would_show_negation,
 )
 from rigorvna.errors import RigorError
-from rigorvna.instrument.measurement import sweep_ids
 from rigorvna.jobs.process.device import correct_dut
 from rigorvna.jobs.process.products import read_certificate
 from rigorvna.jobs.read.calibrate import Setup
@@ -93,12 +93,10 @@ def _why_it_proves_nothing(
 ) -> str:
     """Return why a DUT that agrees with its reference would have done so in any case."""
     solution = solution_of(setup.calibration)
-    sweeps: tuple[str, ...] = ()
     with silenced(), suppress(RigorError):  # a standard's can be read in all of this band
-        sweeps = sweep_ids(device.connections[0].read(solution.band).raw)
+        if is_of_a_standard(device.connections[0].read(solution.band).raw, solution):
+            return "its recording is that of a standard"
     codes = {doubt.code for doubt in doubts_of(reference)}
-    if solution.sweeps.keys() & sweeps:
-        return "its recording is that of a standard"
     if any(_rests_on(setup.fixtures[x], solution) for x in device.fixtures.given):
         return "its fixture was found with this calibration, whose mistakes may then cancel"
     if "check_failed" in codes:
