@@ -25,7 +25,7 @@ from rigorvna.network.sparameters import (
     as_sparameters,
     copy_sparameters_with,
 )
-from rigorvna.network.sweep import Values, check_same_sweep, is_number, sweep_id
+from rigorvna.network.sweep import Values, check_same_sweep, is_number, nearest_points, sweep_id
 from rigorvna.notices import warn
 from rigorvna.standards.base import Standard
 from rigorvna.uncertain import Array, Numbers, Uncertain, as_uncertain, digest, is_exact, type_a
@@ -67,8 +67,14 @@ def recorded_numbers(
     if not 1 < len(origin.sweeps) < ENOUGH_SWEEPS:
         return numbers
     stated = with_noise(numbers.value) if with_noise else None
-    id = f"{digest(*origin.sweeps, sweep_id(raw.frequency))} pooled {numbers.shape}"
-    pooled = pooled_mean(scatter, len(origin.sweeps), stated, raw.name, id)
+    frequency, own = raw.frequency, scatter
+    if origin.held:  # copied points would pass for noise that neighbours share
+        held = np.array(origin.held)
+        frequency, own = frequency[held], scatter[held]
+        stated = None if stated is None else stated[held]
+    id = f"{digest(*origin.sweeps, sweep_id(frequency))} pooled {own.shape}"
+    pooled = pooled_mean(own, len(origin.sweeps), stated, raw.name, id)
+    pooled = pooled[nearest_points(raw.frequency, frequency)[0]] if origin.held else pooled
     return pooled if node_of(numbers) is node_of(scatter) else pooled + (numbers - scatter)
 
 

@@ -17,6 +17,7 @@ class Origin(NamedTuple):
     wander: float = 0.0  # the score of the slow change between its sweeps; chance explains up to 1
     from_file: bool = False  # whether it was read, and so is no identical twin from a simulation
     band: tuple[float, float] | None = None  # in Hz, if it was cut to one
+    held: tuple[int, ...] = ()  # the points that were recorded, if the others are mere copies
 
 
 _UNKNOWN = Origin()

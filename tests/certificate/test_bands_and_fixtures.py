@@ -88,10 +88,20 @@ def test_the_repeated_sweeps_of_a_standard_keep_their_errors_in_any_band(lab):
     lab.text += f'[[dut]]\nname = "a"\nraw = "load.s1p"\n{IN_BAND}\n'
     done = lab.change("load.s1p", "load_*.s1p").run("sdatcv")
     sweeps = [rv.read(path) for path in sorted(lab.folder.glob("load_*"))]
+    whole = done.calibration.correct(sweeps).select(1.6e9, 3e9)
     for result in (done.result("a"), done.calibration.correct(sweeps, band=(1.6e9, 3e9))):
-        assert np.allclose(
-            result.s.u, rv.load_kit(lab.folder / "kit.toml")["load"].definition(F[3:11]).s.u
-        )
+        assert abs((result.s - whole.s).u).max() < 1e-15
+
+
+@pytest.mark.expects("exact_standard", "effect_left_out")
+def test_a_few_sweeps_have_the_same_noise_whoever_states_the_band():
+    quiet, noisy = (
+        rv.SimulatedVNA(F, instrument=rv.Instrument(noise={"floor": x})) for x in (0, 1e-4)
+    )
+    pairs = [(x, quiet.measure(x)) for x in (rv.Open(), rv.Short(), rv.Load())]
+    sweeps = noisy.sweeps(0.2, [1], 2)
+    expected = rv.osm([(x, raw.select(2e9, 3e9)) for x, raw in pairs]).correct(sweeps)
+    assert np.allclose(rv.osm(pairs).correct(sweeps, band=(2e9, 3e9)).s.u, expected.s.u, atol=0)
 
 
 @pytest.mark.expects("file_cut_off", "band_partly_measured")

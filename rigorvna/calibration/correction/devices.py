@@ -62,13 +62,7 @@ def correct_device(
     with watching() as raised:
         for number, connection in enumerate(connections, 1):
             own = f"{name} {number}" if len(connections) > 1 else name
-            first, turned = (
-                x and subset.cut_measurement(x, solution.band, band) for x in connection
-            )
-            assert first is not None
-            result, found = _correct_connection(
-                solution, first, turned, own, common_band(solution.band, band)
-            )
+            result, found = _correct_connection(solution, *connection, own, band)
             each.append(result)
             readings += found
         for reading in readings:
@@ -107,14 +101,19 @@ def _correct_connection(
             replace(measurement, turned=False),
             turned and replace(turned, turned=False),
         )
-    recorded = [cast(SParameters, x.raw) for x in (measurement, turned) if x]
-    if (points := subset.points_in_sweep(recorded[0], solution.sweep, band)) is not None:
+    recorded = [
+        cast(SParameters, subset.cut_measurement(x, solution.band, band).raw)
+        for x in (measurement, turned)
+        if x
+    ]
+    points = subset.points_in_sweep(recorded[0], solution.sweep, common_band(solution.band, band))
+    if points is not None:
         for raw in recorded[1:]:
             check_same_sweep(
                 raw.frequency, raw.name or "raw_reversed", recorded[0].frequency, "the recording"
             )
-        measurement = subset.fill_to_sweep(measurement, solution.sweep)
-        turned = turned and subset.fill_to_sweep(turned, solution.sweep)
+    measurement = subset.fit_to_sweep(measurement, recorded[0], solution, fill=points is not None)
+    turned = turned and subset.fit_to_sweep(turned, recorded[-1], solution, fill=points is not None)
     readings = [solution.reading_of(measurement, name or "DUT")]
     if flipped and len(readings[0].ports) != 2:
         raise CalibrationError(f"{readings[0].name}: only a two-port can be turned round")

@@ -87,8 +87,24 @@ def fill_to_sweep(measurement: Measurement, sweep: Array) -> Measurement:
     """
     raw = measurement.raw
     whole = take_points(raw, nearest_points(sweep, raw.frequency)[0], sweep)
-    origin = origin_of(raw)._replace(sweeps=sweep_ids(raw))
+    held = tuple(nearest_points(raw.frequency, sweep)[0].tolist())
+    origin = origin_of(raw)._replace(sweeps=sweep_ids(raw), held=held)
     return replace(measurement, raw=with_origin(whole, origin))
+
+
+def fit_to_sweep(
+    given: Measurement, cut: RawData, solution: Solution, *, fill: bool
+) -> Measurement:
+    """Return the measurement to correct: its `cut` recording, if need be filled out to the sweep.
+
+    That of a standard stays whole, so that its errors are just those that the calibration has.
+    """
+    if not fill:
+        return given if cut is given.raw else replace(given, raw=cut)
+    whole = cut_to_band(given.raw, solution.band)
+    if len(whole.frequency) == len(solution.sweep) and is_of_a_standard(whole, solution):
+        return replace(given, raw=whole)
+    return fill_to_sweep(replace(given, raw=cut), solution.sweep)
 
 
 def select_points(result: Swept, kept: Array) -> Swept:

@@ -42,7 +42,7 @@ def warn_of_weak_lines(measured: MeasuredStandards, lines: Sequence[Connection],
             f"the transmission of {names} is too near the noise at "
             f"{bands_text(measured.at_usable(measured.frequency), anywhere)}, so the results "
             "there may be wrong by more than their uncertainty: "
-            "use shorter lines, or reduce the noise",
+            "use shorter lines, reduce the noise, or leave those frequencies out with band",
             bands=bands_of(measured.at_usable(measured.frequency), anywhere),
         )
     return anywhere

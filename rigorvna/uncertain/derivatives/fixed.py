@@ -41,7 +41,9 @@ def _drawn_value(node: Node, arguments: list[Array]) -> Array:
     if node.op == INPUT:
         source = node.params[0].source
         rng = np.random.default_rng(list(source.key))  # the same wherever the input enters
-        variables = rng.standard_normal((source.count, 1, source.points or 1)) * _LANES
+        # A copy of the record may have only some of an input's points.
+        points = node.points if source.is_independent else source.points
+        variables = rng.standard_normal((source.count, 1, points or 1)) * _LANES
         return np.asarray(node.value + node.params[0].departure(variables, node.shape))
     if node.op == LISTED:
         matrix = node.params[0].matrix
