@@ -105,7 +105,7 @@ def interpolate_matrices(
     if (outside := (frequency < known[0]) | (frequency > known[-1])).any():
         raise RigorError(
             f"{name} does not cover the sweep: it has {span_text(known)}, and nothing is "
-            f"extrapolated to {bands_text(frequency, outside)}"
+            f"extrapolated to {bands_text(frequency, outside)}; in a job, band can leave that out"
         )
     index, weights = neighbours(frequency, known)
     lower, upper = s[index[:, 0]], s[index[:, 1]]

@@ -154,6 +154,18 @@ def test_a_stored_fixture_keeps_its_correlation_and_its_doubts_in_a_batch(two_po
     assert any("'line in stored.h5' is in doubt" in x.text for x in stored["d1"].doubts)
 
 
+@pytest.mark.expects("comparison")
+def test_a_fixture_from_the_same_calibration_cannot_verify_it(two_port_lab):
+    lab, line = two_port_lab, fixture(5e-11)
+    lab.add("dut", "line", line.s.value).run("archive")
+    lab.use_stored()
+    line.write(lab.folder / "line.sdatcv")
+    lab.text = lab.text[: lab.text.index("[[dut]]")]
+    check = rv.cascade(line, rv.SParameters(F, np.full(16, 0.3))).s.value
+    assert not lab.verify(check, 'port = 1\ndeembed = ["line.sdatcv", ""]').open_doubts()
+    assert lab.change("line.sdatcv", "stored.h5").open_doubts() == {"unverified"}
+
+
 @pytest.mark.expects("earlier_files")
 def test_a_changed_fixture_is_noticed_on_resuming(lab):
     lab.add("dut", "a", 0.1, 'deembed = ["f.sdatcv", ""]').add("dut", "b", 0.1)

@@ -87,3 +87,10 @@ def test_a_gate_convolves_the_covariances_of_a_calibration_without_its_first_poi
     found = gated.covariance()
     with unshortened():
         assert numerical.covariance_error(found, gated.covariance()) < 1e-9
+
+
+def test_a_number_that_no_input_moves_is_found_among_selected_points():
+    a, b = (rv.quantity(np.ones(9), 0.1) for _ in range(2))
+    points = np.arange(2, 7)
+    x = np.sqrt((0 * a)[points] * b[points]) + (2 * a)[points]
+    assert np.allclose(x.u, 0.2)
