@@ -20,6 +20,7 @@ from rigorvna.instrument.model import MeasurementModel
 from rigorvna.network.absolute import AbsoluteWaves
 from rigorvna.network.combination import NOT_MEASURED
 from rigorvna.network.origin import origin_of
+from rigorvna.network.sweep import Band
 from rigorvna.network.waves import PortTwoPort, Waves
 from rigorvna.notices import Notice
 from rigorvna.uncertain import Array, Numbers, Uncertain, quantity
@@ -74,6 +75,7 @@ class Solution:
     sweeps: dict[str, tuple[str, ...]]  # the standards' sweeps, and the set that each is in
     plane: Array | None = None  # S11 and S21 of the line from a connector to the reference plane
     scale: Uncertain | None = None  # the factor that makes waves absolute
+    band: Band | None = None  # to which every recording is cut
     checks: tuple[CheckResult, ...] = ()
     checked: bool = True  # not so if release 0.1 stored it
     cutoff: float | None = None  # of the ports' medium, if the standards show it: 0 for TEM

@@ -20,6 +20,7 @@ from rigorvna.checks.verdicts import CheckResult, doubts_of_checks, worst_verdic
 from rigorvna.errors import UndecidedSignError
 from rigorvna.instrument.misfit import Misfit, Probe
 from rigorvna.network.origin import origin_of
+from rigorvna.network.sweep import Band
 from rigorvna.notices import Notice, collecting, distinct, issue, silenced, watching
 from rigorvna.notices.record import only_doubts, overlaps, without_unverified
 from rigorvna.standards.models import inherited_doubts
@@ -97,6 +98,7 @@ def solve_and_check(measured: MeasuredStandards, method: Method, solve: Solver) 
     doubts += [verification.unverified_doubt(unverified)] if unverified else []
     spare = len(unverified) < len(measured.ports)
     second_tier = all(origin_of(c.reading.recording).corrected for c in measured.connections)
+    band = _band_of_recordings(measured)
     switch_free, cutoff = measured.switch_free, measured.cutoff(measured.ports)
     if excess or doubts_switch:
         first, misfit = measured, excess and _misfit_from_excess(measured, method, excess)
@@ -117,6 +119,7 @@ def solve_and_check(measured: MeasuredStandards, method: Method, solve: Solver) 
         usable=measured.usable,
         sweeps=measured.sweeps,
         plane=solved.plane,
+        band=band,
         checks=tuple(rows),
         cutoff=cutoff,
         second_tier=second_tier,
@@ -179,6 +182,14 @@ def _solve_without_erratic_points(measured: MeasuredStandards, solve: Solver) ->
             measured.drop_points(np.isin(measured.frequency, refusal.erratic), cause)
         finally:
             issue(*raised)
+
+
+def _band_of_recordings(measured: MeasuredStandards) -> Band | None:
+    """Return the band to which the standards' recordings were cut, if all of them were."""
+    bands = [origin_of(c.reading.recording).band for c in measured.connections]
+    if len(cut := [band for band in bands if band]) < len(bands):
+        return None
+    return min(low for low, _ in cut), max(high for _, high in cut)
 
 
 def _carried_doubts(measured: MeasuredStandards, errors: ErrorModel) -> list[Notice]:
