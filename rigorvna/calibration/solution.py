@@ -1,13 +1,14 @@
 """A solved calibration at work: from a device's recording to its S-parameters or waves."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from rigorvna.calibration.error_model import ErrorModel
 from rigorvna.calibration.recordings.measured import at_usable
+from rigorvna.calibration.recordings.ports import Numbering
 from rigorvna.calibration.recordings.validation import (
     check_overlap,
     check_recording,
@@ -69,6 +70,7 @@ class Solution:
     findings: Findings
     z0: float
     raw_z0: complex
+    numbering: Numbering | None  # None if it was stored before the headers were read
     usable: Array  # which points of the raw sweep have error terms
     sweeps: dict[str, tuple[str, ...]]  # the standards' sweeps, and the set that each is in
     plane: Array | None = None  # S11 and S21 of the line from a connector to the reference plane
@@ -109,11 +111,19 @@ class Solution:
         )
         return [*self.checks, row] if self.checked else [row._replace(message=_NOT_STORED)]
 
+    def place_device(self, measurement: Measurement) -> tuple[tuple[int, ...] | None, Numbering]:
+        """Return the ports that a measurement or its file names, and how they are numbered."""
+        numbering, calibrated = self.numbering, self.errors.ports
+        if numbering is None:
+            numbering = Numbering.assume(measurement, calibrated)
+        forward_only = self.model.forward_only
+        return numbering.place_device(measurement, calibrated, forward_only=forward_only), numbering
+
     def reading_of(self, measurement: Measurement, name: str) -> Reading:
         """Check a device's measurement against the calibration, and settle its ports."""
         raw, sweep = measurement.raw, self.sweep
         check_recording(measurement, name, sweep, "the calibration", self.raw_z0)
-        ports = measurement.ports
+        ports, numbering = self.place_device(measurement)
         if ports is None:
             if raw.ports != len(self.errors.ports):
                 key = "port" if 1 in (raw.ports, len(self.errors.ports)) else "ports"
@@ -125,7 +135,9 @@ class Solution:
         self.errors.index(ports)
         if not self.model.forward_only:
             warn_of_exchanged_ports(measurement, self.errors.ports)
-        reading = Reading.of(measurement, ports, name, self.errors.ports)
+        if numbering.counted and measurement.ports:
+            measurement = replace(measurement, port=None, ports=ports)
+        reading = Reading.of(measurement, ports, name, self.errors.ports, numbering.held(raw))
         check_overlap(reading, self.sweeps)
         return reading
 

@@ -78,7 +78,7 @@ def implements(method: Method) -> Callable[[_Calibrate[_Arguments]], _Calibrate[
 
 def solve_and_check(measured: MeasuredStandards, method: Method, solve: Solver) -> Calibration:
     """Solve for the error terms, check the residuals, and solve again with any misfit."""
-    with watching() as raised:
+    with watching() as raised, measured.naming_odd_file():
         solved = solve(measured)
     omissions.warn_of_omissions(measured)
     kit_mistakes.warn_of_sexes(measured)
@@ -116,6 +116,7 @@ def solve_and_check(measured: MeasuredStandards, method: Method, solve: Solver) 
         findings=solved.findings,
         z0=measured.z0,
         raw_z0=measured.raw_z0,
+        numbering=measured.numbering,
         usable=measured.usable,
         sweeps=measured.sweeps,
         plane=solved.plane,

@@ -6,6 +6,7 @@ from rigorvna.errors import FileError
 from rigorvna.formats import detection, files, paths
 from rigorvna.formats.text.table import default_labels
 from rigorvna.network.connection import renormalise
+from rigorvna.network.origin import origin_of
 from rigorvna.network.ports import has_modes
 from rigorvna.network.sparameters import SParameters
 from rigorvna.uncertain import is_exact
@@ -62,4 +63,8 @@ def _losses(data: SParameters, path: Path) -> list[str]:
     unlabelled = kind in ("csv", "meas") or (kind == "touchstone" and not has_modes(data.labels))
     if unlabelled and data.labels != default_labels(data.ports):
         lost.append("the port labels")
+    elif (origin := origin_of(data)).trace:
+        lost.append(f"that it holds {origin.trace}")
+    elif origin.ports and tuple(map(str, sorted(origin.ports))) != data.labels:
+        lost.append("the numbers of the analyser's ports")
     return lost

@@ -18,7 +18,7 @@ from rigorvna import __version__
 from rigorvna.errors import FileError, RigorError
 from rigorvna.formats import atomic, detection, doubts, paths
 from rigorvna.formats.detection import Format, format_of as format_of
-from rigorvna.formats.makers import citi, exports, mdif
+from rigorvna.formats.makers import citi, ena, exports, mdif
 from rigorvna.formats.metas import sdatcv
 from rigorvna.formats.paths import FilePath
 from rigorvna.formats.text import cells, csv, remarks, traces, waves
@@ -26,7 +26,7 @@ from rigorvna.formats.text.encoding import read_text
 from rigorvna.formats.text.table import Table, default_labels
 from rigorvna.formats.touchstone import touchstone
 from rigorvna.formats.touchstone.header import stated_options
-from rigorvna.instrument.measurement import mean_of_sweeps
+from rigorvna.instrument.measurement import check_same_ports, mean_of_sweeps
 from rigorvna.network.doubts import add_doubts, doubts_of, with_doubts
 from rigorvna.network.impedance import as_pseudo_waves
 from rigorvna.network.origin import origin_of, with_origin
@@ -240,6 +240,7 @@ def _detect_format(path: Path, option_line: str | None) -> tuple[Format, str]:
     text = read_text(path)
     if kind := detection.format_by_content(text) or ("touchstone" if option_line else None):
         return kind, text
+    ena.refuse_scalar_trace(text, path)
     raise FileError(
         f"{path}: unknown kind of file: no header row above the data names the frequency and an "
         "S-parameter, as in Freq, S[1,1]re, S[1,1]im. For bare numbers, state option_line or "
@@ -290,6 +291,7 @@ def _read_table(
 def _ratios(a: SParameters, b: SParameters) -> SParameters:
     """Compute S = B A⁻¹ from two files that hold waves in the place of S-parameters."""
     check_same_sweep(a.frequency, a.name, b.frequency, b.name)
+    check_same_ports(a, a.name, b, b.name)
     if a.labels != b.labels or not (is_exact(a.s) and is_exact(b.s)):
         raise FileError(f"{a.name} and {b.name} must hold raw waves of the same ports")
     if np.array_equal(a.s.value, b.s.value):

@@ -18,7 +18,7 @@ from rigorvna.instrument.pooling import ENOUGH_SWEEPS, pooled_mean
 from rigorvna.instrument.wander import wander_of
 from rigorvna.network.absolute import AbsoluteWaves
 from rigorvna.network.doubts import add_doubts, carries_doubts, doubts_of
-from rigorvna.network.origin import origin_of, with_origin
+from rigorvna.network.origin import origin_of, ports_in_words, with_origin
 from rigorvna.network.sparameters import (
     NetworkLike,
     SParameters,
@@ -85,6 +85,9 @@ def sweep_ids(raw: Any) -> tuple[str, ...]:
 def series_of(sweeps: Sequence[Any]) -> list[Any]:
     """Return sweeps as a list, and refuse them unless they share kind, ports and frequencies."""
     series = [_as_raw_data(sweep) for sweep in sweeps]
+    if not series:
+        return series
+    named = _first_named(series)
     for number, sweep in enumerate(series[1:], 2):
         name, first = sweep.name or f"sweep {number}", series[0].name or "sweep 1"
         check_same_sweep(sweep.frequency, name, series[0].frequency, first)
@@ -92,10 +95,29 @@ def series_of(sweeps: Sequence[Any]) -> list[Any]:
             raise RigorError(f"{name} and {first} are not both ratios, or both waves")
         if sweep.ports != series[0].ports:
             raise RigorError(f"{name} has {sweep.ports} port(s), and {first} has {series[0].ports}")
+        check_same_ports(sweep, name, named, named.name or first)
         if getattr(sweep, "labels", ()) != getattr(series[0], "labels", ()):
             raise RigorError(f"{name} and {first} label their ports differently")
         check_same_impedance(sweep.z0, name, series[0].z0, first)
     return series
+
+
+def _named_content(raw: RawData) -> str:
+    """Say in words which trace or ports a recording's file names, or return ""."""
+    origin = origin_of(raw)
+    return origin.trace or (ports_in_words(sorted(origin.ports)) if origin.ports else "")
+
+
+def _first_named(series: Sequence[RawData]) -> RawData:
+    """Return the first sweep whose file names a trace or ports, or else the first of all."""
+    return next(filter(_named_content, series), series[0])
+
+
+def check_same_ports(raw: RawData, name: str, expected: RawData, other: str) -> None:
+    """Refuse two recordings of one connection whose files name different traces or ports."""
+    own, others = _named_content(raw), _named_content(expected)
+    if own and others and own != others:
+        raise RigorError(f"{name}: its header names {own}, but that of {other} names {others}")
 
 
 def check_same_impedance(
@@ -130,8 +152,10 @@ def mean_of_sweeps(sweeps: Sequence[Any], name: str = "") -> Any:
                 f"{sweep.name or 'a sweep'} has the very same numbers as "
                 f"{first.name or 'another'}, so the two count as one sweep",
             )
+    named = origin_of(_first_named(series))
+    origin = origin_of(series[0])._replace(ports=named.ports, trace=named.trace)
     if len(distinct) == 1:
-        return add_doubts(series[0], doubts_of(series))
+        return with_origin(add_doubts(series[0], doubts_of(series)), origin)
     ids = sorted(distinct)  # so that the order in which they were listed does not matter
     name = name or commonprefix([sweep.name for sweep in series]) + "*"
     values = np.stack([_numbers_of(distinct[key]).value for key in ids])
@@ -150,7 +174,7 @@ def mean_of_sweeps(sweeps: Sequence[Any], name: str = "") -> Any:
         result = copy_sparameters_with(first, s=mean, name=name)
     return with_origin(
         add_doubts(result, doubts_of(series)),
-        origin_of(first)._replace(sweeps=tuple(ids), wander=wander.score, recorded=time),
+        origin._replace(sweeps=tuple(ids), wander=wander.score, recorded=time),
     )
 
 
@@ -241,7 +265,8 @@ class Measurement:
     ports : sequence of int, optional
         The analyser's ports on which the device was. They pick those ports out of a recording that
         has more; otherwise the recording's first port is `ports[0]`, and so on. By default a
-        standard is on ports 1 to n, and a device on all calibrated ports.
+        standard is on ports 1 to n, and a device on all calibrated ports. If the recording's file
+        names the analyser's ports, those are the default, and others are refused.
     time : datetime, str or float, optional
         When it was recorded, which sets the drift: a date with a time of day (UTC unless it has a
         zone), ISO text such as "2026-03-01T09:30:00", seconds on your own clock, or "header" to
@@ -333,15 +358,21 @@ class Reading:
         ports: Sequence[int],
         name: str,
         calibrated: tuple[int, ...] = (),
+        held: tuple[int, ...] = (),
     ) -> Reading:
-        """Settle which of the recording's ports are the analyser's `ports`."""
+        """Settle which of the recording's ports are the analyser's `ports`.
+
+        `held` has the port of each of its rows, if its file names them.
+        """
         raw, ports = measurement.raw, tuple(ports)
         recorded = tuple(measurement.ports or ports)
         labels = getattr(raw, "labels", ())
         labels = (
             () if labels == _as_labels(range(1, raw.ports + 1)) else labels
         )  # that says nothing
-        if raw.ports != len(recorded):
+        if held:
+            recorded, labels = held, ()
+        elif raw.ports != len(recorded):
             recorded = _ports_held(raw, labels, ports, calibrated, raw.name or name)
         if not set(ports) <= set(recorded):
             wanted = " and ".join(map(str, ports))

@@ -24,6 +24,7 @@ from rigorvna.jobs.process.products import Settings
 from rigorvna.jobs.process.verifying import verify_calibration
 from rigorvna.jobs.read.calibrate import Setup, add_to_calibration, calibrate
 from rigorvna.jobs.read.job import Job, read_job
+from rigorvna.jobs.read.ports import place_devices
 from rigorvna.jobs.read.times import warn_of_times
 from rigorvna.network.absolute import AbsoluteWaves
 from rigorvna.network.doubts import with_doubts
@@ -151,6 +152,7 @@ def prepare_run(path: str | PathLike[str], options: Options, issues: Sequence[Is
                 order = read_order(job.top)
             residual = read_residual(job.top.section("residual")) if "residual" in job.top else None
             setup = calibrate(job)
+            job = place_devices(job, solution_of(setup.calibration))
             with watching() as of_times:
                 if solution_of(setup.calibration).model.influences.figures.has("drift"):
                     warn_of_times(job, [recording for _, recording in setup.standards])

@@ -1,5 +1,6 @@
 """What is known of how a recording was made, beyond its numbers."""
 
+from collections.abc import Sequence
 from copy import copy
 from typing import NamedTuple, TypeVar
 
@@ -16,6 +17,9 @@ class Origin(NamedTuple):
     terminals: tuple[tuple[int, ...], ...] = ()  # the single-ended ports behind each mixed-mode one
     wander: float = 0.0  # the score of the slow change between its sweeps; chance explains up to 1
     from_file: bool = False  # whether it was read, and so is no identical twin from a simulation
+    # The analyser's ports that its file names, in the file's order. Its own rows are sorted.
+    ports: tuple[int, ...] = ()
+    trace: str = ""  # what its file says that it holds, if that is not a matrix of S-parameters
 
 
 _UNKNOWN = Origin()
@@ -31,3 +35,12 @@ def with_origin(recording: _Recording, origin: Origin) -> _Recording:
     other = copy(recording)
     object.__setattr__(other, "_origin", origin)
     return other
+
+
+def ports_in_words(ports: Sequence[int]) -> str:
+    """Name ports in a message.
+
+    >>> ports_in_words([2]), ports_in_words([3, 4])
+    ('port 2', 'ports 3, 4')
+    """
+    return f"{'ports' if len(ports) > 1 else 'port'} {', '.join(map(str, ports))}"

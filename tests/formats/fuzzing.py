@@ -18,7 +18,7 @@ from tempfile import mkdtemp
 import numpy as np
 
 import rigorvna as rv
-from tests.formats.samples import CALKIT, ONE_PORT, XKT
+from tests.formats.samples import CALKIT, ENA_TRACE, HEADERS, ONE_PORT, SWITCH_TERMS, XKT
 
 _TOKENS = [
     *b"0 -1 1e308 -1e308 1e-320 1e999 nan -inf 99999999999999999999 128 2000000".split(),
@@ -44,13 +44,14 @@ _KIT = (
     'name = "k"\n[standards.a]\ntype = "load"\noffset_length = { value = "5 mm", u = 1e-6 }\n'
     'offset_loss = "0.004 dB/sqrt(GHz)"\nl0 = "0.08 nH"\nc0 = 1e-15\ninductance_first = true\n'
 )
-PARSERS = "touchstone citi mdif export csv sdatcv sdatb scolb meas xkt calkit toml".split()
+PARSERS = "touchstone headers citi mdif export csv sdatcv sdatb scolb meas xkt calkit toml".split()
 
 
 def samples(parser, folder):
     """The bytes of each, by its name. Any files that they need are written to the folder."""
     texts = {
         "touchstone": _TOUCHSTONE,
+        "headers": HEADERS | {"switch.csv": SWITCH_TERMS, "ena.csv": ENA_TRACE},
         "citi": {"a.cti": _CITI},
         "mdif": {name: x for name, x in ONE_PORT.items() if name.endswith("mdf")},
         "export": {name: x for name, x in ONE_PORT.items() if not re.search("mdf|z1p|rem", name)},

@@ -29,6 +29,43 @@ ONE_PORT = {
     "impedance.z1p": "# GHz Z RI R 50\n1 0.9801980198019802 0.19801980198019803\n2 0 0\n",
     "remarks.csv": "Freq,S[1,1]re,S[1,1]im,Remarks\nGHz,,,\n1,0,0.1,new\n2,-1,0,\n",
 }
+_RI = "# Hz S RI R 50\n"
+_TWO_PORT = "1e9 .11 0 .21 0 .12 0 .22 0\n2e9 0 .11 0 .21 0 .12 0 .22\n"
+_REVERSED = "1e9 .22 0 .12 0 .21 0 .11 0\n2e9 0 .22 0 .12 0 .21 0 .11\n"
+_ONE_PORT = "1e9 .11 0\n2e9 0 .11\n"
+_FOUR_PORT = "1e9 " + "".join(f".{i}1 0 .{i}2 0 .{i}3 0 .{i}4 0\n" for i in (1, 2, 3, 4))
+# Made up in the makers' forms. At 1 GHz, row i and column j of the sorted matrix hold 0.ij.
+HEADERS = {
+    "pna.s1p": f"!Correction: S22(Off)\n!S1P File: Measurement: S22:\n{_RI}{_ONE_PORT}",
+    "pna_s21.s1p": f"!S1P File: Measurement: S21:\n{_RI}{_ONE_PORT}",
+    "pna.s2p": f"!S2P File: Measurements: S33, S43, S34, S44:\n{_RI}{_TWO_PORT}",
+    "pna_balanced.s4p": "!Balanced Topology: BBAL\n!S4P File: Measurements: "
+    "<Sdd11,Sdc11,Sdd12,Sdc12>,\n!<Scd11,Scc11,Scd12,Scc12>,\n!<Sdd21,Sdc21,Sdd22,Sdc22>,\n"
+    f"!<Scd21,Scc21,Scd22,Scc22>:\n{_RI}{_FOUR_PORT}",
+    "ena.s2p": "!Freq\tS22:NONE(--)\tS42:NONE(--)\tS24:NONE(--)\tS44:NONE(--)\n"
+    f"!PortZ  Port2:50+j0    Port4:75+j0\n{_RI}{_TWO_PORT}",
+    "znb.s2p": f"{_RI}! PortZ Port1:50+j0 Port2:70.5+j0\n"
+    f"! freq[Hz] re:S22 im:S22 re:S12 im:S12 re:S21 im:S21 re:S11 im:S11\n!\n{_REVERSED}",
+    "znb.s4p": f"{_RI}! freq[Hz]"
+    + "!".join("".join(f" re:S{i}{j} im:S{i}{j}" for j in "1234") + "\n" for i in "1234")
+    + _FOUR_PORT,
+    "znb_assigned.s2p": f"! Port Assignments:\n! 1 -> 3\n! 2 -> 1\n{_RI}{_REVERSED}",
+    "znb_trace.s1p": f"! Trace info:\n! S11 -> S21\n{_RI}{_ONE_PORT}",
+    "zva.s2p": f"{_RI}! Measurements: S11 S21 S12 S22 \n! \n{_TWO_PORT}",
+    "zva_switch.s1p": f"{_RI}! Measurement: a2d1/b2d1sam \n! \n{_ONE_PORT}",
+    "anritsu.s2p": f"! CORRECTED.DATA\n{_RI}! FREQ.HZ S11RE S11IM S31RE S31IM S13RE S13IM "
+    f"S33RE S33IM\n!; PortSelection: Port_13\n{_TWO_PORT}",
+    "pico.s1p": "! Ref Plane: 0,000 mm\n# MHZ S MA R  50\n!\n1000,0000  0,11  0,00  1,5E-4  12,05\n"
+    "2000,0000  0,11  90,00  2,5E-4  -4,50\n",
+}
+SWITCH_TERMS = (
+    'BEGIN CH2_DATA\nFreq(Hz),"a2/b2,1"(REAL),"a2/b2,1"(IMAG),"a1/b1,2"(REAL),"a1/b1,2"(IMAG)\n'
+    "1e9,0.21,0,0.12,0\n2e9,0,0.21,0,0.12\nEND\n"
+)
+ENA_TRACE = (
+    '"# Channel 1"\n"# Trace 1"\nFrequency, Formatted Data, Formatted Data\n'
+    "+1.0E+009, -2.0E+001, +0.0E+000\n+2.0E+009, -2.6E+001, +0.0E+000\n"
+)
 XKT = """<?xml version="1.0" encoding="utf-8"?>
 <CalKit><CalKitLabel>Kit "A"</CalKitLabel>
 <ConnectorList>

@@ -1,10 +1,11 @@
 """The standards as they were measured: what every method starts from."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from copy import copy
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TypeVar, cast
 
 import numpy as np
@@ -15,6 +16,7 @@ from rigorvna.calibration.recordings.arguments import (
     parse_pairs,
     parse_recording,
 )
+from rigorvna.calibration.recordings.ports import Numbering, check_single_ended, find_odd_file
 from rigorvna.calibration.recordings.validation import (
     check_overlap,
     check_ratios,
@@ -127,7 +129,7 @@ class MeasuredStandards:
             raise CalibrationError("`instrument` must be an Instrument; see `load_instrument`")
         self.figures = Figures(instrument or Instrument())
         given = list(standards)
-        pairs = parse_pairs(given)
+        pairs = self._place_standards(parse_pairs(given))
         first = cast(SParameters, pairs[0][1][0].raw)
         self.frequency: Array = first.frequency
         self._first = first.name or f"the recording of '{pairs[0][0].name}'"
@@ -201,6 +203,38 @@ class MeasuredStandards:
                 name = f"{c.reading.name}, connection {counts[pair]}"
                 self.connections[k] = replace(c, reading=replace(c.reading, name=name))
 
+    def _place_standards(
+        self, pairs: list[tuple[Standard, list[Measurement]]]
+    ) -> list[tuple[Standard, list[Measurement]]]:
+        """Settle how the ports are numbered, and put each standard on those that its file names."""
+        self.numbering = Numbering.of([x for _, own in pairs for x in own])
+        place = partial(self.numbering.place_standard, forward_only=self._forward_only)
+        placed = [(standard, list(map(place, own))) for standard, own in pairs]
+        self._odd_file = find_odd_file([own[0] for _, own in pairs], [own[0] for _, own in placed])
+        return placed
+
+    @contextmanager
+    def naming_odd_file(self) -> Iterator[None]:
+        """Add to the block's refusal the file that the headers put on other ports than the rest."""
+        try:
+            yield
+        except CalibrationError as error:
+            if self._odd_file:
+                error.args = (f"{error}; {self._odd_file}",)
+            raise
+
+    def _reading_of(
+        self,
+        measurement: Measurement,
+        ports: Sequence[int],
+        name: str,
+        calibrated: tuple[int, ...] = (),
+    ) -> Reading:
+        """Return the reading of these ports, and refuse a file that names other ones."""
+        self.numbering.check_covers(measurement.raw, tuple(ports))
+        held = self.numbering.held(measurement.raw)
+        return Reading.of(measurement, ports, name, calibrated, held)
+
     def _make_connections(
         self, standard: Standard, recordings: list[Measurement]
     ) -> list[Connection]:
@@ -232,7 +266,7 @@ class MeasuredStandards:
             name += f" through {through.name}" if through else ""
             if count == 2 and ports != (1, 2):
                 name += f" on ports {ports[0]} and {ports[1]}"
-            readings = tuple(Reading.of(m, own, name, self.ports) for m in recordings)
+            readings = tuple(self._reading_of(m, own, name, self.ports) for m in recordings)
             positions = readings if isinstance(standard, SlidingLoad) else ()
             connections.append(
                 Connection(standard, readings[0], self, positions, through, first.turned)
@@ -270,9 +304,11 @@ class MeasuredStandards:
         for recording in recordings:
             check_ratios(recording, recording.raw.name or "the recording of the switch terms")
             self.check_sweep(recording, "the switch terms")
+            check_single_ended(recording.raw)
             self._check_not_a_thru(recording, "the switch terms")
             self._carry_doubts(recording)
         if [recording.raw.ports for recording in recordings] == [1, 1] and count == 2:
+            self.numbering.check_directions([x.raw for x in recordings], self.ports)
             forward, reverse = (
                 recorded_numbers(recording.raw, enlarge=self.enlarge)[:, 0, 0]
                 for recording in recordings
@@ -290,7 +326,7 @@ class MeasuredStandards:
                     "pair of one-port recordings [forward, reverse]"
                 )
             measurement = self._with_port_order(replace(recordings[0], raw=raw), "the switch terms")
-            index = Reading.of(measurement, self.ports, "the switch terms").index
+            index = self._reading_of(measurement, self.ports, "the switch terms").index
             terms = submatrix(recorded_numbers(raw, enlarge=self.enlarge), index) * (
                 1 - np.eye(count)
             )
@@ -308,7 +344,8 @@ class MeasuredStandards:
 
     def _with_port_order(self, measurement: Measurement, role: str) -> Measurement:
         """Give a recording of all ports these ports in ascending order, unless it names its own."""
-        if measurement.ports is not None or measurement.raw.ports != len(self.ports):
+        raw = measurement.raw
+        if measurement.ports is not None or origin_of(raw).ports or raw.ports != len(self.ports):
             return measurement
         orders = {c.reading.recorded for c in self.connections}
         orders = {order for order in orders if len(order) == len(self.ports)}
@@ -327,11 +364,13 @@ class MeasuredStandards:
         measurement = parse_recording(given, "isolation")
         check_ratios(measurement, measurement.raw.name or "the recording of the isolation")
         self.check_sweep(measurement, "the isolation")
+        check_single_ended(measurement.raw)
         self._check_not_a_thru(measurement, "the isolation")
         self._carry_doubts(measurement)
         measurement = self._with_port_order(measurement, "the isolation")
         # Drift changes so small a signal by next to nothing.
-        received = self.model.received_ratios(Reading.of(measurement, self.ports, "isolation"))
+        reading = self._reading_of(measurement, self.ports, "isolation")
+        received = self.model.received_ratios(reading)
         leakage = received * (1 - np.eye(len(self.ports)))
         if self.model.switch_terms is not None:
             self.model = replace(self.model, isolation=leakage)

@@ -4,6 +4,7 @@ import numpy as np
 
 from rigorvna.errors import CalibrationError
 from rigorvna.instrument.measurement import Measurement, Reading, check_same_impedance
+from rigorvna.network.origin import origin_of
 from rigorvna.network.sparameters import SParameters
 from rigorvna.network.sweep import check_same_sweep
 from rigorvna.notices import warn
@@ -32,7 +33,7 @@ def warn_of_exchanged_ports(measurement: Measurement, calibrated: tuple[int, ...
     """Warn if `ports` exchanges the analyser's two ports, where `turned` was probably meant."""
     raw, ports = measurement.raw, tuple(measurement.ports or ())
     plain = getattr(raw, "labels", ("1", "2")) == ("1", "2")
-    if plain and len(calibrated) == 2 and ports == calibrated[::-1]:
+    if plain and not origin_of(raw).ports and len(calibrated) == 2 and ports == calibrated[::-1]:
         warn(
             "port_order",
             f"ports = {list(ports)} says that the first port of {raw.name or 'the recording'} is "

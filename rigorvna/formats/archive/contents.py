@@ -6,6 +6,7 @@ import numpy as np
 
 from rigorvna.calibration.error_model import ErrorModel
 from rigorvna.calibration.methods import all_methods
+from rigorvna.calibration.recordings.ports import Numbering
 from rigorvna.calibration.result import Calibration, solution_of
 from rigorvna.calibration.solution import Findings, Solution
 from rigorvna.checks.verdicts import check_from_stored
@@ -53,6 +54,7 @@ def calibration_to_data(calibration: Calibration) -> dict[str, Any]:
         "flush": sorted(influences.flush),
         "forward_only": model.forward_only,
         "raw_z0": solution.raw_z0,
+        "counted_ports": solution.numbering and solution.numbering.counted,
         "sweeps": sorted(set(solution.sweeps.values())),
         "plane": solution.plane,
         "scale": solution.scale,
@@ -93,6 +95,7 @@ def calibration_from_data(data: dict[str, Any]) -> Calibration:
         findings=Findings(*(data[name] for name in Findings._fields)),
         z0=float(data["z0"]),
         raw_z0=complex(data["raw_z0"]),
+        numbering=_numbering_from_data(data.get("counted_ports"), len(ports)),
         usable=data["usable"],
         sweeps={sweep: tuple(group) for group in data["sweeps"] for sweep in group},
         plane=data["plane"],
@@ -105,6 +108,13 @@ def calibration_from_data(data: dict[str, Any]) -> Calibration:
         shared_errors=ErrorModel(frequency, ports, *data["condensed_terms"]),
     )
     return Calibration(solution)
+
+
+def _numbering_from_data(counted: list[int] | None, ports: int) -> Numbering | None:
+    """Rebuild how a calibration numbers its ports, which older archives do not say."""
+    if counted is not None and len(counted) not in (0, ports):
+        raise RigorError("the analyser's ports do not match the calibration's")
+    return None if counted is None else Numbering(tuple(map(int, counted)))
 
 
 def _misfit_from_data(data: dict[str, Any] | None, points: int) -> Misfit | None:

@@ -91,9 +91,7 @@ def read(path: FilePath, result: str | None = None) -> Table:
             if len(array.indices) != _RANKS[array.name]:
                 raise FileError(f"{place(path, array.line)}: expected a line like DATA S[1,1] RI")
             found[array.name, array.indices] = _values(array, block, math.prod(shape), path)[picked]
-    table = replace(
-        _table_of(frequency, found, package, path), origin=remarks.read_origin(original)
-    )
+    table = remarks.with_remarks(_table_of(frequency, found, package, path), original)
     return validate_and_sort(table, path, lines)
 
 

@@ -33,6 +33,7 @@ class _Sweep(NamedTuple):
     block: str
     above: Sequence[cells.Line] = ()  # from the end of the previous block
     previous: str = ""  # the line before the header
+    in_block: bool = False  # whether it stands between BEGIN and END
 
 
 def read(path: FilePath, text: str, result: str | None = None) -> Table:
@@ -67,8 +68,13 @@ def read(path: FilePath, text: str, result: str | None = None) -> Table:
         owner=owner,
         coverage_factor=_coverage_factor(text, sweep.header, path) if uncertain else 1.0,
     )
-    origin = remarks.read_origin(text)._replace(switch_free=table.origin.switch_free)
-    return replace(table, origin=origin)
+    # Keysight's blocks and the traces of Rohde & Schwarz are an analyser's own, with its ports.
+    by_analyser = sweep.in_block or any(column.owner for column in layout.columns.values())
+    is_one_term = table.origin.trace and table.z0.size == 1
+    if by_analyser and not (table.ports or is_one_term):
+        ports = tuple(range(1, table.z0.size + 1))
+        table = replace(table, origin=table.origin._replace(ports=ports))
+    return remarks.with_remarks(table, text)
 
 
 def holds_export(text: str) -> bool:
@@ -115,7 +121,8 @@ def _sweeps(text: str, path: FilePath) -> Iterator[_Sweep]:
             raise FileError(f"{place(path, line)}: this block has no END; is the file cut off?")
         inside = text[begin.end() : end.start()]
         own += takewhile(lambda x: not cells.is_row(x.text), cells.lines(inside, 0, line))
-        yield _split_sweep(begin[1].strip(' \t;,"'), inside, line, above, path)._replace(above=own)
+        sweep = _split_sweep(begin[1].strip(' \t;,"'), inside, line, above, path)
+        yield sweep._replace(above=own, in_block=True)
         start, line = end.end(), line + inside.count("\n")
     _lines_between_blocks(text[start:], line, path)
 

@@ -71,7 +71,7 @@ def read(path: FilePath, result: str | None = None) -> Table:
                 "reference_impedance",
                 f"{path}: the variable {excerpt(term)} is not taken for the reference impedance",
             )
-    return replace(table, origin=remarks.read_origin(original))
+    return remarks.with_remarks(table, original)
 
 
 def _blocks(text: str, path: FilePath) -> Iterator[_Block]:

@@ -16,7 +16,7 @@ from rigorvna.formats.text import body, names, preamble, traces
 from rigorvna.formats.text.encoding import excerpt, place
 from rigorvna.formats.text.names import Column, Part
 from rigorvna.formats.text.parameters import FREQUENCY_UNITS, from_pairs, in_hertz
-from rigorvna.formats.text.table import Table, validate_and_sort
+from rigorvna.formats.text.table import HIGHEST_FREQUENCY, Table, validate_and_sort
 from rigorvna.formats.text.traces import Trace, TraceValues
 from rigorvna.notices import warn
 
@@ -29,7 +29,6 @@ _DERIVED = re.compile(
     r"(?:swr|delay|resistance|reactance|impedance|capacitance|inductance|quality)"
 )
 _EXPLICIT = re.compile(r"(?i)lin|deg|[^\x00-\x7f]|\?")  # a degree sign may be garbled
-_HIGHEST_GIGAHERTZ = 1e4  # our assumption: no analyser reaches 10 THz
 
 
 class Layout(NamedTuple):
@@ -117,6 +116,7 @@ def read(
     columns = {k: c for k, c in found.columns.items() if c.owner == owner} or _live_columns(found)
     if any(column.trace.kind == "s" for column in columns.values()):
         columns = {k: c for k, c in columns.items() if c.trace.kind == "s"}
+    columns = {k: c for k, c in columns.items() if c.trace.kind != "switch"} or columns
     _check_parts(list(columns.values()), where)
     _check_implied(found, columns, above, path, where)
     preamble.check_form(above, {c.parts[0] for c in columns.values() if not c.uncertainty}, where)
@@ -211,7 +211,7 @@ def _with_unit(name: str, unit: str, where: str) -> str:
 
 def gigahertz_to_hertz(frequency: Reals, path: FilePath) -> Reals:
     """Convert the frequencies of NIST's files, which state no unit, and refuse absurd ones."""
-    if frequency.max(initial=0) > _HIGHEST_GIGAHERTZ:
+    if frequency.max(initial=0) > HIGHEST_FREQUENCY / FREQUENCY_UNITS["ghz"]:
         raise FileError(
             f"{path}: such a file is in GHz, and {frequency.max():g} GHz is absurd; state the unit"
         )

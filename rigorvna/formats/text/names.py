@@ -17,6 +17,8 @@ _PARAMETER = re.compile(
     r"(?![a-z0-9])"
 )
 _RECEIVER = re.compile(r"(?:([a-d])|r(\d?)|([ab])(\d\d?)), ?(\d\d?)(?![a-z0-9])")  # of a PNA
+_SWITCH = re.compile(r"a(\d\d?)/b\1, ?(\d\d?)(?![a-z0-9])")  # of a PNA
+_SWITCH_BY_DRIVE = re.compile(r"a(\d)d(\d)/b\1d\2")  # of a ZVA
 _NIST_WAVE = re.compile(r"(re|im)([ab])(\d\d?)_d(\d\d?)")
 _PREFIXED = re.compile(r"(re|im|mag|db|ang):?(.+)_(s\w+)")  # of Rohde & Schwarz
 _TRACE_NAME = re.compile(r"tr(?:c|ace)? ?\d+")
@@ -77,6 +79,18 @@ def parse_parameter(name: str) -> Trace | None:
     return _trace(match) if match and not match[1] else None
 
 
+def parse_switch_term(name: str) -> Trace | None:
+    """Parse a name that starts with the ratio a / b of a port that does not drive, or return None.
+
+    >>> str(parse_switch_term("a2d1/b2d1sam")), parse_switch_term("a1/b1,1")
+    ('a2/b2,1', None)
+    """
+    match = _SWITCH.match(name.lower()) or _SWITCH_BY_DRIVE.match(name.lower())
+    if not match or int(match[1]) == int(match[2]):
+        return None
+    return Trace("switch", Port(int(match[1])), Port(int(match[2])))
+
+
 def parse_column(name: str) -> Column | None:
     """Parse the name of a column of values or uncertainties, or return None.
 
@@ -96,6 +110,8 @@ def parse_column(name: str) -> Column | None:
         trace, uncertainty = _trace(match), bool(match[1])
     elif match := _RECEIVER.match(text):
         trace, uncertainty = _wave(match), False
+    elif (match := _SWITCH.match(text)) and (term := parse_switch_term(text)):
+        trace, uncertainty = term, False
     else:
         return None
     rest = f"{text[: match.start()]} {text[match.end() :]}".replace("(u)", " ")

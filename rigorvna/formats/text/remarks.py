@@ -1,20 +1,18 @@
 """What the comments at the top of a file say of the recording: its time and its correction."""
 
 import re
+from dataclasses import replace
 from datetime import datetime, timedelta, timezone
 
+from rigorvna.formats.makers.comments import correction
 from rigorvna.formats.text.cells import without_lookalikes
-from rigorvna.network.origin import Origin
+from rigorvna.formats.text.table import Table
 
 RESULT = "Correction: applied; this is a result of RigorVNA"
 HAS_UNCERTAINTY = "the file states an uncertainty, as a result does"
 
 _TOP = 2**15  # characters; no header is longer
 _COMMENT = re.compile(r'\n[ \t"]*(?:[!%#]|COMMENT\b)(.{0,400})')  # far quicker to find than a ^
-# A PNA gives one line to each parameter, and only the first starts with "Correction".
-_STATE = re.compile(r"\bS\w{2,6} ?\(([^()]*)", re.IGNORECASE)
-_OFF = re.compile(r"(?:off|none|no|uncorrected|-*$)", re.IGNORECASE)
-_ENA_ON = re.compile(r"\bS\w{2,6}:\w+\(ON\)")
 
 _DATED = re.compile(r"(?:VAR Meas)?(?:date|created|timestamp)\b", re.IGNORECASE)
 _CLOCK = re.compile(r"(?<![\d+-])(\d\d?):(\d\d):(\d\d)(?:\.\d+)? ?([AP]M\b|Z\b)?", re.IGNORECASE)
@@ -40,27 +38,13 @@ def comments(text: str) -> list[str]:
     return [line.strip(' \t;,"') for line in _COMMENT.findall(top)]
 
 
-def read_origin(text: str) -> Origin:
-    """Read from a file's comments when it was recorded, and whether it is corrected."""
+def with_remarks(table: Table, text: str) -> Table:
+    """Add to a table's origin when it was recorded and whether it is corrected, from its file."""
     lines = comments(text)
     times = (_parse_time(line) for line in lines if _DATED.match(line))
-    return Origin(
-        corrected=_correction(lines), recorded=next((t for t in times if t is not None), None)
-    )
-
-
-def _correction(lines: list[str]) -> str:
-    """Return the comment that says that a correction was on, or ""."""
-    listing = False
-    for line in lines:
-        starts = bool(re.match(r"(?i)correction *:", line))
-        listing = starts or (listing and bool(_STATE.match(line)))
-        states = _STATE.findall(line) if listing else []
-        if starts and not states and re.match(r"(?i)on\b", line.partition(":")[2].strip()):
-            return line
-        if line == RESULT or _ENA_ON.search(line) or not all(map(_OFF.match, states)):
-            return line
-    return ""
+    corrected = RESULT if RESULT in lines else correction(lines)
+    recorded = next((t for t in times if t is not None), None)
+    return replace(table, origin=table.origin._replace(corrected=corrected, recorded=recorded))
 
 
 def _parse_time(line: str) -> float | None:

@@ -19,7 +19,8 @@ from rigorvna.network.sweep import hertz
 from rigorvna.notices import Notice, warn
 from rigorvna.uncertain.inputs import INDEFINITE, ROUNDING
 
-# These four thresholds are our assumptions.
+# These five thresholds are our assumptions.
+HIGHEST_FREQUENCY = 1e13  # Hz; no analyser reaches 10 THz
 # Frequencies this close, relatively, are one frequency that was rounded in two ways.
 _SAME_FREQUENCY = 1e-15
 # Variances this far below the largest of their matrix are noise of the arithmetic.
@@ -218,6 +219,9 @@ def _first_fault(table: Table) -> tuple[int, str] | None:
         return int(finite.argmin()), "a value is not finite"
     if (negative := table.frequency < 0).any():
         return int(negative.argmax()), "the frequency is negative"
+    if (absurd := table.frequency > HIGHEST_FREQUENCY).any():
+        cause = f"a frequency of {table.frequency[absurd][0]:g} Hz is absurd; is its unit right?"
+        return int(absurd.argmax()), cause
     return None if table.covariance is None else _covariance_fault(table.covariance)
 
 

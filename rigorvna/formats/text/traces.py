@@ -23,15 +23,17 @@ _SINGULAR = 1e12  # our assumption: at this condition number, the a waves are no
 
 
 class Trace(NamedTuple):
-    """An S-parameter, or the wave into (a) or out of (b) a port while the source drives."""
+    """An S-parameter, the wave into (a) or out of (b) a port while the source drives, or a / b."""
 
-    kind: Literal["s", "a", "b"]
+    kind: Literal["s", "a", "b", "switch"]
     receiver: Port
     source: Port
 
     def __str__(self) -> str:
         if self.kind == "s":
             return parameter_names([self.receiver, self.source])[1]
+        if self.kind == "switch":
+            return f"a{self.receiver}/b{self.receiver},{self.source}"
         return f"{self.kind}{self.receiver} while port {self.source} drives"
 
 
@@ -44,13 +46,21 @@ def ports_of(traces: Sequence[Trace]) -> list[Port]:
 def table_of(
     frequency: NDArray[np.float64], traces: Mapping[Trace, TraceValues], path: object
 ) -> Table:
-    """Assemble traces, all of S-parameters or all of waves, into an unsorted table for 50 ohms."""
+    """Assemble traces, all of S-parameters, waves or switch terms, into a table for 50 ohms."""
     ports = ports_of(list(traces))
     limits.check_ports(len(ports), path)
     limits.check_matrix_size(len(frequency), len(ports), path)
     origin = Origin()
     if all(trace.kind == "s" for trace in traces):
         s = _s_matrix(traces, ports, path)
+    elif all(trace.kind == "switch" for trace in traces):
+        origin = Origin(trace=" and ".join(map(str, traces)))
+        if len(traces) == 1:  # one of the pair [forward, reverse]
+            s, ports = np.stack([*traces.values()], axis=1)[:, None], [Port(1)]
+        else:
+            unused = {Trace("s", port, port): np.zeros(len(frequency), complex) for port in ports}
+            terms = {trace._replace(kind="s"): values for trace, values in traces.items()}
+            s = _s_matrix(unused | terms, ports, path)
     elif _has_all_waves(traces, ports):
         a, b = (_stack_traces(traces, kind, ports) for kind in ("a", "b"))
         s, origin = ratios(a, b, frequency, path)
@@ -58,6 +68,9 @@ def table_of(
         s = _s_matrix(_plain_ratios(traces, frequency, path), ports, path)
     z0 = np.array([50 * MODE_FACTORS[port.mode] for port in ports], complex)
     labels = normalise_labels([str(port) for port in ports], path)
+    # Ports 1 to N may only count the file's own, as in a table that somebody typed.
+    if labels and all(map(str.isdecimal, labels)):
+        origin = origin._replace(ports=tuple(port.number for port in ports))
     return Table(frequency, s, z0, ports=labels, z0_assumed=True, origin=origin)
 
 

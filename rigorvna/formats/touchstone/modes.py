@@ -12,7 +12,6 @@ from rigorvna.formats.paths import FilePath
 from rigorvna.formats.text.encoding import excerpt
 from rigorvna.formats.text.table import Table
 from rigorvna.network.ports import MODE_FACTORS, Port, has_modes, port_of
-from rigorvna.notices import warn
 
 _ENTRY = re.compile(r"[\s;,]*(?:s?(\d{1,3})|([dc]) ?(\d{1,3})[\s;,]+(\d{1,3}))(?!\d)", re.I)
 _ASSIGNMENT = re.compile(r"(\d{1,3})[\s;,]*->(.*)")
@@ -82,20 +81,23 @@ def mode_impedances(
     return np.asarray(first * [MODE_FACTORS[mode.kind] for mode in modes], complex)
 
 
-def read_port_assignments(comments: Sequence[str], ports: int, path: FilePath) -> list[Mode]:
-    """Read the modes in the port assignments of a Rohde & Schwarz analyser, if there are any."""
+def _assignments(comments: Sequence[str]) -> list[tuple[int, str]]:
+    """List the file's ports with what a Rohde & Schwarz analyser has assigned to each."""
     if not any(re.match(r'(?i)port[\s;,"]+assignments', line) for line in comments):
         return []
-    where = f"{path}, port assignments"
-    found = sorted((int(x[1]), x[2]) for line in comments if (x := _ASSIGNMENT.match(line)))
+    return sorted((int(x[1]), x[2]) for line in comments if (x := _ASSIGNMENT.match(line)))
+
+
+def assigned_ports(comments: Sequence[str]) -> tuple[int, ...]:
+    """Read the analyser's ports in the assignments of single-ended ports, if there are any."""
+    found = (re.search(r"\d{1,3}", text) for _, text in _assignments(comments))
+    return tuple(int(number[0]) for number in found if number)
+
+
+def read_port_assignments(comments: Sequence[str], ports: int, path: FilePath) -> list[Mode]:
+    """Read the modes in the port assignments, if any port is balanced."""
+    where, found = f"{path}, port assignments", _assignments(comments)
     if not any(re.search(r"(?i)\b[dc] ?\d", text) for _, text in found):
-        numbers = [int(n) for _, text in found for n in re.findall(r"\d{1,3}", text)[:1]]
-        if numbers != sorted(numbers):
-            warn(
-                "read_as",
-                f"{path}: its ports, which are numbered from 1 here, were the analyser's ports "
-                f"{', '.join(map(str, numbers))}, in that order",
-            )
         return []
     modes = [mode for _, text in found for mode in parse(text, where)]
     in_order = [number for number, _ in found] == list(range(1, ports + 1))

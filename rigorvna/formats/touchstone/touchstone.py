@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from rigorvna.errors import FileError
 from rigorvna.formats import doubts
+from rigorvna.formats.makers import comments as makers, ena
 from rigorvna.formats.paths import FilePath
 from rigorvna.formats.text import cells, parameters, remarks, rows
 from rigorvna.formats.text.encoding import excerpt, place, read_text
@@ -18,7 +19,7 @@ from rigorvna.formats.text.table import (
     normalise_labels,
     validate_and_sort,
 )
-from rigorvna.formats.touchstone import header as touchstone_header, impedances, modes
+from rigorvna.formats.touchstone import analyser, header as touchstone_header, impedances, modes
 from rigorvna.formats.touchstone.header import Header, Options
 from rigorvna.formats.touchstone.writing import encode as encode
 from rigorvna.network.ports import MODE_FACTORS
@@ -26,6 +27,7 @@ from rigorvna.network.waves import renormalise_matrices
 from rigorvna.notices import warn
 
 _NOISE_COLUMNS = 5
+_TWO_TRACES = 5  # columns
 _MINUS_INFINITY = re.compile(r"(?<![\w.])-inf(?:inity)?\b", re.IGNORECASE)
 _SILENCE = -123456789  # decibels that stand in for it
 
@@ -38,17 +40,17 @@ def read(path: FilePath, stated: Options | None = None, *, z0_assumed: bool = Fa
     whole = read_text(path)
     original = doubts.without_doubts(whole)
     text = cells.without_comments(original, "!")
-    header = touchstone_header.parse(text, path, stated)
-    frequency, matrices, lines = _rows(text, header, path)
-    table = Table(frequency, matrices, header.z0, origin=remarks.read_origin(original))
-    comments = remarks.comments(original)
+    ena.refuse_scalar_trace(text, path)
+    header, comments = touchstone_header.parse(text, path, stated), remarks.comments(original)
+    frequency, matrices, lines = _rows(text, header, comments, path)
+    table = remarks.with_remarks(Table(frequency, matrices, header.z0), original)
     z0 = impedances.read_port_impedances(original, header.ports, lines, path)
     if z0_assumed and z0 is None and not header.has_option_line:
         table = replace(table, z0_assumed=True)
     table = _with_modes(table, header, comments, path, impedances_known=z0 is not None)
-    table = validate_and_sort(
-        _to_s_parameters(table, header, z0, comments, path, lines), path, lines
-    )
+    table = _to_s_parameters(table, header, z0, comments, path, lines)
+    table = analyser.apply_comments(table, header, comments, path, z0_known=z0 is not None)
+    table = validate_and_sort(table, path, lines)
     if header.points not in (None, len(frequency), len(table.frequency)):
         raise FileError(
             f"{place(path, lines[-1])}: the data end after {len(frequency)} frequencies, "
@@ -66,7 +68,7 @@ def read(path: FilePath, stated: Options | None = None, *, z0_assumed: bool = Fa
 
 
 def _rows(
-    text: str, header: Header, path: FilePath
+    text: str, header: Header, comments: list[str], path: FilePath
 ) -> tuple[NDArray[np.float64], NDArray[np.complex128], NDArray[np.int64]]:
     """Parse the frequencies and the matrices in the file's order, with the line of each."""
     block, form = _network_data(text, header, path), header.options.form
@@ -75,7 +77,14 @@ def _rows(
     numbers = rows.parse(block, path, header.data.number)
     if header.ports == 2 and not header.version2:
         numbers = _without_noise(numbers, path)
-    data, lines = _join_wrapped_rows(numbers, header, path)
+    if (
+        header.ports == 1
+        and numbers.counts[:1].tolist() == [_TWO_TRACES]
+        and makers.may_have_second_trace(comments)
+    ):
+        data, lines = numbers.rows(_TWO_TRACES, path)[:, :3], numbers.lines
+    else:
+        data, lines = _join_wrapped_rows(numbers, header, path)
     if silent and (bad := (data[:, ::2] == _SILENCE).any(axis=1)).any():
         raise FileError(f"{place(path, lines[bad.argmax()])}: '-inf' is not a finite number")
     values = parameters.from_pairs(data[:, 1:], form, path, lines)

@@ -7,6 +7,7 @@ from functools import partial
 from typing import NamedTuple
 
 from rigorvna.calibration.recordings import omissions
+from rigorvna.calibration.recordings.ports import Numbering
 from rigorvna.calibration.solution import Method
 from rigorvna.certificate import dcc, drafts, pdf, workbook
 from rigorvna.certificate.content import Certificate
@@ -51,6 +52,7 @@ class Certifier:
     effects: frozenset[str]  # those for which the instrument has figures above 0
     verification: str
     ports: tuple[int, ...]  # the calibrated ones
+    numbering: Numbering
     calibrated: Array  # the frequencies that have a result
     singular: tuple[float, ...]  # the swept frequencies that have none
     shared_number: bool  # whether several DUTs rely on the number of [certificate]
@@ -212,7 +214,7 @@ class Certifier:
     def _connection_text(self, device: Device) -> str:
         """Say in words how the DUT was connected to the analyser."""
         first, count = device.connections[0], len(device.connections)
-        ports = (first.ports or self.ports)[:: -1 if first.turned else 1]
+        ports = self.numbering.on_analyser(first.ports or self.ports)[:: -1 if first.turned else 1]
         text = ", ".join(f"port {n} to the analyser's port {p}" for n, p in enumerate(ports, 1))
         both_ways = bool(device.turned) or len({x.turned for x in device.connections}) > 1
         if both_ways:

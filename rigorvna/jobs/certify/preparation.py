@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from rigorvna.calibration.recordings.ports import Numbering
 from rigorvna.calibration.result import Calibration, solution_of
 from rigorvna.certificate import pdf
 from rigorvna.certificate.order import Order, check_order
@@ -55,6 +56,7 @@ def prepare_certifier(
         effects=frozenset(filter(solution.model.influences.figures.has, EFFECTS)),
         verification=writable(" ".join(solution.verification)),
         ports=calibration.ports,
+        numbering=solution.numbering or Numbering(),
         calibrated=calibration.frequency,
         singular=tuple(solution.sweep[~solution.usable].tolist()),
         shared_number=sum(not device.item.number for device in devices) > 1,

@@ -152,7 +152,6 @@ def test_refusals(read, content, name, message):
         (CLEAN + "! Port Impedance 75 0\n! 75 0\n", "used instead", 75),
         ("! Port impedance 75\n" + CLEAN, "header's impedance counts", 50),
         (VERSION2 + "[Number of Frequencies] 2\n" + ROW1 + ROW2, "ends with .End.", 50),
-        ("! Port Assignments:\n! 1 -> 2\n! 2 -> 1\n" + CLEAN, "ports 2, 1, in that order", 50),
     ],
 )
 def test_doubtful_files_warn(read, content, message, z0):
