@@ -122,8 +122,8 @@ class Solution:
     def reading_of(self, measurement: Measurement, name: str) -> Reading:
         """Check a device's measurement against the calibration, and settle its ports."""
         raw, sweep = measurement.raw, self.sweep
-        check_recording(measurement, name, sweep, "the calibration", self.raw_z0)
         ports, numbering = self.place_device(measurement)
+        check_recording(measurement, name, sweep, "the calibration", self.raw_z0)
         if ports is None:
             if raw.ports != len(self.errors.ports):
                 key = "port" if 1 in (raw.ports, len(self.errors.ports)) else "ports"

@@ -74,7 +74,7 @@ def test_files_that_all_name_the_same_ports_are_counted_from_one(save, ports):
 
 
 def test_a_stored_calibration_knows_the_ports_of_its_files(save, tmp_path):
-    write_archive(tmp_path / "a.h5", {}, rv.osm(reflects(save, 2, 2)))
+    write_archive(tmp_path / "a.h5", calibration=rv.osm(reflects(save, 2, 2)))
     cal, dut = read_archive(tmp_path / "a.h5").calibration, save("a", VNA.measure(0.2, [2]), [2])
     for port in (None, 1, 2):
         assert_is(cal.correct(dut, port=port), 0.2)
@@ -124,11 +124,12 @@ def test_what_is_no_recording_of_a_device_is_refused(save, tmp_path, name, text,
 
 
 def test_switch_terms_may_be_transmissions_but_not_the_wrong_ratios(save, tmp_path):
-    standards = two_port(save, 1, 2)
+    standards, switch = two_port(save, 1, 2), VNA.switch_terms().s.value
 
     def pair(*traces):
         for k, trace in enumerate(traces):
-            text = f"!S1P File: Measurement: {trace}:\n# GHz S RI R 50\n1 .0{k}1 0\n2 0 .0{k}1\n"
+            a, b = switch[:, 1 - k, k]
+            text = f"!S1P File: Measurement: {trace}:\n# GHz S RI R 50\n1 {a.real} {a.imag}\n2 {b.real} {b.imag}\n"
             (tmp_path / f"{k}.s1p").write_text(text)
         return [rv.read(tmp_path / f"{k}.s1p") for k in range(2)]
 

@@ -42,7 +42,7 @@ MAKERS = {
     # !Freq S11:SOLT2(ON) S21:SOLT2(ON) ...
     # Its manual lists a four-port by source, unlike the rows. The ports ascend in either case.
     "Keysight ENA": Maker(
-        traces=rf"freq{_GAP}+(?={_S}:\w+\()",
+        traces=rf"freq{_GAP}+(?={_S}:\w)",
         trace=rf"\b({_S}):",
         ordered=False,
         more=rf"{_S}:",
@@ -78,7 +78,7 @@ MAKERS = {
 _STATE = re.compile(r"\bS\w{2,6} ?\(([^()]*)", re.IGNORECASE)
 _OFF = re.compile(r"(?:off|none|no|uncorrected|-*$)", re.IGNORECASE)
 # Keysight's ENA and Rohde & Schwarz: !PortZ Port1:50+j0 Port2:70+j0
-_PORT_Z = re.compile(rf"portz{_GAP}+port", re.IGNORECASE)
+_PORT_Z = re.compile(rf"port ?z{_GAP}+port", re.IGNORECASE)
 _IMPEDANCE = re.compile(
     rf"port(\d{{1,3}}):({_REAL})([-+])j(-?{_REAL})(?={_GAP}|$)",
     re.IGNORECASE,

@@ -36,8 +36,9 @@ def apply_comments(
     if header.options.kind != "s" or table.ports:
         return table
     traces, maker = makers.listed_traces(comments)
-    # A list of another length was left behind when some ports were taken out of a larger file.
-    traces = traces if len(traces) == header.ports**2 else []
+    if len(traces) != header.ports**2:
+        _warn_of_partial_list(traces, header.ports, path)
+        traces = []
     stated, ports = table, list(dict.fromkeys(trace.receiver for trace in traces))
     if len(traces) == 1 and traces[0].receiver != traces[0].source:
         table, ports = replace(table, origin=table.origin._replace(trace=str(traces[0]))), []
@@ -64,6 +65,20 @@ def apply_comments(
             "them, delete those comments",
         )
     return table
+
+
+def _warn_of_partial_list(traces: Sequence[Trace], count: int, path: FilePath) -> None:
+    """Warn if a list of too few traces names other ports than the plain 1 to N.
+
+    A longer list was left behind when some ports were taken out of a larger file.
+    """
+    ports = {port for trace in traces for port in (trace.receiver, trace.source)}
+    if len(traces) < count**2 and any(port.mode or port.number > count for port in ports):
+        warn(
+            "file_ambiguous",
+            f"{path}: its header names only {', '.join(map(str, traces[:_MOST_LISTED]))}, so it "
+            f"is read as the single-ended ports 1 to {count}, in Touchstone's order",
+        )
 
 
 def _differ(first: Table, second: Table) -> bool:

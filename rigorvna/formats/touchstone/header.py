@@ -30,6 +30,7 @@ _CHOICES = {
     "matrix format": ("full", "lower", "upper"),
 }
 _NAMES = re.compile(r"(?i)(?:freq|f\b).*?(?<![a-z])(?:re|im|mag|db|ang)?s ?\[?\d")
+_ERROR_VALUE = re.compile(r"#(?:DIV/0|N/A|NAME\?|NULL|NUM|REF|VALUE)(?![\w/])")
 _COUNTS = ("number of ports", "number of frequencies", "number of noise frequencies")
 
 
@@ -178,6 +179,8 @@ def _is_title(line: Line, found: _HeaderLines, *, bare: bool) -> bool:
 def _is_remark(line: Line) -> bool:
     """Say whether a line starts with # but has nothing else in common with an option line."""
     words = cells.words(line.text[1:].lower())
+    if _ERROR_VALUE.match(line.text):  # a row that a spreadsheet has damaged
+        return False
     return bool(words) and not any(
         re.fullmatch(r"r[\d.]*", word) or word in _OPTION_WORDS for word in words
     )

@@ -65,7 +65,8 @@ def test_a_balanced_file_is_not_converted_twice(read, tmp_path):
         ("anritsu.s2p", "Port_13", "Port_24", "ports 2, 4, but traces of the ports 1, 3"),
         ("ena.s2p", "75+j0", "0+j0", "PortZ: .*positive real part"),
         ("pico.s1p", "Ref Plane", "Remark", "5 numbers"),
-        ("pico.s1p", "  2,5E-4  -4,50", "", "line 6: the row is incomplete"),
+        ("pico.s1p", "  2,5E-4  -4,50", "", "line 5: the row is incomplete"),
+        ("pna.s1p", "1e9", "#DIV/0!", "line 4: unknown word"),
         ("pna.s1p", "# Hz", "# GHz", "line 4: a frequency of 1e.18 Hz is absurd"),
     ],
 )
@@ -77,6 +78,7 @@ def test_refusals(read, name, old, new, message):
 @pytest.mark.parametrize(
     ("name", "old", "new", "message"),
     [
+        ("pna_balanced.s4p", "!<Scd11,Scc11,Scd12,Scc12>,\n", "", "names only"),
         ("ena.s2p", "75+j0", "75", "PortZ comment does not give"),
         ("ena.s2p", "75+j0", "75-j5", "does not define its waves"),
         ("znb.s2p", "! PortZ", "! Created with skrf\n! PortZ", "another program"),
