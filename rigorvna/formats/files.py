@@ -18,10 +18,10 @@ from rigorvna import __version__
 from rigorvna.errors import FileError, RigorError
 from rigorvna.formats import atomic, detection, doubts, paths
 from rigorvna.formats.detection import Format, format_of as format_of
-from rigorvna.formats.makers import citi, ena, exports, mdif
+from rigorvna.formats.makers import citi, exports, mdif
 from rigorvna.formats.metas import sdatcv
 from rigorvna.formats.paths import FilePath
-from rigorvna.formats.text import cells, csv, remarks, traces, waves
+from rigorvna.formats.text import cells, csv, ena, remarks, traces, waves
 from rigorvna.formats.text.encoding import read_text
 from rigorvna.formats.text.table import Table, default_labels
 from rigorvna.formats.touchstone import touchstone

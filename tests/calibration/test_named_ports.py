@@ -129,7 +129,8 @@ def test_switch_terms_may_be_transmissions_but_not_the_wrong_ratios(save, tmp_pa
     def pair(*traces):
         for k, trace in enumerate(traces):
             a, b = switch[:, 1 - k, k]
-            text = f"!S1P File: Measurement: {trace}:\n# GHz S RI R 50\n1 {a.real} {a.imag}\n2 {b.real} {b.imag}\n"
+            rows = f"1 {a.real} {a.imag}\n2 {b.real} {b.imag}\n"
+            text = f"!S1P File: Measurement: {trace}:\n# GHz S RI R 50\n{rows}"
             (tmp_path / f"{k}.s1p").write_text(text)
         return [rv.read(tmp_path / f"{k}.s1p") for k in range(2)]
 
@@ -152,3 +153,13 @@ def test_a_job_needs_no_ports(save, tmp_path):
     assert_is(rv.read(tmp_path / "out" / "dut_a.s2p"), DUT)
     assert_is(rv.read(tmp_path / "out" / "dut_b.s1p"), 0.2)
     assert "dut_c.s1p: its header names port 2, but" in run.outcomes[2].error
+
+
+def test_one_path_may_be_driven_from_the_second_port_of_a_file(save):
+    thru = rv.Measurement(save("thru", VNA.measure(rv.Thru()), [1, 2]), ports=[2, 1])
+    cal = rv.one_path([*reflects(save, 2, 2), (rv.Thru(), thru)])
+    forward, turned = (
+        rv.Measurement(save(name, VNA.measure(s), [1, 2]), ports=[2, 1])
+        for name, s in (("a", DUT[::-1, ::-1]), ("b", DUT))
+    )
+    assert_is(cal.correct(forward, raw_reversed=turned), DUT)

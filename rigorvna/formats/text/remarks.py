@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 from datetime import datetime, timedelta, timezone
 
-from rigorvna.formats.makers.comments import correction
+from rigorvna.formats.text.analysers import correction
 from rigorvna.formats.text.cells import without_lookalikes
 from rigorvna.formats.text.table import Table
 

@@ -8,9 +8,8 @@ from numpy.typing import NDArray
 
 from rigorvna.errors import FileError
 from rigorvna.formats import doubts
-from rigorvna.formats.makers import comments as makers, ena
 from rigorvna.formats.paths import FilePath
-from rigorvna.formats.text import cells, parameters, remarks, rows
+from rigorvna.formats.text import analysers, cells, ena, parameters, remarks, rows
 from rigorvna.formats.text.encoding import excerpt, place, read_text
 from rigorvna.formats.text.rows import Numbers
 from rigorvna.formats.text.table import (
@@ -19,7 +18,8 @@ from rigorvna.formats.text.table import (
     normalise_labels,
     validate_and_sort,
 )
-from rigorvna.formats.touchstone import analyser, header as touchstone_header, impedances, modes
+from rigorvna.formats.touchstone import header as touchstone_header, impedances, modes
+from rigorvna.formats.touchstone.comments import apply_comments
 from rigorvna.formats.touchstone.header import Header, Options
 from rigorvna.formats.touchstone.writing import encode as encode
 from rigorvna.network.ports import MODE_FACTORS
@@ -49,7 +49,7 @@ def read(path: FilePath, stated: Options | None = None, *, z0_assumed: bool = Fa
         table = replace(table, z0_assumed=True)
     table = _with_modes(table, header, comments, path, impedances_known=z0 is not None)
     table = _to_s_parameters(table, header, z0, comments, path, lines)
-    table = analyser.apply_comments(table, header, comments, path, z0_known=z0 is not None)
+    table = apply_comments(table, header, comments, path, z0_known=z0 is not None)
     table = validate_and_sort(table, path, lines)
     if header.points not in (None, len(frequency), len(table.frequency)):
         raise FileError(
@@ -80,7 +80,7 @@ def _rows(
     if (
         header.ports == 1
         and numbers.counts[:1].tolist() == [_TWO_TRACES]
-        and makers.may_have_second_trace(comments)
+        and analysers.may_have_second_trace(comments)
     ):
         data, lines = numbers.rows(_TWO_TRACES, path)[:, :3], numbers.lines
     else:

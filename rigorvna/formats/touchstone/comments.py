@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rigorvna.errors import FileError
-from rigorvna.formats.makers import comments as makers
 from rigorvna.formats.paths import FilePath
+from rigorvna.formats.text import analysers
 from rigorvna.formats.text.table import (
     Table,
     assume_wave_definition,
@@ -35,7 +35,7 @@ def apply_comments(
     """
     if header.options.kind != "s" or table.ports:
         return table
-    traces, maker = makers.listed_traces(comments)
+    traces, maker = analysers.listed_traces(comments)
     if len(traces) != header.ports**2:
         _warn_of_partial_list(traces, header.ports, path)
         traces = []
@@ -97,7 +97,7 @@ def _arrange_columns(
 
 
 def _with_modes(
-    table: Table, ports: Sequence[Port], maker: makers.Maker, path: FilePath, *, z0_known: bool
+    table: Table, ports: Sequence[Port], maker: analysers.Maker, path: FilePath, *, z0_known: bool
 ) -> Table:
     """Give balanced ports their labels, and the impedances of their modes."""
     table = replace(table, ports=normalise_labels([str(port) for port in ports], path))
@@ -118,7 +118,7 @@ def _analyser_ports(
 ) -> tuple[int, ...]:
     """Return the analyser's port behind each port of the file, or () if no comment says."""
     named = tuple(port.number for port in of_traces)
-    selected = modes.assigned_ports(comments) or makers.selected_ports(comments)
+    selected = modes.assigned_ports(comments) or analysers.selected_ports(comments)
     if not len(selected) == len(set(selected)) == count or set(selected) == set(named):
         return named if 0 not in named else ()
     if named not in ((), tuple(range(1, count + 1))):  # those may only count the file's own ports
@@ -131,7 +131,7 @@ def _analyser_ports(
 
 def _with_port_impedances(table: Table, comments: Sequence[str], path: FilePath) -> Table:
     """Set the impedances of a PortZ comment, which the option line cannot hold if they differ."""
-    if (listed := makers.port_impedances(comments)) is None:
+    if (listed := analysers.port_impedances(comments)) is None:
         return table
     by_port, counted = dict(listed), tuple(range(1, table.z0.size + 1))
     ports = table.origin.ports or counted
