@@ -82,8 +82,9 @@ def implements(method: Method) -> Callable[[_Calibrate[_Arguments]], _Calibrate[
 
 def solve_and_check(measured: MeasuredStandards, method: Method, solve: Solver) -> Calibration:
     """Solve for the error terms, check the residuals, and solve again with any misfit."""
-    screen_readings(measured, complete=method.complete, one_source=method.takes_reversed)
-    solved = _solve_without_erratic_points(measured, solve)
+    with measured.naming_odd_file():
+        screen_readings(measured, complete=method.complete, one_source=method.takes_reversed)
+        solved = _solve_without_erratic_points(measured, solve)
     omissions.warn_of_omissions(measured)
     kit_mistakes.warn_of_sexes(measured)
     kit_mistakes.warn_of_unused_uncertainties(
@@ -116,6 +117,7 @@ def solve_and_check(measured: MeasuredStandards, method: Method, solve: Solver) 
         findings=solved.findings,
         z0=measured.z0,
         raw_z0=measured.raw_z0,
+        numbering=measured.numbering,
         usable=measured.usable,
         sweeps=measured.sweeps,
         plane=solved.plane,

@@ -25,6 +25,7 @@ from rigorvna.jobs.process.verifying import verify_calibration
 from rigorvna.jobs.read.calibrate import Setup, add_to_calibration, calibrate
 from rigorvna.jobs.read.devices import prepare_devices
 from rigorvna.jobs.read.job import Job, read_job
+from rigorvna.jobs.read.ports import place_devices
 from rigorvna.jobs.read.times import warn_of_times
 from rigorvna.network.absolute import AbsoluteWaves
 from rigorvna.network.doubts import with_doubts
@@ -151,7 +152,9 @@ def prepare_run(path: str | PathLike[str], options: Options, issues: Sequence[Is
                 job = read_job(path)
                 order = read_order(job.top)
             residual = read_residual(job.top.section("residual")) if "residual" in job.top else None
-            setup = prepare_devices(job, calibrate(job))
+            setup = calibrate(job)
+            job = place_devices(job, solution_of(setup.calibration))
+            setup = prepare_devices(job, setup)
             with watching() as of_times:
                 if solution_of(setup.calibration).model.influences.figures.has("drift"):
                     warn_of_times(job, [recording for _, recording in setup.standards])
