@@ -45,6 +45,9 @@ HEADER = "header"
 STRAY = 10  # times the usual distance
 NEVER_STRAY, ALWAYS_STRAY = 1e-3, 0.05  # of the size of the median sweep
 LEAST_ALWAYS_STRAY = 0.01  # as a raw ratio, since the median sweep of a load is small
+# In a trace that is used, a sweep is of another device if its distance exceeds all of these.
+FOREIGN, LEAST_FOREIGN, FOREIGN_NOISE = 0.1, 0.01, 5  # of the trace; as a raw ratio; of its noise
+LEAST_POINTS = 8  # fewer do not show what is noise
 
 
 def _numbers_of(raw: RawData) -> Uncertain:
@@ -135,7 +138,8 @@ def mean_of_sweeps(sweeps: Sequence[Any], name: str = "") -> Any:
     ids = sorted(distinct)  # so that the order in which they were listed does not matter
     name = name or commonprefix([sweep.name for sweep in series]) + "*"
     values = np.stack([_numbers_of(distinct[key]).value for key in ids])
-    _warn_of_a_stray(values, [distinct[key].name for key in ids])
+    names = [distinct[key].name for key in ids]
+    _warn_of_a_stray(values, names)
     mean = type_a(values, label=f"noise / {name} / repeats", group="noise", id=digest(*ids))
     # The wander is found in the order in which the sweeps are given.
     wander = wander_of(values[[ids.index(key) for key in distinct]], name, digest(*ids))
@@ -150,7 +154,12 @@ def mean_of_sweeps(sweeps: Sequence[Any], name: str = "") -> Any:
         result = copy_sparameters_with(first, s=mean, name=name)
     return with_origin(
         add_doubts(result, doubts_of(series)),
-        origin_of(first)._replace(sweeps=tuple(ids), wander=wander.score, recorded=time),
+        origin_of(first)._replace(
+            sweeps=tuple(ids),
+            wander=wander.score,
+            recorded=time,
+            foreign=() if isinstance(first, AbsoluteWaves) else _find_foreign(values, names),
+        ),
     )
 
 
@@ -176,6 +185,32 @@ def _warn_of_a_stray(values: Array, names: list[str]) -> None:
             f"{names[worst] or 'a sweep'} lies far from the other sweep(s) with which it is "
             "averaged: is it of the same device and connection?",
         )
+
+
+def _find_foreign(values: Array, names: list[str]) -> tuple[tuple[int, int, str], ...]:
+    """Return each trace in which a sweep is too far off to be of the same device, with its name."""
+    if values.shape[1] < LEAST_POINTS:
+        return ()
+    sample = values[:, :: -(-values.shape[1] // 256)]
+    middle = sample.mean(axis=0)  # a median would jump between several devices, and so look noisy
+    apart = abs(sample - middle)
+    distance, size = np.sqrt(np.mean(apart**2, axis=1)), np.sqrt(np.mean(abs(middle) ** 2, axis=0))
+    # The size of a true difference is smooth, however fast it turns behind a cable.
+    noise = np.median(abs(np.diff(apart, 2, axis=1)), axis=1)
+    limit = np.maximum(np.maximum(FOREIGN * size, LEAST_FOREIGN), FOREIGN_NOISE * noise)
+    far = np.where(distance > limit, distance, 0)
+    return tuple((int(i), int(j), names[far[:, i, j].argmax()]) for i, j in np.argwhere(far.any(0)))
+
+
+def _refuse_foreign(raw: RawData, index: Sequence[int], name: str) -> None:
+    """Refuse a mean of different devices, unless they differ only on ports that are not used."""
+    for row, column, sweep in origin_of(raw).foreign:
+        if row in index and column in index:
+            raise RigorError(
+                f"{raw.name or name}: these are no sweeps of one connection, since "
+                f"{sweep or 'one of them'} differs from the rest by far more than noise in "
+                f"S{row + 1}{column + 1}; list each device and each connection on its own"
+            )
 
 
 def time_in_seconds(time: Any) -> float:
@@ -354,6 +389,7 @@ class Reading:
             )
         if measurement.turned and len(ports) != 2 and measurement.through is None:
             raise RigorError(f"{raw.name or name}: only a two-port can be turned round")
+        _refuse_foreign(raw, [recorded.index(port) for port in ports], name)
         ports = ports[::-1] if measurement.turned else ports
         states = measurement.cable_position, measurement.connection
         return cls(raw, recorded, ports, name, measurement.time, *states)

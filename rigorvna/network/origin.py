@@ -16,6 +16,8 @@ class Origin(NamedTuple):
     terminals: tuple[tuple[int, ...], ...] = ()  # the single-ended ports behind each mixed-mode one
     wander: float = 0.0  # the score of the slow change between its sweeps; chance explains up to 1
     from_file: bool = False  # whether it was read, and so is no identical twin from a simulation
+    # The row and the column of each trace in which a sweep is of another device, and that sweep.
+    foreign: tuple[tuple[int, int, str], ...] = ()
 
 
 _UNKNOWN = Origin()

@@ -113,7 +113,8 @@ def some_sweeps_in_common(lab):
 
 
 def a_stray_sweep(lab):
-    lab.record("pad_2", [[0.05, 0.9], [0.9, 0.05]])
+    lab.record("pad", [[0.05, 0.5], [0.5, 0.05]])
+    lab.record("pad_2", [[0.05, 0.58], [0.58, 0.05]])
     lab.change('"pad.s2p"', '"pad*.s2p"')
 
 
