@@ -196,12 +196,14 @@ def test_a_customers_termination_is_not_silently_averaged_into_the_load(folder, 
     folder("7_match.s1p", 0.01, [1])  # it is listed before the load
     job, said = drafted()
     assert [x["raw"] for x in job["standard"] if x["name"] == "load"] == ["raw/load.s1p"]
-    assert "CHECK: Termination_0042.s1p: it is taken for a DUT" in said
+    assert "CHECK: 7_match.s1p, Termination_0042.s1p: it is taken for a DUT" in said
     assert abs(result("Termination_0042") - 0.02).max() < 0.004
 
     (tmp_path / "job.toml").unlink()
     (tmp_path / "raw/Termination_0042.s1p").rename("raw/load_0042.s1p")
-    assert "these sweeps differ by more than noise" in drafted()[1]
+    job, _ = drafted()
+    assert [x["raw"] for x in job["standard"] if x["name"] == "load"] == ["raw/load.s1p"]
+    assert "load_0042" in [x["name"] for x in job["dut"]]
 
 
 def test_the_noise_floor_between_two_reflections_does_not_part_their_sweeps(tmp_path, monkeypatch):

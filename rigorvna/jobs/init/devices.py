@@ -5,11 +5,13 @@ from collections import Counter
 from collections.abc import Hashable, Mapping
 
 from rigorvna.jobs.init.entries import Entry, Plan
-from rigorvna.jobs.init.files import Recording, are_repeats, traces
+from rigorvna.jobs.init.files import Recording, are_repeats, are_similar, group_repeats, traces
+from rigorvna.jobs.init.names import REPEAT_WORDS
 from rigorvna.network.sweep import nearest_points, span_text
 
 LEAST_TRANSMISSION = 0.01  # of a full reflection, for a DUT that transmits; our assumption
 MOST_SINGLE = 8  # more devices of one series than this are a batch
+_REPEAT = re.compile(rf"(?i)[ _.#(-]+(?:{'|'.join(REPEAT_WORDS)})(?:[ _-]?\d+)?(?![^\W_])\)?")
 # The last number of a name, or a time stamp; not that of a port, and not one with a unit.
 _COUNTER = re.compile(
     r"(?i)[ _.#(-]*(?:(?:sweep|rep|repeat|run)[ _-]?)?"
@@ -27,6 +29,7 @@ def take_devices(plan: Plan, rest: Mapping[Recording, str], scale: float) -> Non
     sweep = measured[0].data.frequency
     calibrated = sorted({port for x in plan.standards for port in _ports_of(x)})
     series: dict[Hashable, list[Recording]] = {}
+    repeated = {_without_repeat(x).casefold() for x in rest if _REPEAT.search(x.stem)}
     for x in rest:
         if not nearest_points(x.data.frequency, sweep)[1].all():
             reason = f"it has {span_text(x.data.frequency)}, and the standards {span_text(sweep)}"
@@ -34,13 +37,17 @@ def take_devices(plan: Plan, rest: Mapping[Recording, str], scale: float) -> Non
         elif not set(x.name.ports) <= set(calibrated):
             plan.pass_over([x], "its port is not calibrated")
         else:
-            key = x.path.parent, _series_name(x).casefold(), x.name.ports, x.data.ports
+            name = x.stem if x.stem.casefold() in repeated else _series_name(x)
+            key = x.path.parent, name.casefold(), x.name.ports, x.data.ports, not x.incident
             series.setdefault(key, []).append(x)
     for sweeps in series.values():
-        ports, doubt = _guess_ports(sweeps[0], calibrated, plan.method, scale)
+        ports, doubt, question = _guess_ports(sweeps[0], calibrated, plan.method, scale)
         doubts = [text for text in (rest[sweeps[0]], doubt) if text]
         judged = (1,) if plan.method == "one-path" and len(ports) != 1 else ports
-        plan.devices += _series_entries(sweeps, ports, judged, doubts, scale)
+        for entry in _series_entries(sweeps, ports, judged, doubts, scale):
+            plan.devices.append(entry)
+            if question:
+                entry.ask("port" if len(ports) == 1 else "ports", question)
     if plan.method == "one-path":
         _pair_directions(plan)
     _make_names_unique(plan.devices)
@@ -51,28 +58,34 @@ def _ports_of(entry: Entry) -> tuple[int, ...]:
     return entry.ports or tuple(range(1, (entry.sweeps[0].data.ports if entry.sweeps else 2) + 1))
 
 
+def _without_repeat(recording: Recording) -> str:
+    """Return a recording's name without a part like repeat1."""
+    return _REPEAT.sub("", recording.stem, 1)
+
+
 def _series_name(recording: Recording) -> str:
     """Return a recording's name without the number or time stamp that counts its series."""
-    return _COUNTER.sub("", recording.path.stem, 1).strip(" _-")
+    if _REPEAT.search(recording.stem):
+        return _without_repeat(recording)
+    return _COUNTER.sub("", recording.stem, 1).strip(" _-")
 
 
 def _guess_ports(
     recording: Recording, calibrated: list[int], method: str, scale: float
-) -> tuple[tuple[int, ...], str]:
-    """Return a DUT's ports (none if it uses all), and any doubt about them."""
+) -> tuple[tuple[int, ...], str, str]:
+    """Return a DUT's ports (none if it uses all), with any doubt and any question about them."""
     ports, count = recording.name.ports, recording.data.ports
     transmits = count > 1 and recording.level(1, 0) > LEAST_TRANSMISSION * scale
     if ports:
         doubt = "its name gives one port, but it transmits: for a two-port, remove `port`"
-        return ports, doubt if len(ports) == 1 and transmits else ""
+        return ports, doubt if len(ports) == 1 and transmits else "", ""
     if count == len(calibrated) and (method != "osm" or count == 1):
-        return (), ""
+        return (), "", ""
     taken = tuple(calibrated[: 1 if method == "osm" else count])
     if len(calibrated) == 1:
         doubt = "it transmits, but only its reflection can be corrected"
-        return taken, doubt if transmits else ""
-    where = " and ".join(map(str, taken))
-    return taken, f"its name gives no port, so it is taken to be on port {where}"
+        return taken, doubt if transmits else "", ""
+    return taken, "", f"where it was connected, among the ports {', '.join(map(str, calibrated))}"
 
 
 def _series_entries(
@@ -84,27 +97,33 @@ def _series_entries(
 ) -> list[Entry]:
     """Take a numbered series for the sweeps of one DUT, for a batch, or for single DUTs."""
     first = sweeps[0]
+    marked = next((x for x in sweeps if _REPEAT.search(x.stem)), None)
+    name = _series_name(marked or first) or first.path.absolute().parent.name or "dut"
     if len(sweeps) > 1:
         serials = "serial" in first.name.words[-2:]
         each = [traces(x, judged) for x in sweeps]
         if judged != ports:  # of one path, only the first column means anything
             each = [x.s[:, :, 0] for x in sweeps]
-        if not serials and are_repeats(each, scale):
-            name = _series_name(first) or first.path.absolute().parent.name or "dut"
+        if not serials and are_repeats(each, scale, one_device=bool(marked)):
             merged = (
-                f"the {len(sweeps)} files agree within their noise, so they are averaged as sweeps "
+                "the files agree within their noise, so they are averaged as sweeps "
                 "of one device; if they are different devices, give each a [[dut]] of its own"
             )
             return [Entry(name, sweeps, ports, doubts=[*doubts, merged])]
+        if marked and judged == ports and are_similar(each, scale):
+            sweeps, *further = group_repeats(sweeps, ports, scale)
+            doubt = "the repeats differ by more than noise, so they are taken for connections"
+            doubts = [*doubts, doubt]
+            return [Entry(name, sweeps, ports, "connections", doubts=doubts, further=further)]
         differ = (
-            f"the {len(sweeps)} files like {first.path.name} differ by more than noise, so each is "
-            "a DUT; if they are connections of one device, list them under `connections`"
+            "the files of its series differ by more than noise, so each is a DUT; "
+            "if they are connections of one device, list them under `connections`"
         )
         if not serials:
             doubts = [*doubts, differ]
     if len(sweeps) > MOST_SINGLE and not first.name.direction:
         return [Entry(_series_name(first), sweeps, ports, "each", doubts=doubts)]
-    return [Entry(x.path.stem, [x], ports, doubts=[*doubts] if x is first else []) for x in sweeps]
+    return [Entry(x.stem, [x], ports, doubts=[*doubts] if x is first else []) for x in sweeps]
 
 
 def _pair_directions(plan: Plan) -> None:

@@ -17,6 +17,14 @@ class Entry:
     turned: list[Recording] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
     to_fill_in: str = ""
+    blank: str = ""  # a key that the user must fill in, although the entry has a guess for it
+    choices: tuple[str, ...] = ()  # the kit's standards that its name may mean
+    further: list[list[Recording]] = field(default_factory=list)  # the sweeps of more connections
+
+    def ask(self, key: str, question: str) -> None:
+        """Leave a key for the user to fill in, unless there is a question already."""
+        if not self.to_fill_in:
+            self.blank, self.to_fill_in = key, question
 
 
 @dataclass

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +11,7 @@ from rigorvna.errors import FileError, RigorError
 from rigorvna.formats import detection, files, paths
 from rigorvna.jobs.folder import journal
 from rigorvna.jobs.folder.outputs import identity
-from rigorvna.jobs.init.names import Name, is_filler_word, parse_file_name
+from rigorvna.jobs.init.names import Name, is_filler_word, parse_file_name, split_letter
 from rigorvna.network.sparameters import SParameters
 from rigorvna.notices import silenced
 from rigorvna.uncertain import Array, is_exact
@@ -34,6 +34,14 @@ class Recording:
     relative: Path  # to the folder that was searched
     name: Name
     data: SParameters
+    stem: str  # from which a DUT takes its name
+    incident: Path | None = None  # the a waves, if the file holds b waves; `data` are their ratios
+    question: tuple[str, str] | None = None  # a key that the user must fill in, and what to give
+
+    @property
+    def letter(self) -> str:
+        """Return the lone letter in its name, such as the a of open_A, or ""."""
+        return split_letter(self.stem)[1]
 
     @property
     def s(self) -> Array:
@@ -67,7 +75,8 @@ def find_recordings(
                 others[path] = f"it cannot be read{str(error).removeprefix(str(path))}"
                 continue
             if is_exact(data.s):
-                found.append(Recording(path, relative, _parse_path(relative), data))
+                name = _with_stated_port(_parse_path(relative), data)
+                found.append(Recording(path, relative, name, data, path.stem))
             else:
                 others[path] = "it has an uncertainty, so it may be the `certificate` of a DUT"
     return found, others
@@ -102,6 +111,22 @@ def _parse_path(relative: Path) -> Name:
     return name
 
 
+def _with_stated_port(name: Name, data: SParameters) -> Name:
+    """Give a one-port the port that its file states. Port 1 says nothing: it is the default."""
+    label = data.labels[0] if data.ports == 1 else ""
+    stated = label.isdecimal() and int(label) > 1 and not name.ports
+    return name._replace(ports=(int(label),)) if stated else name
+
+
+def without_letter(recording: Recording) -> Recording:
+    """Return a recording as if its name lacked its lone letter. A number after it is a sweep's."""
+    before, _, after = split_letter(recording.stem)
+    # Without a word in its place, line_A_01 would become the kit's line 1.
+    name = _parse_path(recording.relative.with_stem(f"{before}sweep{after}"))
+    name = name._replace(ports=recording.name.ports)
+    return replace(recording, name=name, stem=before[:-1] + after)
+
+
 def traces(recording: Recording, ports: Sequence[int]) -> Array:
     """Return a column for each trace between these ports, or for all if none are given."""
     index = [port - 1 for port in ports]
@@ -124,14 +149,34 @@ def are_similar(sweeps: Sequence[Array], scale: float) -> bool:
     return all(x.shape == first.shape and _rms(x - first).max() <= SIMILAR * scale for x in sweeps)
 
 
-def are_repeats(sweeps: Sequence[Array], scale: float) -> bool:
+def are_repeats(sweeps: Sequence[Array], scale: float, *, one_device: bool = False) -> bool:
     """Say whether sweeps differ by no more than noise (rough) or a trace of drift (smooth).
 
-    In doubt they are not: the mean of different devices would be a plausible wrong result.
+    In doubt they are not: the mean of different devices would be a plausible wrong result. If they
+    are known to be of `one_device`, only their difference on the whole is judged.
     """
     if not are_similar(sweeps, REPEATED * scale):
         return False
-    return not any(_differ_beyond_noise(sweeps[0], other) for other in sweeps[1:])
+    return not any(_differ_beyond_noise(sweeps[0], x, one_device) for x in sweeps[1:])
+
+
+def group_repeats(
+    recordings: Sequence[Recording], ports: Sequence[int], scale: float
+) -> list[list[Recording]]:
+    """Sort recordings into groups, each of which differs by no more than noise on these ports."""
+
+    def is_repeat(x: Recording, first: Recording) -> bool:
+        named = x.name.words != first.name.words
+        named &= x.name.without_repeat == first.name.without_repeat
+        return are_repeats([traces(first, ports), traces(x, ports)], scale, one_device=named)
+
+    groups: list[list[Recording]] = []
+    for x in recordings:
+        if group := next((g for g in groups if is_repeat(x, g[0])), None):
+            group.append(x)
+        else:
+            groups.append([x])
+    return groups
 
 
 def _roughness(x: Array) -> Array:
@@ -139,21 +184,23 @@ def _roughness(x: Array) -> Array:
     return abs(np.diff(x, 2, axis=0)) / np.sqrt(6) if len(x) > 4 else np.zeros((1, 1))
 
 
-def _differ_beyond_noise(first: Array, other: Array) -> bool:
+def _differ_beyond_noise(first: Array, other: Array, one_device: bool) -> bool:
     """Say whether two sweeps differ: on the whole, at the worst point, or by a common factor."""
     apart, size = other - first, _rms(first)
     rough = _roughness(apart)
     # Behind a long cable, a true difference turns so fast that it is rough too, but its size is
     # not. The size of complex noise scatters by 1 / 2.2 of its rms.
     noise = np.minimum(_rms(rough), 2.2 * _rms(_roughness(abs(apart))))
+    on_the_whole = bool((_rms(apart) > NOISE_RMS * noise + DRIFT_RMS * size).any())
+    if on_the_whole or one_device:
+        return on_the_whole
     usual = np.minimum(noise, 1.2 * np.median(rough, axis=0))  # a narrow feature cannot raise it
     # Noise averages out of a common factor, and an analyser drifts less in gain than in phase.
     # Against their mean, since the noise of either sweep is correlated with their difference.
     along = (apart * (first + other).conj() / 2).mean(axis=0)
     chance = NOISE_MEAN * noise * size / np.sqrt(len(first))
     return bool(
-        (_rms(apart) > NOISE_RMS * noise + DRIFT_RMS * size).any()
-        or (abs(apart) > NOISE_PEAK * usual + DRIFT_PEAK * np.maximum(abs(first), size)).any()
+        (abs(apart) > NOISE_PEAK * usual + DRIFT_PEAK * np.maximum(abs(first), size)).any()
         or (abs(along.real) > chance + DRIFT_GAIN * size**2).any()
         or (abs(along.imag) > chance + DRIFT_PHASE * size**2).any()
     )

@@ -1,6 +1,8 @@
 """Which of a kit's standards the name of a recording means."""
 
 import re
+from collections.abc import Sequence
+from itertools import product
 from typing import NamedTuple
 
 from rigorvna.jobs.init.names import Name, is_filler_word, parse_file_name
@@ -22,7 +24,8 @@ _ROLES: dict[str, tuple[type[Standard], ...]] = {
     "line": (UniformLine,),
 }
 _SAME_LENGTH = 0.005  # relative; our assumption of how a file's name rounds a length
-_SEXES = {"plug", "jack"}
+_LEAST_LENGTH = 10  # a smaller bare number rather counts the lines; our assumption
+SEXES = {"plug", "jack"}
 
 
 class Match(NamedTuple):
@@ -31,6 +34,7 @@ class Match(NamedTuple):
     candidates: tuple[str, ...]  # several if the name does not decide
     extra: tuple[str, ...]  # the words that the standard does not account for
     doubt: str = ""
+    question: str = ""  # why the user must confirm the standard before the job can run
 
 
 def is_two_port(standard: Standard) -> bool:
@@ -67,18 +71,35 @@ def match_standard(name: Name, kit: Kit) -> Match | None:
         if len(same) == 1:
             return Match((same[0],), tuple(word for word in rest if not word.isdecimal()))
     found = found or _match_by_role(name, kit, rest)
-    if (
-        found
-        and (sex := kit[found.candidates[0]].sex) in _SEXES
-        and _SEXES - {sex} <= {*name.words}
-    ):
-        return found._replace(doubt=f"the kit's is a {sex}, and the file's name says otherwise")
+    if found and (sex := kit[found.candidates[0]].sex) in SEXES and SEXES - {sex} <= {*name.words}:
+        doubt = f"the kit's is a {sex}, and the file's name says otherwise"
+        return found._replace(doubt=doubt, question="which standard of the kit it is")
     if found and name.lengths and found.candidates[0] in lengths:
         if len(found.candidates) > 1:
             return None  # a line that the kit does not have
         own = f"{1e3 * lengths[found.candidates[0]]:g} mm"
         return found._replace(doubt=f"its name states a length, and the kit's is another, {own}")
     return found
+
+
+def match_by_numbers(names: Sequence[Name], kit: Kit) -> list[str] | None:
+    """Return the kit's lines that names like Thru_100 and Thru_200 mean, if all of them fit.
+
+    The numbers are lengths in mm or in um, which the kit may count from the shortest.
+    """
+    lengths = {key: x for key, standard in kit.items() if (x := line_length(standard)) is not None}
+    columns = zip(*([int(x) for x in name.words if x.isdecimal()] for name in names), strict=False)
+    numbers = next((column for column in columns if len(set(column)) > 1), ())
+    if len(set(numbers)) < len(names) or max(numbers) < _LEAST_LENGTH:
+        return None
+    for start, unit in product((0, min(numbers)), (1e-3, 1e-6)):
+        fits = [
+            [key for key, x in lengths.items() if abs(x - stated) <= _SAME_LENGTH * stated]
+            for stated in ((number - start) * unit for number in numbers)
+        ]
+        if all(len(keys) == 1 for keys in fits) and len({keys[0] for keys in fits}) == len(fits):
+            return [keys[0] for keys in fits]
+    return None
 
 
 def _match_by_name(name: Name, kit: Kit) -> Match | None:
@@ -93,8 +114,7 @@ def _match_by_name(name: Name, kit: Kit) -> Match | None:
     variants = [
         key
         for key in kit
-        if key not in keys
-        and tuple(w for w in parse_file_name(key).words if w not in _SEXES) == own
+        if key not in keys and tuple(w for w in parse_file_name(key).words if w not in SEXES) == own
     ]
     if kit[keys[0]].sex in name.words:
         variants = []
@@ -145,6 +165,7 @@ def _match_by_role(name: Name, kit: Kit, rest: tuple[str, ...]) -> Match | None:
         if lines:
             shortest = min(lines, key=lines.__getitem__)
             return Match((shortest,), rest, "the kit has no thru, so this is its shortest line")
-    if sex := _SEXES.intersection(name.words):
-        keys = [key for key in keys if not (_SEXES - sex).intersection(parse_file_name(key).words)]
+    if sex := SEXES.intersection(name.words):
+        keys = [key for key in keys if not (SEXES - sex).intersection(parse_file_name(key).words)]
+        keys = [key for key in keys if kit[key].sex in sex] or keys
     return Match(tuple(keys), rest) if keys else None

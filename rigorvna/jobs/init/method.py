@@ -34,7 +34,12 @@ def choose_method(plan: Plan, kit: Kit, scale: float) -> dict[Recording, str]:
     plan.standards = used
     _drop_unused_corrections(plan)
     doubt = "it is taken for a DUT, since {} has no use for this standard"
-    return {sweep: doubt.format(plan.method) for x in spare for sweep in x.sweeps}
+    return {
+        sweep: doubt.format(plan.method)
+        for x in spare
+        for sweeps in (x.sweeps, *x.further)
+        for sweep in sweeps
+    }
 
 
 def _has_two_ports(entry: Entry, kit: Kit) -> bool:
@@ -120,11 +125,12 @@ def _plan_known_reflections(
             absent += wanted[:lacking]
     ports = " and ".join(map(str, sorted(on_port)))
     plan.reason = f"known reflections on port {ports}"
+    unnamed = [x for x in thrus if not x.name]  # they stay until the user has chosen
     if not thrus:
         plan.method = "osm"
         plan.reason += ", and no thru"
     elif len(on_port) == 1:
-        plan.method, thrus = "one-path", thrus[:1]
+        plan.method, thrus = "one-path", [x for x in thrus if x.name][:1] + unnamed
         plan.reason += " only, and a thru"
         thrus[0].ports = thrus[0].ports or ((2, 1) if 2 in on_port else ())
         if not one_way:
@@ -132,7 +138,8 @@ def _plan_known_reflections(
     else:
         unknown = [x for x in thrus if x.name and isinstance(kit[x.name], UnknownThru)]
         defined = [x for x in thrus if x not in unknown]
-        thrus = list({x.ports: x for x in reversed([*defined, *unknown])}.values())[::-1]
+        named = [x for x in [*defined, *unknown] if x.name]
+        thrus = list({x.ports: x for x in reversed(named)}.values())[::-1] + unnamed
         plan.method = "solr" if set(thrus) & set(unknown) else "solt"
         plan.reason += f", and {'an unknown' if plan.method == 'solr' else 'a defined'} thru"
     return [*known, *absent, *thrus]

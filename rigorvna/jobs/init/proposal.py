@@ -2,8 +2,8 @@
 
 import os
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -18,12 +18,16 @@ from rigorvna.jobs.init.devices import take_devices
 from rigorvna.jobs.init.entries import Entry, Plan
 from rigorvna.jobs.init.files import Recording, find_recordings
 from rigorvna.jobs.init.method import choose_method
+from rigorvna.jobs.init.ports import infer_ports
+from rigorvna.jobs.init.series import list_connections, split_series
 from rigorvna.jobs.init.standards import take_corrections, take_standards
+from rigorvna.jobs.init.waves import ask_about_waves, join_waves
 from rigorvna.jobs.read.calibrate import calibrate
 from rigorvna.jobs.read.job import Job
 from rigorvna.notices import collecting
 from rigorvna.standards.base import Kit
 
+_PORT_NUMBER = re.compile(r"(?<=\bport )(\d+)\b")
 _HARMLESS = ("a definition of the kit", "it lies in a folder of definitions")
 
 
@@ -62,13 +66,13 @@ def write_new_job(folder: Path, kit_name: str, out: Path) -> ProposedJob:
         plan.doubts.append(f"is {instrument} the instrument on which these were recorded?")
     kit_text = kit_path.stem if bundled else text.relative_path(kit_path, home)
     entries = plan.standards + plan.devices
-    to_fill_in = [f"{_subject(x)}: {x.to_fill_in}" for x in entries if x.to_fill_in]
-    if not to_fill_in:
+    to_fill_in = _say_once((x, x.to_fill_in) for x in entries if x.to_fill_in)
+    if not any(x.to_fill_in for x in plan.standards):
         remarks = _try_calibration(out, text.job_text(plan, kit_text, instrument, home))
-    plan.doubts += remarks
+    plan.doubts += _join_ports(remarks)
     to_fill_in += [] if plan.devices else [text.no_device_text(plan)]
     atomic.write_bytes(out, text.job_text(plan, kit_text, instrument, home).encode())
-    doubts = plan.doubts + [f"{_subject(x)}: {doubt}" for x in entries for doubt in x.doubts]
+    doubts = plan.doubts + _say_once((x, doubt) for x in entries for doubt in x.doubts)
     taken = list(_file_roles(plan, folder))
     return ProposedJob(f"{plan.method} ({plan.reason})", taken, doubts, to_fill_in)
 
@@ -80,17 +84,24 @@ def _plan_job(folder: Path, kit: Kit, definitions: list[Path]) -> Plan:
         causes = "".join(f"; {path.name}: {cause}" for path, cause in list(unused.items())[:3])
         raise FileError(f"{folder}: it holds no raw recording{causes}")
     plan = Plan(unused=unused)
-    recordings = take_corrections(plan, recordings)
+    recordings = join_waves(plan, recordings, kit)
     scale = max((float(np.median(abs(x.s), axis=0).max()) for x in recordings), default=1)
+    recordings = take_corrections(plan, recordings, scale)
+    recordings = ask_about_waves(infer_ports(plan, recordings, kit))
     rest = take_standards(plan, recordings, kit, scale)
+    rest |= split_series(plan, kit, scale)
     if plan.standards:
         rest |= choose_method(plan, kit, scale)
+        list_connections(plan, kit)
     if not any(entry.sweeps for entry in plan.standards):
         raise FileError(
             f"{folder}: no file is named after a standard of the kit '{kit.name}', which has "
             f"{', '.join(kit)}; rename the recordings, as in {next(iter(kit), 'open')}_p1.s1p"
         )
     take_devices(plan, rest, scale)
+    for entry in plan.standards + plan.devices:
+        if entry.sweeps and entry.sweeps[0].question:
+            entry.ask(*entry.sweeps[0].question)
     if count := sum(reason not in _HARMLESS for reason in plan.unused.values()):
         plan.doubts.append(f"{count} file(s) are not used: is one of them needed?")
     return plan
@@ -108,6 +119,23 @@ def _try_calibration(out: Path, source: str) -> list[str]:
     return [*map(str, raised), *(f"{x.subject}, {x.check}: {x.message}" for x in enlarged)]
 
 
+def _say_once(remarks: Iterable[tuple[Entry, str]]) -> list[str]:
+    """Return each different remark once, after the entries that it is about."""
+    subjects: dict[str, dict[str, None]] = {}
+    for entry, remark in remarks:
+        subjects.setdefault(remark, {})[_subject(entry)] = None
+    return [f"{', '.join(names)}: {remark}" for remark, names in subjects.items()]
+
+
+def _join_ports(lines: Iterable[str]) -> list[str]:
+    """Return the lines, with those that differ only in the number of a port as one."""
+    ports: dict[tuple[str, str], dict[str, None]] = {}
+    for line in lines:
+        before, number, after = [*_PORT_NUMBER.split(line, 1), "", ""][:3]
+        ports.setdefault((before, after), {})[number] = None
+    return [before + " and ".join(numbers) + after for (before, after), numbers in ports.items()]
+
+
 def _subject(entry: Entry) -> str:
     """Return how a message names an entry: by its first file."""
     return entry.sweeps[0].relative.as_posix() if entry.sweeps else "[[standard]]"
@@ -122,10 +150,11 @@ def _file_roles(plan: Plan, folder: Path) -> Iterator[tuple[str, str]]:
     def role(entry: Entry, what: str, noun: str = "sweeps") -> str:
         where = f" on port {' and '.join(map(str, entry.ports))}" if entry.ports else ""
         count = f", {len(entry.sweeps)} {noun}" if len(entry.sweeps) > 1 else ""
-        return what + where + count
+        waves = ", as b waves with their a waves" if entry.sweeps[0].incident else ""
+        return what + where + count + waves
 
     for entry in plan.standards:
-        if entry.sweeps:
+        if entry.sweeps and entry.blank != "raw":
             what = f"the standard '{entry.name}'" if entry.name else "a standard"
             yield files(entry.sweeps), role(entry, what, entry.key.replace("raw", "sweeps"))
     for entry in [*plan.switch_terms, *filter(None, [plan.isolation])]:
@@ -133,6 +162,10 @@ def _file_roles(plan: Plan, folder: Path) -> Iterator[tuple[str, str]]:
     for entry in plan.devices:
         if entry.key == "each":
             yield files(entry.sweeps), role(entry, "a batch", "DUTs")
+        elif entry.key == "connections":
+            for number, sweeps in enumerate([entry.sweeps, *entry.further], 1):
+                what = f"connection {number} of the DUT '{entry.name}'"
+                yield files(sweeps), role(replace(entry, sweeps=sweeps), what)
         else:
             yield files(entry.sweeps), role(entry, f"the DUT '{entry.name}'")
         if entry.turned:

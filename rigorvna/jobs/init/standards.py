@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Hashable, Sequence
 
 from rigorvna.jobs.init.entries import Entry, Plan
-from rigorvna.jobs.init.files import Recording, are_repeats, are_similar, traces
-from rigorvna.jobs.init.matching import Match, is_two_port, match_standard, role_of
-from rigorvna.jobs.init.names import is_filler_word
+from rigorvna.jobs.init.files import Recording, are_similar, group_repeats, traces
+from rigorvna.jobs.init.matching import SEXES, Match, is_two_port, match_standard, role_of
+from rigorvna.jobs.init.names import REPEAT_WORDS, is_filler_word
 from rigorvna.standards.base import Kit
 
 _OF_SWITCH_TERMS = {"switch", "load", "terms", "gamma", "forward", "reverse", "s", "g"}
@@ -14,7 +14,7 @@ _DIRECTIONS = {"21": "forward", "jack": "forward", "gf": "forward"}  # the lette
 _DIRECTIONS |= {"12": "reverse", "r": "reverse", "gr": "reverse"}
 
 
-def take_corrections(plan: Plan, recordings: Sequence[Recording]) -> list[Recording]:
+def take_corrections(plan: Plan, recordings: Sequence[Recording], scale: float) -> list[Recording]:
     """Put the switch terms and the isolation into the plan. Returns the other recordings."""
     groups: dict[str, list[Recording]] = {}
     for recording in recordings:
@@ -22,6 +22,7 @@ def take_corrections(plan: Plan, recordings: Sequence[Recording]) -> list[Record
     for key in ("switch terms", "forward", "reverse", "isolation"):
         if sweeps := groups.get(key):
             first = [x for x in sweeps if _series_key(x) == _series_key(sweeps[0])]
+            first = group_repeats(first, (), scale)[0]
             plan.pass_over([x for x in sweeps if x not in first], f"like {first[0].relative}")
             groups[key] = first
     if "switch terms" in groups:
@@ -75,7 +76,7 @@ def take_standards(
         match = match_standard(recording.name, kit)
         if match and (recording.data.ports > 1 or not is_two_port(kit[match.candidates[0]])):
             matches[recording] = match
-            words = tuple(word for word in match.extra if not word.isdecimal())
+            words = tuple(x for x in match.extra if not (x.isdecimal() or x in REPEAT_WORDS))
             where = recording.path.parent, recording.path.suffix.casefold(), recording.name.lengths
             key = match.candidates, recording.name.ports, words, where, recording.name.role_as_spelt
             groups.setdefault(key, []).append(recording)
@@ -87,13 +88,20 @@ def take_standards(
     entries = [
         e for x in groups.values() for e in _standard_entries(x, matches, kit, by_number=by_number)
     ]
+    for entry in entries:
+        match = matches[entry.sweeps[0]]
+        entry.choices = match.candidates
+        if match.question and entry.name:
+            entry.ask("name", match.question)
 
     # A word in the names of several standards, such as that of the project, tells nothing.
     words_of = {entry: set(matches[entry.sweeps[0]].extra) for entry in entries}
     named = {(word, entry.name) for entry, words in words_of.items() for word in words}
     shared = Counter(word for word, _ in named)
     odd = {
-        entry: sorted(word for word in words if shared[word] < 2 and not is_filler_word(word))
+        entry: sorted(
+            word for word in words - SEXES if shared[word] < 2 and not is_filler_word(word)
+        )
         for entry, words in words_of.items()
     }
     homes = Counter(entry.sweeps[0].path.parent for entry in entries)
@@ -118,20 +126,16 @@ def take_standards(
             chosen.append(entry)
             if odd[entry]:
                 entry.doubts.append(f"its name also says '{' '.join(odd[entry])}': is it a DUT?")
-            sweeps = [traces(x, entry.ports) for x in entry.sweeps]
-            if entry.key == "raw" and not are_repeats(sweeps, scale):
-                entry.doubts.append(
-                    "these sweeps differ by more than noise, but are averaged: are they all of "
-                    "this standard, and of one connection?"
-                )
         elif rank(entry)[:2] > rank(rival)[:2] or _are_named_apart(
             entry.sweeps[0], rival.sweeps[0]
         ):
             doubt = f"it is taken for a DUT, and {rival.sweeps[0].relative} for the '{rival.name}'"
             rest |= dict.fromkeys(entry.sweeps, doubt)
+        elif _place_of(entry) == _place_of(rival):
+            rival.sweeps = rival.sweeps + entry.sweeps  # no name is better: the numbers decide
         else:
             plan.pass_over(entry.sweeps, f"another recording of '{entry.name}'")
-            rival.doubts.append(f"{entry.sweeps[0].relative} could be this standard too")
+            rival.doubts.append("files that are not used could be this standard too")
     plan.standards = [entry for entry in entries if entry in chosen]
     return {recording: rest[recording] for recording in recordings if recording in rest}
 
@@ -140,6 +144,11 @@ def _are_rivals(one: Entry, other: Entry) -> bool:
     """Say whether two entries claim the same standard on the same port."""
     overlap = one.ports == other.ports or not (one.ports and other.ports)
     return bool(one.name) and one.name == other.name and overlap
+
+
+def _place_of(entry: Entry) -> Hashable:
+    """Return an entry's folder, kind of file and ports."""
+    return entry.sweeps[0].path.parent, entry.sweeps[0].path.suffix.casefold(), entry.ports
 
 
 def _are_named_apart(one: Recording, other: Recording) -> bool:
@@ -165,6 +174,7 @@ def _numbers_mean_ports(
     return (
         not (group[0].name.ports or is_two_port(standard) or role_of(standard) == "sliding")
         and len(matches[group[0]].candidates) == 1
+        and not any(word in REPEAT_WORDS for x in group for word in x.name.words)
         and numbered.keys() <= set("1234")
         and not are_similar(list(numbered.values()), scale)
     )
@@ -173,13 +183,11 @@ def _numbers_mean_ports(
 def _standard_entries(
     group: list[Recording], matches: dict[Recording, Match], kit: Kit, *, by_number: bool
 ) -> list[Entry]:
-    """Make entries of like-named recordings: one, or one for each port or unclear file."""
+    """Make entries of like-named recordings: one, or one for each port."""
     match, ports = matches[group[0]], group[0].name.ports
     if len(match.candidates) > 1:
         choice = f"which standard it is: {' or '.join(match.candidates)}"
-        alike = len(group) == 1 or are_similar([traces(x, ports) for x in group], 1)
-        parts = [group] if alike else [[recording] for recording in group]
-        return [Entry("", sweeps, ports, to_fill_in=choice) for sweeps in parts]
+        return [Entry("", group, ports, to_fill_in=choice)]
     standard = kit[match.candidates[0]]
     doubts = [match.doubt] if match.doubt else []
     numbers = sorted({_first_spare_number(matches[recording]) for recording in group})

@@ -13,6 +13,7 @@ from rigorvna.jobs.init.entries import Entry, Plan
 from rigorvna.jobs.init.files import Recording
 
 CHECK, FILL_IN = "CHECK", "FILL IN"
+_BLANK = f'"{FILL_IN}"'
 _CERTIFICATE = """
 # For a certificate, remove the first # of each line below, and fill it in.
 # [certificate]
@@ -60,12 +61,24 @@ def _toml_string(text: str) -> str:
     return json.dumps(text, ensure_ascii=False)
 
 
+def _toml_list(values: Sequence[str]) -> str:
+    return "[\n" + "".join(f"{textwrap.indent(x, '    ')},\n" for x in values) + "]"
+
+
+def _paths_value(groups: Sequence[Sequence[Path]], home: Path) -> str:
+    """Return the TOML value that names all these files, group by group."""
+    names = [_toml_string(name) for files in groups for name in names_or_pattern(files, home)]
+    return _toml_list(names) if len(names) > 1 else next(iter(names), _BLANK)
+
+
 def _files_value(sweeps: Sequence[Recording], home: Path) -> str:
     """Return the TOML value that names these sweeps: a file, a pattern or a list."""
-    names = [_toml_string(name) for name in names_or_pattern([x.path for x in sweeps], home)] or [
-        f'"{FILL_IN}"'
-    ]
-    return names[0] if len(names) == 1 else "[\n" + "".join(f"    {x},\n" for x in names) + "]"
+    return _paths_value([[x.path for x in sweeps]], home)
+
+
+def _incident_value(groups: Sequence[Sequence[Recording]], home: Path) -> str:
+    """Return the TOML value that names the a waves of these groups of sweeps."""
+    return _paths_value([[x.incident for x in sweeps if x.incident] for sweeps in groups], home)
 
 
 def comment(text: str) -> str:
@@ -104,6 +117,8 @@ def _job_lines(plan: Plan, kit: str, instrument: str | None, home: Path) -> Iter
     if not plan.devices:
         yield "\n" + comment(f"{FILL_IN}: {no_device_text(plan)}")
         yield f'# [[dut]]\n# name = "device"\n# raw = {_example_raw(plan, home)}'
+        if (line := _spare_line(plan)) and line.sweeps[0].incident:
+            yield f"# incident = {_incident_value([line.sweeps[:1]], home)}"
     if plan.unused:
         yield ""
     yield from (
@@ -146,13 +161,30 @@ def _entry_lines(entry: Entry, home: Path) -> Iterator[str]:
     """Yield the lines of one [[standard]] or [[dut]], with its doubts as comments."""
     if entry.to_fill_in:
         yield comment(f"{FILL_IN}: {entry.to_fill_in}")
-    yield from (comment(f"{CHECK}: {doubt}") for doubt in entry.doubts)
-    if entry.key != "each":
-        yield f"name = {_toml_string(entry.name or FILL_IN)}"
-    if entry.ports:
-        yield (
-            f"port = {entry.ports[0]}" if len(entry.ports) == 1 else f"ports = {list(entry.ports)}"
-        )
-    yield f"{entry.key} = {_files_value(entry.sweeps, home)}"
+    yield from (comment(f"{CHECK}: {doubt}") for doubt in dict.fromkeys(entry.doubts))
+    values = _entry_values(entry, home)
+    if entry.blank:
+        values[entry.blank] = _BLANK
+    yield from (f"{key} = {value}" for key, value in values.items())
+
+
+def _entry_values(entry: Entry, home: Path) -> dict[str, str]:
+    """Return the keys of one [[standard]] or [[dut]], with their values as TOML."""
+    values = {} if entry.key == "each" else {"name": _toml_string(entry.name or FILL_IN)}
+    if len(entry.ports) == 1:
+        values["port"] = str(entry.ports[0])
+    elif entry.ports:
+        values["ports"] = str(list(entry.ports))
+    if entry.key == "connections":
+        groups = [entry.sweeps, *entry.further]
+        values[entry.key] = _toml_list([_files_value(sweeps, home) for sweeps in groups])
+    else:
+        groups = [entry.sweeps]
+        values[entry.key] = _files_value(entry.sweeps, home)
+    if entry.sweeps and entry.sweeps[0].incident:
+        values["incident"] = _BLANK if entry.blank == "raw" else _incident_value(groups, home)
     if entry.turned:
-        yield f"raw_reversed = {_files_value(entry.turned, home)}"
+        values["raw_reversed"] = _files_value(entry.turned, home)
+        if entry.turned[0].incident:
+            values["incident_reversed"] = _incident_value([entry.turned], home)
+    return values
