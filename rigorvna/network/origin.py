@@ -22,6 +22,8 @@ class Origin(NamedTuple):
     # The analyser's ports that its file names, in the file's order. Its own rows are sorted.
     ports: tuple[int, ...] = ()
     trace: str = ""  # what its file says that it holds, if that is not a matrix of S-parameters
+    # The row and the column of each trace in which a sweep is of another device, and that sweep.
+    foreign: tuple[tuple[int, int, str], ...] = ()
 
 
 _UNKNOWN = Origin()
