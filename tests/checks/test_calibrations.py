@@ -227,3 +227,12 @@ def test_few_repeats_are_no_cause_for_enlargement(sweeps):
         nominal, uncertain, instrument=INSTRUMENT, model=INSTRUMENT, sweeps=sweeps
     )
     assert set(verdicts(calibration).values()) == {"passed"}
+
+
+@pytest.mark.parametrize("twice", [0, 1])
+def test_a_standard_that_is_connected_twice_is_no_mix_up(twice):
+    vna = SimulatedVNA(F, 1, instrument=rv.Instrument(connector={"reflection": 1e-3}), seed=1)
+    kit = [rv.Open(), rv.Short(), rv.Load()]
+    pairs = [(x, vna.measure(x)) for x in [*kit, kit[twice]]]
+    calibration = rv.osm(pairs, instrument=rv.Instrument(connector={"reflection": 1e-4}))
+    assert [row.verdict for row in calibration.checks] == ["enlarged"]

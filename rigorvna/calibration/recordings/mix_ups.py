@@ -87,7 +87,11 @@ def _exchangeable_pairs(
     """Yield pairs of unlike reflections: on all the ports that have both, and on each alone."""
     alike: dict[frozenset[str], list[tuple[Connection, Connection]]] = {}
     for port in measured.ports:
-        for a, b in combinations([c for c in measured.reflects(port) if not c.positions], 2):
+        reflects = measured.reflects(port)
+        # Any three definitions fit three standards, and wrong ones may shrink a repeat's residual.
+        if len({c.standard for c in reflects}) == 3 < len(reflects):
+            continue
+        for a, b in combinations([c for c in reflects if not c.positions], 2):
             known = all(measured.is_defined(c.standard) for c in (a, b))
             if known and abs(value_of(a.embedded) - value_of(b.embedded)).max() > UNLIKE:
                 alike.setdefault(frozenset([a.name, b.name]), []).append((a, b))
