@@ -251,17 +251,21 @@ def band_average(
     )
     mean = add_worst_correlation(mean, jointly=False)
     covered = _covered_error(mean, value_of(values))
-    error = _error_of_ends(mean, value_of(values), frequency, known.frequency, low, high, covered)
-    if len(band) == 2 and len(known) > 2:  # their neighbours show the curvature between them
-        first = int(np.searchsorted(known.frequency, frequency[0]))
-        band = known.select(*known.frequency[[max(first - 1, 0), min(first + 2, len(known) - 1)]])
-        values = (
-            select_parameter(band, parameter)
-            if of is None
-            else of(select_parameter(band, parameter))
-        )
+    # The neighbours of the band show the course at its ends, and between two points.
+    first = int(np.searchsorted(known.frequency, frequency[0]))
+    ends = max(first - 1, 0), min(first + len(band), len(known) - 1)
+    wider = known.select(*known.frequency[list(ends)])
+    around = select_parameter(wider, parameter)
+    course = value_of(around if of is None else of(around))
+    low, high = (
+        low if low > 0 else known.frequency[0],
+        high if high < np.inf else known.frequency[-1],
+    )
+    error = _error_of_ends(mean, course, wider.frequency, frequency, (low, high), covered)
     if len(band) > 2:
-        error = error + _error_of_rule(mean, value_of(values), band.frequency, frequency, covered)
+        error = error + _error_of_rule(mean, value_of(values), frequency, frequency, covered)
+    elif len(band) == 2 < len(wider):
+        error = error + _error_of_rule(mean, course, wider.frequency, frequency, covered)
     own_error = method_error(
         np.asarray(error, mean.dtype)[None],
         covered,
@@ -280,24 +284,30 @@ def _covered_error(mean: Uncertain, values: Array) -> Array:
 def _error_of_ends(
     mean: Uncertain,
     values: Array,
-    used: Array,
     sweep: Array,
-    low: float,
-    high: float,
+    used: Array,
+    band: tuple[float, float],
     covered: Array,
 ) -> Array:
-    """Return the error from the ends of the band that the points in `used` do not span."""
-    low, high = low if low > 0 else sweep[0], high if high < np.inf else sweep[-1]
+    """Return the error from the ends of the band that the points in `used` do not span.
+
+    `values` are those at `sweep`, which has the next point beyond each end too, if there is one.
+    """
+    from scipy.interpolate import make_interp_spline
+
+    low, high = band
     rounding, asked = frequency_tolerance(sweep), f"the band from {hertz(low)} to {hertz(high)}"
     below, above = used[0] - low, high - used[-1]
     if below + above <= 2 * rounding.max():
         return np.zeros(mean.shape)
     if max(sweep[0] - low, 0) + max(high - sweep[-1], 0) > SLIGHT * (high - low):
         raise RigorError(
-            f"{asked} reaches beyond the sweep, which has {span_text(sweep)}: nothing is "
+            f"{asked} reaches beyond the sweep, which has {span_text(used)} in it: nothing is "
             "extrapolated, so give a band within the sweep"
         )
-    error = (below * (mean.value - values[0]) + above * (mean.value - values[-1])) / (high - low)
+    middles = used[0] - below / 2, used[-1] + above / 2
+    line = make_interp_spline(sweep, values, min(len(sweep) - 1, 1))
+    error = np.tensordot([below, above], mean.value - line(middles), 1) / (high - low)
     if (abs(error) > covered).any() or below + above > SLIGHT * (high - low):
         warn(
             "sweep_adapted",

@@ -93,6 +93,10 @@ DOUBTS = {
         "An earlier version was not sure of the sign of a transmission or a reflection.",
         "Calibrate again from the recordings. The sign is then decided, or refused.",
     ),
+    "active_match": Code(
+        "At a few frequencies, the standards give a source match that no analyser has.",
+        "Check that each recording is of its own port and standard, and verify the calibration.",
+    ),
     "line_lengths": Code(
         "The lines do not behave as their lengths and permittivity say.",
         "Check the lengths and the permittivity in the kit, and that the thru comes first.",

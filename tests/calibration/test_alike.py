@@ -133,3 +133,14 @@ def test_exchanged_calibrations_give_no_adapter(loss, cause):
     assert abs(rv.adapter(near, far, delay=65e-12)["S21"].value ** 2 - trip).max() < 1e-3
     with pytest.raises(rv.CalibrationError, match=f"{cause}.*exchanged"):
         rv.adapter(far, near, delay=65e-12)
+
+
+def test_an_adapter_that_was_never_connected_is_refused():
+    first, second = (one_port((1, -1, 0), floor=floor) for floor in (1e-5, 2e-5))
+    with pytest.raises(rv.CalibrationError, match="was the adapter connected"):
+        rv.adapter(first, second, delay=65e-12)
+
+
+def test_an_active_match_from_a_strong_wrong_reading_is_not_taken_for_noise():
+    with pytest.raises(rv.CalibrationError, match="no analyser has one above 1"):
+        one_port((0.9 * np.exp(-4e-9j * F), -1, 0))

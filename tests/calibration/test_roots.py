@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import signal
 
 import rigorvna as rv
 from tests.calibration import root_study
@@ -81,6 +82,16 @@ def test_without_an_estimate_a_sweep_must_be_dense():
 def test_one_line_through_many_spot_frequencies_tells_the_sign():
     f = np.array([1.3, 4.1, 7.7, 12.2, 17.9, 21.4, 26.3, 33.1, 39.8]) * 1e9
     assert by_solr(f, 2 * np.pi * f * 1e-9, rv.UnknownThru(delay=0.93e-9), 1e-3) == (True, [])
+
+
+@pytest.mark.parametrize("order", [3, 5, 7, 9])
+@pytest.mark.parametrize(("low", "high"), [(4e9, 8e9), (4.5e9, 13e9), (4e9, 36e9)])
+def test_a_high_pass_filter_is_not_led_back_by_a_straight_line(order, low, high):
+    f = np.linspace(low, high, 401)
+    passage = signal.freqs(*signal.butter(order, 1, "high", analog=True), f / 3e9)[1]
+    lag = 2 * np.pi * f * 1e-10 + 1j * np.log(passage)
+    delay = np.polyfit(f, np.unwrap(lag.real), 1)[0] / (2 * np.pi)
+    assert right_or_refused(by_solr, f, lag, rv.UnknownThru(delay=delay))
 
 
 def test_continuity_does_not_lead_through_a_notch():

@@ -181,7 +181,13 @@ def an_issued_number(lab):
     lab.change("Example customer", "Another customer")
 
 
+def a_short_that_reads_wrongly_at_one_point(lab):
+    reflection = np.where(lab.vna.frequency == lab.vna.frequency[-1], 0.5, -1)
+    lab.record("short", reflection[:, None, None] * np.eye(2))
+
+
 CAUSES = {
+    "active_match": a_short_that_reads_wrongly_at_one_point,
     "check_failed": lambda lab: lab.record("short", -0.7 * np.exp(0.5j) * np.eye(2)),
     "excess_not_counted": not_reciprocal,
     "unverified": edit(None, "accept.unverified", "# "),

@@ -134,6 +134,7 @@ def test_a_bad_estimate_of_delay_is_refused(delay):
     [
         (5e9, 20.1e9, 1e-4, "that of 151 points from 5 GHz to 20 GHz"),
         (5.01e9, 5.29e9, 0.1, "between the points.*5.1 GHz to 5.2 GHz"),
+        (5.2e9, 5.29e9, 1e-5, "between the points"),
         (5.01e9, 20e9, 1e-4, "between the points"),
         (5.01e9, 20e9, 0.1, "^$"),
         (5e9, 20e9, 1e-4, "^$"),

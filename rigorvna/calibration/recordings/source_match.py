@@ -20,12 +20,13 @@ from rigorvna.calibration.recordings.traces import (
 )
 from rigorvna.errors import CalibrationError
 from rigorvna.network.sweep import covering_bands_text
+from rigorvna.notices import warn
 from rigorvna.uncertain import Array, value_of
 
 # These thresholds are our assumptions.
 GAP = 6  # points of noise seldom give a passive match so many times in a row: 1 in 4 does
 LEAST_RUN = 3  # points that can show a smooth course
-NOISY = 0.25  # the scatter of the match from point to point, in nepers
+NOISY = 0.1  # the scatter of the readings' difference from point to point, in nepers
 FAINT = 0.05  # of the largest signal in the sweep
 AS_WEAK = 3  # times the median signal of a band of noise
 NEARLY_ALL = 0.9
@@ -45,18 +46,27 @@ def drop_lost_bands(measured: MeasuredStandards, port: int, traces: Sequence[Tra
     if not active.any() or active.mean() > NEARLY_ALL:
         return
     signal = np.max([abs(x.raw - traces[0].raw) for x in traces], axis=0)
-    lost = np.zeros(len(active), bool)
+    lost, unexplained = np.zeros((2, len(active)), bool)
     for run in _stretches(active):
+        level = np.median(signal[run])
         if active[run].sum() < LEAST_RUN:
             lost[run] = active[run]
-        elif (level := np.median(signal[run])) < FAINT * signal.max():
+            unexplained[run] = active[run] & (level >= FAINT * signal.max())
+        elif level < FAINT * signal.max():
             # Its neighbours are no better where they are as weak, and passive only by chance.
             around = slice(max(run.start - GAP, 0), run.stop + GAP)
             lost[around] |= signal[around] < AS_WEAK * level
             lost[run] = True
-        elif scatter_of(match[run]) > NOISY:
+        elif scatter_of(signal[run]) > NOISY:
             lost[run] = True
     names = ", ".join(dict.fromkeys(x.name for x in traces))
+    if unexplained.any():
+        warn(
+            "active_match",
+            f"the readings of {names} give port {port} a source match above 1 at "
+            f"{covering_bands_text(measured.frequency, unexplained)}, although they are strong "
+            "there: if one is of another port or standard, all other points are wrong too",
+        )
     measured.drop_points(
         lost | (lost.mean() > NEARLY_ALL),
         f"the readings of {names} on port {port} are lost in noise, or are not of these "

@@ -1,4 +1,4 @@
-"""An adapter that comes out as its own inverse, because its two calibrations are exchanged."""
+"""An adapter that cannot be right, because its two calibrations are exchanged or alike."""
 
 import numpy as np
 
@@ -19,6 +19,7 @@ GROSS = 1.25  # a gain of 1 dB, which no uncertainty excuses
 LEAST_LEAD = 0.2  # radians; more than cables and kits turn the phase by
 SIGNIFICANT = 4  # standard uncertainties
 BETTER = 3  # times nearer to the estimate
+UNCHANGED, EXPECTED = 0.1, 0.5  # how little a repeated calibration shows, and how much an adapter
 NEARLY_ALL = 0.8
 _ADVICE = "are the two calibrations exchanged? Give the one without the adapter first"
 
@@ -26,7 +27,7 @@ _ADVICE = "are the two calibrations exchanged? Give the one without the adapter 
 def refuse_exchanged(
     terms: tuple[Numbers, Numbers, Numbers], estimate: Standard, sweep: Array, usable: Array
 ) -> None:
-    """Refuse an adapter with gain, or with a negative delay and no loss.
+    """Refuse an adapter with gain, with a negative delay and no loss, or with no effect at all.
 
     `terms` are its S11, S22 and S21 S12, at the usable points.
     """
@@ -45,6 +46,12 @@ def refuse_exchanged(
     lag = rough_lag(estimate, sweep)
     if lag is None and not isinstance(estimate, UnknownThru):
         lag = -np.unwrap(np.angle(value_of(definition_of(estimate, sweep))[:, 1, 0]))
+    idle = max(abs(value_of(x)).max() for x in (s11, s22, product - 1)) < UNCHANGED
+    if idle and lag is not None and abs(np.exp(2j * lag[usable]) - 1).max() > EXPECTED:
+        raise CalibrationError(
+            "the two calibrations read alike, although the adapter's estimate turns the phase: "
+            "was the adapter connected for the second one?"
+        )
     if _leads(product, None if lag is None else 2 * lag[usable], gains=gains):
         raise CalibrationError(
             f"the adapter comes out with a negative delay and no loss: {_ADVICE}"

@@ -18,6 +18,7 @@ SCATTER = 2  # times the least misfit, up to which another curve fits as well
 OTHER_MEDIUM = 0.01  # radians rms of further misfit, which show that the stated medium is wrong
 POINTS = 64  # enough for a curve, since errors of calibration do not average down
 LOW_PART = 3, 0.1  # the fit ends at this times the first point, plus this share of the last
+FEWEST_BENT, FAR_BETTER = 8, 3  # points that show a bend, and how much better its curve must fit
 GUIDE_BAND = 2.5  # the widest ratio of frequencies in one guide
 CUTOFFS = 0.33, 0.99, 100  # tried from this share of the last frequency to that of the first
 
@@ -97,6 +98,28 @@ def half_turns_at_origin(excess: Array, gain: Array, medium: Medium, ripple: flo
             rivals = [guides.half_turns(error), mixed.half_turns(SCATTER * plain + unseen + ripple)]
             found = np.union1d(stated.half_turns(error), np.intersect1d(halves, np.hstack(rivals)))
     return found if len(found) else None
+
+
+def is_unsettled_high_pass(lag: Array, medium: Medium, ripple: float) -> bool:
+    """Say whether a lag bends as a high-pass filter's does, and then leads back to another phase.
+
+    Such a filter leads by about c / f, which a straight line takes for half turns at the origin.
+    """
+    rows = np.linspace(0, len(lag) - 1, min(POINTS, len(lag))).round().astype(int)
+    lag, f = lag[rows], medium.frequency[rows]
+    if not medium.is_line or len(rows) < FEWEST_BENT or f[0] <= 0:
+        return False
+    straight, bent = _fit_curves(lag, medium.beta[rows][None]), _fit_curves(lag, f[None], 1 / f)
+    limit = FAR_BETTER * bent.misfit[0] + SMOOTH_ERROR + ripple
+    if straight.misfit[0] < limit or np.cos(bent.origin[0]) > np.cos(2 * AT_ORIGIN):
+        return False
+    if not may_be_guide(f):
+        return True
+    # A long guide bends more than c / f can follow. But its own curve leads back to a whole turn.
+    halves = 2 * np.arange(np.floor(straight.origin[0] / 2 / np.pi), lag[0] / 2 / np.pi + 1)
+    guides = _fit_curves(lag, phase_constant(f, _cutoffs_to_try(lag, f, halves)[:, None]))
+    fitting = guides.misfit < SCATTER * bent.misfit[0]
+    return not (np.cos(guides.origin[fitting]) > np.cos(AT_ORIGIN)).any()
 
 
 def _cutoffs_to_try(lag: Array, frequency: Array, halves: Array) -> Array:

@@ -62,7 +62,7 @@ def _line_estimate(
         and may_be_guide(frequency)
     )
     beta, share = phase_constant(frequency, cutoff or 0), ROUGH
-    advice = "give its delay, or its length, more closely"
+    advice = "give its delay or its length more closely, or else a table of its phase"
     if isinstance(standard, UniformLine) and not isinstance(standard, Thru):
         lag = value_of(gamma_of(standard, frequency) * length_of(standard)).imag
     elif isinstance(standard, UnknownThru) and standard.length is not None:

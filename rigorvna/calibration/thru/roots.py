@@ -11,7 +11,12 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from rigorvna.calibration.thru.origin import POINTS, Medium, half_turns_at_origin
+from rigorvna.calibration.thru.origin import (
+    POINTS,
+    Medium,
+    half_turns_at_origin,
+    is_unsettled_high_pass,
+)
 from rigorvna.errors import UndecidedSignError
 from rigorvna.network.sweep import covering_bands_text
 from rigorvna.uncertain import Array
@@ -57,8 +62,15 @@ def choose_signs(root: Array, estimate: Estimate, ripple: float = 0.0) -> Array:
     """
     ratio, frequency = root * estimate.value.conj(), estimate.medium.frequency
     gain = np.log((abs(root) + 1e-300) / (abs(estimate.value) + 1e-300))
-    signs = _signs_by_stretches(ratio, gain, abs(root) >= WEAK * abs(root).max(), estimate, ripple)
+    strong = abs(root) >= WEAK * abs(root).max()
+    signs = _signs_by_stretches(ratio, gain, strong, estimate, ripple)
     if signs.all():
+        lag = estimate.medium.lag - np.unwrap(np.angle(ratio * signs))
+        if is_unsettled_high_pass(lag[strong], estimate.medium.at(strong), ripple):
+            raise UndecidedSignError(
+                f"the sign of {estimate.subject} cannot be told, as its phase bends like that of a "
+                "high-pass filter: estimate it by a table of its phase"
+            )
         return signs
     if (of_line := _signs_of_only_line(ratio, estimate)) is not None:
         return of_line
