@@ -141,6 +141,7 @@ def test_an_adapter_that_was_never_connected_is_refused():
         rv.adapter(first, second, delay=65e-12)
 
 
+@pytest.mark.expects("active_match", "points_left_out")
 def test_an_active_match_from_a_strong_wrong_reading_is_not_taken_for_noise():
     with pytest.raises(rv.CalibrationError, match="no analyser has one above 1"):
         one_port((0.9 * np.exp(-4e-9j * F), -1, 0))
