@@ -6,17 +6,24 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypedDict, Unpack
 
-from rigorvna.calibration.correction import devices, subset
+from rigorvna.calibration.correction import devices, prediction, subset
 from rigorvna.calibration.correction.fixtures import parse_fixtures
 from rigorvna.calibration.solution import Solution
 from rigorvna.calibration.terms import ErrorTerms
 from rigorvna.checks.verdicts import CheckResult
 from rigorvna.errors import CalibrationError
-from rigorvna.instrument.measurement import Measurement, Recording, Time, as_measurement
+from rigorvna.instrument.measurement import Definition, Measurement, Recording, Time, as_measurement
 from rigorvna.network.absolute import AbsoluteWaves
 from rigorvna.network.doubts import doubts_of, with_doubts
 from rigorvna.network.sparameters import SParameters, SParametersLike
-from rigorvna.network.sweep import Band, checked_band, common_band, frequencies_in_band, span_text
+from rigorvna.network.sweep import (
+    Band,
+    checked_band,
+    common_band,
+    frequencies_in_band,
+    nearest_points,
+    span_text,
+)
 from rigorvna.notices import Notice, warn, watching
 from rigorvna.notices.record import overlaps, without_unverified
 from rigorvna.uncertain import Array, Uncertain
@@ -221,10 +228,107 @@ class Calibration:
             band=own,
             fixtures=None if deembed is None else parse_fixtures(deembed, sweep, self.z0),
         )
-        for row in done.checks if self._solution.enlarge else ():
-            if row.verdict == "enlarged" and row.check != "wander":  # a job lists these as checks
-                warn("misfit_counted", row.message)
+        self._note_misfits(done.checks)
         return done.result
+
+    def predict(
+        self,
+        s: Definition,
+        *,
+        port: int | None = None,
+        ports: Sequence[int] | None = None,
+        time: Time | None = None,
+        cable_position: str | int | None = None,
+        connection: str | int | None = None,
+        turned: bool = False,
+        with_reversed: bool | None = None,
+        name: str | None = None,
+        active: bool = False,
+        reciprocal: bool = False,
+        band: Sequence[float] | None = None,
+    ) -> SParameters:
+        """Return the result that a device would get, without a recording of it.
+
+        The calibration's own error terms give one raw sweep of the device, which is corrected as
+        `correct` does it. Each call is a new connection, with new noise and any misfit.
+
+        Parameters
+        ----------
+        s : number, array, function, standard or SParameters
+            The device: a reflection, a matrix, an array of either with one for each point, or a
+            function of the frequencies in Hz that returns one of these. A standard or S-parameters
+            stand for their values, which are referred to `z0`. S-parameters at some of the sweep's
+            points give a result at those, and those of another sweep are interpolated.
+        port : int, optional
+            The analyser's port for a one-port, counted from 1.
+        ports : sequence of int, optional
+            The analyser's port for each port of the device. By default they are all calibrated
+            ports, and for `one_path` the driving one is first.
+        time : datetime, str or float, optional
+            When it is recorded, on the clock of the standards, which sets the drift. By default it
+            is one hour after the last standard.
+        cable_position : str or int, optional
+            A name for the position of the cables, as for `correct`. By default they have moved.
+        connection : str or int, optional
+            A name for the connection, as for `correct`. By default it is a new one.
+        turned : bool, default False
+            Whether a two-port is turned round, with its port 1 on the second of the ports.
+        with_reversed : bool, optional
+            For `one_path`: whether a two-port is recorded turned round too, as `raw_reversed` is.
+            By default it is.
+        name : str, optional
+            The name of the result. By default it is that of `s`, if that has one.
+        active : bool, default False
+            Whether the device may have gain. If not, the result is checked for passivity.
+        reciprocal : bool, default False
+            Whether to check the result for S21 = S12.
+        band : (float, float), optional
+            The frequencies in Hz to which the result is cut, both included. By default it has the
+            calibration's.
+
+        Returns
+        -------
+        SParameters
+            The device, with the uncertainty and the doubts that its measurement would have.
+
+        Examples
+        --------
+        >>> import rigorvna as rv
+        >>> vna = rv.SimulatedVNA([1e9, 2e9, 3e9])
+        >>> standards = [(x, vna.measure(x)) for x in (rv.Open(), rv.Short(), rv.Load())]
+        >>> instrument = rv.Instrument(connector={"reflection": 0.001})
+        >>> calibration = rv.osm(
+        ...     standards, instrument=instrument
+        ... )  # warns: exact_standard  # warns: effect_left_out
+        >>> calibration.predict(0)["S11"].u.real.round(4)  # the load's connection, and its own
+        array([0.0014, 0.0014, 0.0014])
+        """
+        own, both = self._bands(band)
+        sweep = frequencies_in_band(self.frequency, both)
+        device = prediction.parse_device(s, self._solution, sweep)
+        placed = Measurement(
+            device,
+            port=port,
+            ports=ports,
+            time=time,
+            cable_position=cable_position,
+            connection=connection,
+            turned=turned,
+        )
+        if len(device.frequency) < len(sweep):
+            own = checked_band(device.frequency[[0, -1]])
+        done = devices.correct_device(
+            self._solution,
+            [prediction.connect_device(self._solution, placed, with_reversed=with_reversed)],
+            device.name if name is None else name,
+            active=active,
+            reciprocal=reciprocal,
+            band=own,
+            predicted=True,
+        )
+        self._note_misfits(done.checks)
+        given = nearest_points(done.result.frequency, device.frequency)[1]
+        return done.result if given.all() else subset.select_points(done.result, given)
 
     def correct_waves(
         self,
@@ -300,6 +404,12 @@ class Calibration:
         span = [(waves.frequency[0], waves.frequency[-1])]
         doubts = [x for x in (*self._solution.doubts, *of_recording) if overlaps(x, span)]
         return with_doubts(waves, [*doubts, *raised])
+
+    def _note_misfits(self, checks: Sequence[CheckResult]) -> None:
+        """Say where a device's checks have enlarged its uncertainty. A job lists the checks."""
+        for row in checks if self._solution.enlarge else ():
+            if row.verdict == "enlarged" and row.check != "wander":
+                warn("misfit_counted", row.message)
 
     def _bands(self, band: Sequence[float] | None) -> tuple[Band | None, Band | None]:
         """Check a device's band. Return it, and what it has in common with the calibration's."""

@@ -49,6 +49,7 @@ class Influences:
     scope: str  # identifies the calibration, within which cable positions have their meaning
     start: float | None = None  # the time from which drift counts
     flush: frozenset[str] = frozenset()  # the recordings of flush thrus
+    end: float | None = None  # the time of the last standard; an earlier archive lacks it
 
     def error(
         self,

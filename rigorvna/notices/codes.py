@@ -232,6 +232,11 @@ NOTES = {
         "Two files hold the same sweep, which counts once.",
         "Remove the copy.",
     ),
+    "recording_of_standard": Code(
+        "A DUT's recording is a standard's own, so the two share their noise and their connection.",
+        "Connect the standard again, if you want to verify with it. To plan a measurement, use "
+        "calibration.predict.",
+    ),
     "equal_weights": Code(
         "Data without an uncertainty are weighted equally.",
         "State their uncertainties.",

@@ -53,10 +53,12 @@ def correct_device(
     reciprocal: bool,
     band: Band | None = None,
     fixtures: Fixtures | None = None,
+    predicted: bool = False,
 ) -> Correction:
     """Correct each connection, combine the results, check them, and give them their doubts.
 
-    The checks see only the device's `band`, and the device without its `fixtures`.
+    The checks see only the device's `band`, and the device without its `fixtures`. A recording that
+    is only `predicted` is not checked.
     """
     each, rows, readings, of_fixtures = [], [], [], list[Notice]()
     with watching() as raised:
@@ -65,8 +67,9 @@ def correct_device(
             result, found = _correct_connection(solution, *connection, own, band)
             each.append(result)
             readings += found
-        for reading in readings:
+        for reading in () if predicted else readings:
             rows += _check_recording(solution, reading)
+            _note_recording_of_standard(solution, reading)
             _warn_of_unknown_switch(solution, reading)
         if len(each) > 1:
             result, rows = combine(each, name=name), [x._replace(subject=name) for x in rows]
@@ -141,6 +144,17 @@ def _check_recording(solution: Solution, reading: Reading) -> list[CheckResult]:
             reading, solution.errors.used_traces(reading.ports)
         )
     return rows
+
+
+def _note_recording_of_standard(solution: Solution, reading: Reading) -> None:
+    """Say so if a device's recording is that of a standard, whose errors it then shares."""
+    if solution.sweeps.get(reading.sweeps[0]) == reading.sweeps:
+        warn(
+            "recording_of_standard",
+            f"{reading.name}: its recording has the very same numbers as that of a standard, and "
+            "is taken as the same connection. Their errors may cancel, so the uncertainty is not "
+            "that of a new measurement",
+        )
 
 
 def _warn_of_unknown_switch(solution: Solution, reading: Reading) -> None:

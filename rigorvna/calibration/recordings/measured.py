@@ -173,6 +173,7 @@ class MeasuredStandards:
             self.frequency,
             scope=digest(*sorted({reading.id for reading in readings})),
             start=min((r.time for r in readings if r.time is not None), default=None),
+            end=max((r.time for r in readings if r.time is not None), default=None),
             flush=frozenset(
                 c.reading.id
                 for c in self.connections

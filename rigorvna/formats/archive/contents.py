@@ -51,6 +51,7 @@ def calibration_to_data(calibration: Calibration) -> dict[str, Any]:
         "instrument": {"name": instrument.name, "serial": instrument.serial} | instrument.figures(),
         "scope": influences.scope,
         "start": influences.start,
+        "end": influences.end,
         "flush": sorted(influences.flush),
         "forward_only": model.forward_only,
         "raw_z0": solution.raw_z0,
@@ -81,7 +82,9 @@ def calibration_from_data(data: dict[str, Any]) -> Calibration:
     }:
         raise RigorError("the error terms have the wrong shape")
     figures = Figures(Instrument(**data["instrument"]))
-    influences = Influences(figures, sweep, data["scope"], data["start"], frozenset(data["flush"]))
+    end = None if data.get("end") is None else float(data["end"])
+    flush = frozenset(data["flush"])
+    influences = Influences(figures, sweep, data["scope"], data["start"], flush, end)
     method = all_methods()[data["method"]].method
     solution = (method.solution or Solution)(
         method=method,
