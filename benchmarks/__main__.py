@@ -17,7 +17,7 @@ import skrf
 import rigorvna as rv
 from benchmarks import peers
 from benchmarks.complete import complete
-from benchmarks.jobs import batch, batch_memory, certificates, files, process
+from benchmarks.jobs import batch, batch_memory, capability, certificates, files, process
 from benchmarks.measure import agree, medians, peak_megabytes, python, row
 from tests import light_model as model
 from tests.complete_model import FIGURES as COMPLETE
@@ -242,6 +242,7 @@ ALL = {
         multiline,
         batch,
         certificates,
+        capability,
         batch_memory,
         one_more,
         monte_carlo,

@@ -3,10 +3,13 @@
 import tempfile
 from pathlib import Path
 
+import numpy as np
+
 import rigorvna as rv
 from benchmarks.measure import agree, medians, peak_megabytes, python, row
 from rigorvna.definitions import instruments
 from tests import light_model as model
+from tests.complete_model import FIGURES as COMPLETE, Bench
 from tests.numerical import covariance_error
 from tests.thresholds import unshortened
 
@@ -143,6 +146,32 @@ def certificates():
             plain, certified = medians(*runs, repeats=3)
         name = f"200 certificates of {points:,} points, against the default formats"
         row(name, certified / plain, at_most=2, detail=f"{certified:.1f} s and {plain:.1f} s")
+
+
+def capability():
+    with tempfile.TemporaryDirectory() as name:
+        write_job(folder := Path(name), 401, 100, COMPLETE)
+
+        def command(verb, *more):
+            out = tempfile.mkdtemp(dir=folder)
+            python("-m", "rigorvna", verb, folder / "job.toml", "--out", out, *more)
+
+        ours, theirs = medians(lambda: command("cmc"), lambda: command("run"), repeats=3)
+    name = "`rigorvna cmc` for 2 ports and 401 points, against a job of 100 DUTs"
+    row(name, ours / theirs, at_most=1, detail=f"{ours:.1f} s and {theirs:.1f} s")
+    bench = Bench(2, 401)
+    calibration = bench.calibration()
+    found = rv.cmc(calibration, k=2).rows[1]
+    turns = np.exp(2j * np.pi * np.arange(36) / 36)
+    each = [abs(calibration.predict(found.level * x, port=1)["S11"]).u.max() for x in turns]
+    agree("the CMC and `predict`", abs(2 * max(each) / found.U - 1), 0.01)
+    ours, theirs = medians(
+        lambda: rv.cmc(calibration),
+        lambda: [bench.corrected(calibration, k % 5).covariance() is None for k in range(100)],
+        repeats=3,
+    )
+    name = "... `rv.cmc`, against 100 covariances without any file"
+    row(name, ours / theirs, at_most=1, detail=f"{ours:.2f} s and {theirs:.2f} s")
 
 
 def batch_memory():

@@ -14,6 +14,7 @@ from .calibration.methods.solr import solr as solr
 from .calibration.methods.solt import solt as solt
 from .calibration.methods.trl import multiline_trl as multiline_trl, trl as trl
 from .calibration.result import Calibration as Calibration
+from .capability.survey import cmc as cmc
 from .characterisation.drift import characterise_drift as characterise_drift
 from .characterisation.linearity import characterise_linearity as characterise_linearity
 from .characterisation.noise import characterise_noise as characterise_noise

@@ -8,7 +8,7 @@ from importlib import import_module
 from os import PathLike
 from typing import Any, Literal
 
-Writer = Literal["formats", "definitions", "tables"]
+Writer = Literal["formats", "definitions", "tables", "report"]
 
 
 def _module(name: str) -> Any:

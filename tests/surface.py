@@ -30,6 +30,7 @@ from tests.formats.stored_files import STORED
 RETURNED = {
     "calibration.result": "Calibration",
     "calibration.terms": "ErrorTerms",
+    "capability.result": "Capability CapabilityRow",
     "comparison.key_comparison": "Comparison",
     "comparison.verification": "Verification",
     "formats.archive.archive": "Archive",

@@ -51,10 +51,15 @@ def _matches(name: str, patterns: Sequence[str]) -> bool:
     return any(name == x or fnmatchcase(name.casefold(), x.casefold()) for x in patterns)
 
 
+def check_keys(section: Section) -> None:
+    """Refuse a key that [certificate] does not have."""
+    section.only([*request.KEYS, *particulars.KEYS, *pdf.KEYS, *drafts.KEYS])
+
+
 def read_order(top: Section) -> Order:
     """Read a job's [certificate] and each [[specification]]."""
     section, specifications, patterns = top.section("certificate", {}), [], []
-    section.only([*request.KEYS, *particulars.KEYS, *pdf.KEYS, *drafts.KEYS])
+    check_keys(section)
     for table in top.sections("specification"):
         table.only([*request.SPECIFICATION_KEYS, "dut"])
         with table.locate_errors():

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from rigorvna import __version__
-from rigorvna.cli import characterise, compare, convert, crash, init, jobs, kits, ripple
+from rigorvna.cli import characterise, cmc, compare, convert, crash, init, jobs, kits, ripple
 
 app = typer.Typer(
     cls=crash.GuardedGroup,
@@ -43,6 +43,7 @@ def _options(
 app.command()(jobs.demo)
 app.command()(init.init)
 app.command()(jobs.run)
+app.command()(cmc.cmc)
 app.command()(convert.convert)
 app.command()(compare.compare)
 app.command()(kits.kits)

@@ -152,13 +152,7 @@ def prepare_run(path: str | PathLike[str], options: Options, issues: Sequence[Is
                 job = read_job(path)
                 order = read_order(job.top)
             residual = read_residual(job.top.section("residual")) if "residual" in job.top else None
-            setup = calibrate(job)
-            job = place_devices(job, solution_of(setup.calibration))
-            setup = prepare_devices(job, setup)
-            with watching() as of_times:
-                if solution_of(setup.calibration).model.influences.figures.has("drift"):
-                    warn_of_times(job, [recording for _, recording in setup.standards])
-            setup = verify_calibration(job, add_to_calibration(setup, of_times))
+            job, setup = calibrate_and_verify(job)
     finally:
         issue(*raised)
     formats = options.formats
@@ -194,6 +188,17 @@ def prepare_run(path: str | PathLike[str], options: Options, issues: Sequence[Is
     run.inputs.extend(inputs + [file for device in job.devices for file in device.files])
     outputs.check_harmless(options.out, planned_files(run), run.inputs)
     return run
+
+
+def calibrate_and_verify(job: Job) -> tuple[Job, Setup]:
+    """Calibrate, settle the ports of the DUTs, and compare the verification standards."""
+    setup = calibrate(job)
+    job = place_devices(job, solution_of(setup.calibration))
+    setup = prepare_devices(job, setup)
+    with watching() as of_times:
+        if solution_of(setup.calibration).model.influences.figures.has("drift"):
+            warn_of_times(job, [recording for _, recording in setup.standards])
+    return job, verify_calibration(job, add_to_calibration(setup, of_times))
 
 
 def _fingerprint(

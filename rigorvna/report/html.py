@@ -1,8 +1,9 @@
 """The HTML report: one file, with no script and nothing that it fetches."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import date
+from functools import partial
 from importlib.resources import files
 from threading import Lock
 from typing import Any
@@ -51,6 +52,12 @@ STATEMENT = (
 
 def report(run: Execution) -> bytes:
     """Return the bytes of a run's report.html."""
+    title = run.job.top.table.get("title") or f"Results of {run.job.path.name}"
+    return render_page(title, "Measurement results with their uncertainty", partial(_blocks, run))
+
+
+def render_page(title: str, subject: str, make_blocks: Callable[[str], Iterator[Block]]) -> bytes:
+    """Return a page of the blocks that `make_blocks` yields when it is given the date."""
     today = date.today().isoformat()
     # The job has recorded the warnings of every result; working one out again repeats them.
     with (
@@ -61,11 +68,12 @@ def report(run: Execution) -> bytes:
         style.context(["default", STYLE]),
     ):
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        blocks = list(_blocks(run, today))
+        blocks = list(make_blocks(today))
     source = files("rigorvna.report").joinpath("report.html.j2").read_text(encoding="utf-8")
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
     page = environment.from_string(source).render(
-        title=run.job.top.table.get("title") or f"Results of {run.job.path.name}",
+        title=title,
+        subject=subject,
         version=__version__,
         date=today,
         blocks=[(type(block).__name__, block) for block in blocks],

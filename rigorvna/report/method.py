@@ -61,7 +61,7 @@ def method_blocks(run: Execution) -> Iterator[Block]:
         rows = [[s.name, kind_of(s), _definition_text(s)] for s in kit.values() if s.name in used]
         note = "Digits in brackets are standard uncertainties. Figures not listed are the defaults."
         yield Table(["Standard", "Model", "Figures"], rows, "Their definitions", note, "lll")
-    yield from _instrument_blocks(solution_of(run.calibration).model.influences.figures)
+    yield from instrument_blocks(solution_of(run.calibration).model.influences.figures)
     yield from _finding_blocks(run.calibration)
 
 
@@ -97,7 +97,7 @@ def _definition_text(standard: Standard) -> str:
     return "; ".join(stated) or "ideal"
 
 
-def _instrument_blocks(figures: Figures) -> Iterator[Block]:
+def instrument_blocks(figures: Figures) -> Iterator[Block]:
     """Yield the table of the instrument's figures, and name the effects that have none."""
     rows = []
     for effect, table in figures.instrument.figures().items():

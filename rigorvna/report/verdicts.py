@@ -154,7 +154,7 @@ def monte_carlo_blocks(
     )
 
 
-def _checks_table(rows: Sequence[CheckResult], relative: Callable[[str], str]) -> Table:
+def checks_table(rows: Sequence[CheckResult], relative: Callable[[str], str]) -> Table:
     """Return the table of checks, the worst first."""
     rows = sorted(rows, key=lambda row: WORST_FIRST.index(row.verdict))
     cells = [
@@ -183,7 +183,7 @@ def run_blocks(run: Execution, relative: Callable[[str], str]) -> Iterator[Block
         for row in o.checks
         if run.settings.in_detail or row.verdict != "passed"
     ]
-    yield _checks_table(run.calibration_checks + own, relative)
+    yield checks_table(run.calibration_checks + own, relative)
 
 
 def device_blocks(run: Execution, outcome: Outcome) -> Iterator[Block]:

@@ -261,7 +261,7 @@ def ripple(
     [0.005] [0.01]
     """
     frequency, low, high = _load_and_short_traces(as_sparameters(load), as_sparameters(short), port)
-    tops, band = _assign_bands(frequency, bands)
+    tops, band = assign_bands(frequency, bands)
     periods, steps = circles.count_periods(high)
     steps = _periods_per_step(frequency, steps, length)
     of_load, of_short = both = [circles.fit_circle(frequency, x, periods) for x in (low, high)]
@@ -363,7 +363,7 @@ def _load_and_short_traces(
     return load.frequency, low, high
 
 
-def _assign_bands(frequency: Array, bands: BandEdges) -> tuple[Array, Array]:
+def assign_bands(frequency: Array, bands: BandEdges) -> tuple[Array, Array]:
     """Return the top of each band, the last being the end of the sweep, and each point's band."""
     tops = parse_band_edges(bands, "expected ascending frequencies in Hz, such as [8e9, 12e9]")
     tops = np.append(tops[tops * (1 + 1e-9) < frequency[-1]], frequency[-1])

@@ -75,14 +75,14 @@ def spread(x: Traced, bivariate: Collection[bytes] = ()) -> Spread:
                 most = np.sqrt(rr) * np.sqrt(ii)
                 parts = [rr, ii, np.einsum("pkk->pk", share[:, ::2, 1::2]).clip(-most, most)]
             total[:, chunk] += parts
-            weighted[:, chunk] += _squared_variances(*parts) / own_dof
+            weighted[:, chunk] += squared_variances(*parts) / own_dof
     dof = np.divide(
-        _squared_variances(*total), weighted, out=np.full_like(total, inf), where=weighted > 0
+        squared_variances(*total), weighted, out=np.full_like(total, inf), where=weighted > 0
     )
     return Spread(*(queries.elements_to_shape(a, narrow).reshape(x.shape) for a in (*total, *dof)))
 
 
-def _squared_variances(rr: Array, ii: Array, ri: Array) -> Array:
+def squared_variances(rr: Array, ii: Array, ri: Array) -> Array:
     """Return the squared variances that effective degrees of freedom are computed from.
 
     They are those of the real part, the imaginary part and the complex number (Willink-Hall).

@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Literal, cast
 
+import numpy as np
+
 from rigorvna.notices import Notice
 from rigorvna.uncertain import coverage
 from rigorvna.uncertain.array import Numbers, Uncertain, as_uncertain, node_of, warn_if_unreliable
@@ -83,6 +85,22 @@ def ellipse_of(x: Uncertain, probability: float) -> coverage.Ellipse:
 def spread_of(x: Uncertain) -> coverage.Spread:
     """Return the variances of each number's parts, their covariance and degrees of freedom."""
     return coverage.spread(traced_of(x))
+
+
+def variance_shares(x: Uncertain) -> tuple[Array, Array, Array]:
+    """Return the group, the degrees of freedom and the variances of each share of a sweep.
+
+    The variances have a first axis for the shares, and then the shape and type of `x.u`.
+    """
+    sweep = queries.as_sweep(traced_of(x))
+    shares = propagation.variances(sweep.node, groupings.by_group_and_evaluation)
+    names = cast(list[tuple[str, tuple[bytes, float]]], list(shares))
+    variances = [queries.parts_to_shape(share, sweep) for share in shares.values()]
+    return (
+        np.array([group for group, _ in names], str),
+        np.array([dof for _, (_, dof) in names], float),
+        np.array(variances, x.value.dtype).reshape(-1, *x.shape),
+    )
 
 
 def weighing_covariance(x: Numbers, *, misfit: bool = True) -> Array:

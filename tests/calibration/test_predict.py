@@ -88,7 +88,7 @@ def test_the_methods_that_leave_parameters_out():
     tracking = np.array([[0.9j, 0.5], [0.6, -0.8]]) * np.exp(-1j * COAX / 1e9)[:, None, None]
     standards = [
         (x, rv.Measurement(rv.SParameters(COAX, tracking * ideal), time=0))
-        for x, ideal in ((rv.Short(), -np.eye(2)), (rv.Thru(), 1 - np.eye(2)))
+        for x, ideal in ((rv.Short(), -np.eye(2)), (rv.Thru(), 1 - 0.99 * np.eye(2)))
     ]
     calibration = rv.response(standards, instrument=EVERYTHING)
     expected = calibration.correct(rv.SParameters(COAX, tracking * s), time=3600)

@@ -87,7 +87,7 @@ def connect_device(
 ) -> DeviceConnection:
     """Return a new connection of a device. `placed` has its true values in place of a recording."""
     device, errors = cast(SParameters, placed.raw), solution.errors
-    ports = solution.place_device(placed)[0] or _default_ports(solution)
+    ports = solution.place_device(placed)[0] or default_ports(solution)
     if len(ports) != device.ports:
         key = "port" if device.ports == 1 else "ports"
         raise CalibrationError(
@@ -122,7 +122,7 @@ def connect_device(
     return DeviceConnection(first, replace(first, raw=raw, connection=None))
 
 
-def _default_ports(solution: Solution) -> tuple[int, ...]:
+def default_ports(solution: Solution) -> tuple[int, ...]:
     """Return all calibrated ports; for one-path, the one that drives is first."""
     errors = solution.errors
     backwards = solution.method.takes_reversed and not errors.has_path(0, 0)

@@ -28,6 +28,11 @@ def without_misfit(source: Source) -> Hashable:
     return None if source.group == MISFIT else "total"
 
 
+def by_group_and_evaluation(source: Source) -> Hashable:
+    """Divide each group's share by its evaluations, so that its degrees of freedom are known."""
+    return source.group, by_evaluation(source)
+
+
 def by_evaluation(source: Source) -> Hashable:
     """Give each input of finite degrees of freedom one share, however many numbers it has.
 
