@@ -13,6 +13,7 @@ def table(frequency, s11=0.0, s21=1.0):
     return rv.SParameters(frequency, s)
 
 
+@pytest.mark.expects("recording_of_standard")
 @pytest.mark.parametrize(("length", "eps_r"), [(0.05, 1.0), (0.07, 2.05), (0.031, 1.0)])
 def test_a_thru_with_a_length_alone_is_the_guide_of_its_ports(length, eps_r):
     f = np.linspace(10.2e9, 10.4e9, 11)

@@ -13,6 +13,7 @@ from tests.numerical import covariance_error
 pytestmark = pytest.mark.expects("effect_left_out", "exact_standard")
 
 
+@pytest.mark.expects("recording_of_standard")
 @pytest.mark.parametrize("sweeps", [1, 4])
 @pytest.mark.parametrize("flush", [False, True])
 def test_a_standard_corrected_from_its_own_recording_is_its_definition(sweeps, flush):
@@ -31,6 +32,7 @@ def test_a_standard_corrected_from_its_own_recording_is_its_definition(sweeps, f
         assert abs((result - definition).u).max() < 1e-9
 
 
+@pytest.mark.expects("recording_of_standard")
 def test_what_cancels_exactly_still_makes_a_valid_file(tmp_path):
     vna = SimulatedVNA(COAX)
     pairs = [*reflects(vna, benches.reflects(uncertain)), measured(vna, rv.Thru())]
@@ -133,6 +135,7 @@ def test_a_definition_is_renormalised_to_the_kit():
     assert error(rv.osm([*reflects(vna, IDEAL[:2], [1]), (load, vna.measure(0.0))]), vna) < 1e-12
 
 
+@pytest.mark.expects("recording_of_standard")
 @pytest.mark.parametrize("delay", [None, 1.02e-9, 0.9e-9])
 def test_the_unknown_thru_keeps_its_root_when_lossy_and_finely_swept(delay):
     f = np.linspace(0.3e9, 40e9, 2001)
@@ -225,7 +228,7 @@ def test_crossing_standards_are_named_with_their_band():
     assert error(calibration, vna) < 1e-12
 
 
-@pytest.mark.expects("line_impedance")
+@pytest.mark.expects("line_impedance", "recording_of_standard")
 def test_a_thru_with_a_length_is_reproduced_and_the_plane_can_be_moved():
     vna = SimulatedVNA(COAX, instrument=INSTRUMENT)
     pairs, options = trl_pairs(vna, [1e-3, 5e-3], loss=3), {"switch_terms": vna.switch_terms()}
@@ -239,6 +242,7 @@ def test_a_thru_with_a_length_is_reproduced_and_the_plane_can_be_moved():
     np.testing.assert_allclose(abs(s21.u), abs(2e-6 * gamma * s21.value))
 
 
+@pytest.mark.expects("recording_of_standard")
 def test_lengths_impedances_and_asymmetry_propagate():
     vna = SimulatedVNA(COAX)
     thru, (_, line), *ends = trl_pairs(vna, [0, 4e-3])

@@ -135,6 +135,7 @@ def test_a_reflect_that_known_standards_determine_needs_no_estimate(points):
     assert not told
 
 
+@pytest.mark.expects("recording_of_standard")
 @pytest.mark.parametrize("rows", [slice(264, 400), slice(300, 311), slice(19, None, 85), [399]])
 def test_the_real_thru_keeps_its_sign_on_a_part_of_the_sweep(shared, rows):
     def read(name):

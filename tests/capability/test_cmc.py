@@ -88,9 +88,9 @@ def test_halving_a_group_with_few_degrees_of_freedom():
 
 def test_drift_grows_with_the_hours():
     calibration = one_port(0, 0, drift={"directivity": 1e-4})
-    assert pytest.approx(
-        2 * rv.cmc(calibration).rows[0].U
-    ) == rv.cmc(calibration, hours=4).rows[0].U
+    assert (
+        pytest.approx(2 * rv.cmc(calibration).rows[0].U) == rv.cmc(calibration, hours=4).rows[0].U
+    )
 
 
 def test_one_path_covers_the_device_that_is_turned_round():

@@ -60,7 +60,7 @@ def test_selected_recordings_make_a_calibration_with_a_band(tmp_path):
     assert np.array_equal(result.frequency, F[5:]) and np.allclose(result.s.value, 0.2)
 
 
-@pytest.mark.expects("earlier_files", "number_in_use")
+@pytest.mark.expects("earlier_files", "number_in_use", "recording_of_standard")
 def test_a_duts_band_cuts_its_result_its_checks_and_its_certificate(lab):
     lab.add("dut", "a", np.where(F > 3e9, 1.5, 0.1)[:, None, None], IN_BAND)
     lab.text += '[[specification]]\nparameter = "S11"\nquantity = "db"\nmax = -60\n'
@@ -80,6 +80,7 @@ def test_a_duts_band_cuts_its_result_its_checks_and_its_certificate(lab):
     assert [x.skipped for x in changed.outcomes] == [False, True]
 
 
+@pytest.mark.expects("recording_of_standard")
 def test_the_repeated_sweeps_of_a_standard_keep_their_errors_in_any_band(lab):
     vna = rv.SimulatedVNA(F, instrument=rv.Instrument(noise={"floor": 1e-4}))
     sweeps = vna.sweeps(0, [1], 3)

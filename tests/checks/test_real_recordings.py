@@ -78,7 +78,7 @@ def coax(shared, tmp_path):
     return run
 
 
-@pytest.mark.expects("earlier_files", "effect_left_out")
+@pytest.mark.expects("earlier_files", "effect_left_out", "recording_of_standard")
 def test_solt_and_solr_agree_and_no_check_fails(coax, tmp_path):
     results = []
     for method in ("solt", "solr"):

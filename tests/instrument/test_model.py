@@ -44,6 +44,7 @@ def test_linearity_cancels_for_a_device_that_equals_a_standard():
     assert abs(calibration.correct(VNA.measure(0.3)).s.u).min() > 1e-4
 
 
+@pytest.mark.expects("recording_of_standard")
 @pytest.mark.parametrize("start", [NOON, 0.0])
 def test_drift_is_zero_at_first_and_grows_with_the_root_of_time(start):
     perfect = SimulatedVNA(COAX, perfect=True)

@@ -116,6 +116,7 @@ def test_a_subset_has_the_values_and_the_inputs_of_the_whole():
         calibration.correct(rv.SParameters([1.5e9], [0]))
 
 
+@pytest.mark.expects("recording_of_standard")
 def test_solr_takes_the_switch_terms_of_solt():
     vna = rv.SimulatedVNA(F)
     pairs = [(x, rv.Measurement(vna.measure(x, [p]), port=p)) for x in KIT for p in (1, 2)]
@@ -125,7 +126,7 @@ def test_solr_takes_the_switch_terms_of_solt():
     assert solr.correct(raw).s.value == pytest.approx(line.definition(F).s.value)
 
 
-@pytest.mark.expects("comparison")
+@pytest.mark.expects("comparison", "recording_of_standard")
 def test_a_varying_impedance_in_a_calibration_and_a_comparison():
     z0 = np.linspace(40, 60, 5)
     load = rv.SParameters(F, rv.quantity((50 - z0) / (50 + z0) + 0j, 1e-3), z0=z0)

@@ -65,7 +65,7 @@ def test_coax_solt(shared, tmp_path):
         assert abs(ours.value - solt.coefs[name]).max() < 1e-9
 
 
-@pytest.mark.expects("effect_left_out")
+@pytest.mark.expects("effect_left_out", "recording_of_standard")
 def test_coax_solr(shared, tmp_path):
     folder, measured, ideals = coax(shared)
     switch = network(folder / "raw/switch_*")
@@ -76,7 +76,13 @@ def test_coax_solr(shared, tmp_path):
     assert abs(adapter - ideals[-1].s).max() < 0.021
 
 
-@pytest.mark.expects("effect_left_out", "excess_not_counted", "ill_conditioned", "line_impedance")
+@pytest.mark.expects(
+    "effect_left_out",
+    "excess_not_counted",
+    "ill_conditioned",
+    "line_impedance",
+    "recording_of_standard",
+)
 def test_wafer_multiline(shared, tmp_path):
     folder = shared / "data/wafer-multiline"
     done = run(folder / "job.toml", tmp_path)
@@ -121,7 +127,9 @@ def test_wafer_multiline(shared, tmp_path):
     )
 
 
-@pytest.mark.expects("check_failed", "effect_left_out", "exact_standard", "line_impedance")
+@pytest.mark.expects(
+    "check_failed", "effect_left_out", "exact_standard", "line_impedance", "recording_of_standard"
+)
 def test_wr10_trl(shared, tmp_path):
     folder = shared / "data/wr10-trl"
     switch = [folder / f"{way} switch term.s1p" for way in ("forward", "reverse")]
@@ -200,7 +208,7 @@ def test_wr12_one_path(shared, tmp_path):
     ].all()
 
 
-@pytest.mark.expects("effect_left_out", "equal_weights", "exact_standard")
+@pytest.mark.expects("effect_left_out", "equal_weights", "exact_standard", "recording_of_standard")
 @pytest.mark.parametrize("names", [("short", "ds", "load"), ("short", "ds", "load", "ro")])
 def test_wr1p5_one_port(names, shared, tmp_path):
     tier = shared / "data/wr1.5-one-port/tier1"

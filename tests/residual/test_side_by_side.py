@@ -142,6 +142,7 @@ def test_zeros_give_no_nan_and_no_row_in_db():
         side.plot(parameter, ax=Figure().subplots()).figure.draw_without_rendering()
 
 
+@pytest.mark.expects("recording_of_standard")
 def test_the_real_coaxial_calibration(shared):
     folder = shared / "data" / "coax-2.92mm"
     kit = rv.load_kit(folder / "kit.toml")
