@@ -8,6 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from rigorvna import __version__
+from rigorvna.certificate import scope_notes
 from rigorvna.certificate.drafts import Standing
 from rigorvna.certificate.items import Item
 from rigorvna.certificate.particulars import Particulars
@@ -101,6 +102,7 @@ class Certificate:
             ("Measured at", span_text(self.statement.result.frequency)),
             ("Traceability", self.particulars.traceability or NOT_STATED),
             ("Uncertainty", self.coverage()),
+            ("Scope and CMC", scope_notes.summary_text(self.statement)),
             ("Accepted doubts", "\n".join(self.accepted_doubts())),
             ("Remarks", self.particulars.remarks),
         ]
@@ -136,6 +138,7 @@ class Certificate:
             f"The expanded uncertainty U is the standard uncertainty times {factor}. It holds for "
             "each value alone. The standard uncertainty was evaluated by the GUM (JCGM 100 and "
             f"102), with RigorVNA {__version__}. It does not include later changes of the item."
+            + scope_notes.floor_text(request)
         )
 
     def decision_rule(self) -> str:
@@ -162,6 +165,8 @@ class Certificate:
                 f"The values at {shorten(between, 200)} are interpolated between measured "
                 "frequencies. Their uncertainty does not include the error of the interpolation."
             )
+        for parameter, text in scope_notes.outside_by_parameter(statement):
+            yield f"Outside the laboratory's scope: {parameter} {text}."
         yield from dict.fromkeys(map(_not_certified_note, self.standing.elsewhere))
 
 
@@ -216,4 +221,6 @@ def judged_text(found: Finding) -> str:
     text, band = span_text(found.judged), found.specification.band
     if band and not np.allclose(band, found.judged[[0, -1]], rtol=1e-6, atol=0):
         text += f" (specified from {hertz(band[0])} to {hertz(band[1])})"
+    if found.outside_scope:
+        text += f"; {found.outside_scope} outside the scope"
     return text

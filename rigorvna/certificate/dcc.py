@@ -10,7 +10,7 @@ from xml.etree.ElementTree import Element, indent, tostring
 import numpy as np
 
 from rigorvna import __version__
-from rigorvna.certificate import content
+from rigorvna.certificate import content, scope_notes
 from rigorvna.certificate.content import NOT_STATED, Certificate
 from rigorvna.certificate.particulars import Ambient, Party
 from rigorvna.errors import FileError
@@ -20,7 +20,6 @@ from rigorvna.tables.conformity import VERDICTS
 from rigorvna.tables.quantities import QUANTITIES
 from rigorvna.tables.statement import Column, Statement
 from rigorvna.uncertain import Array, coverage
-from rigorvna.uncertain.internal import spread_of
 
 Child: TypeAlias = Element | None
 # The schema demands both, so a draft that lacks them gets what nobody can take for real.
@@ -173,6 +172,7 @@ def _statements(certificate: Certificate) -> Iterator[Element]:
     yield statement_element("Uncertainty", certificate.coverage(), *certificate.notes())
     for name, text in (
         ("Replaces", dict(certificate.identity()).get("Replaces")),
+        ("Scope and CMC", scope_notes.summary_text(statement)),
         ("Accepted doubts", "\n".join(certificate.accepted_doubts())),
         ("Place of calibration", given.location),
         ("Remarks", given.remarks),
@@ -205,7 +205,9 @@ def _measurement_result(certificate: Certificate) -> Element:
         conditions.append(_ambient_condition("Relative humidity", given.humidity, r"\one", 0, 100))
     complex_values = _node("list", _frequency_list(statement), *_complex_lists(statement))
     real_values = _node(
-        "list", _frequency_list(statement), *map(_derived_quantity, statement.columns)
+        "list",
+        _frequency_list(statement),
+        *(_derived_quantity(x, statement.frequency) for x in statement.columns),
     )
     unbounded = "NaN stands for a figure that is infinite or not defined."
     return _node(
@@ -248,10 +250,17 @@ def _ambient_condition(
     return _node("influenceCondition", _text_element("name", name), _node("data", *data))
 
 
-def _real_list(name: str, values: Array, unit: str, uncertainty: Child = None) -> Element:
+def _real_list(
+    name: str, values: Array, unit: str, uncertainty: Child = None, remark: str = ""
+) -> Element:
     """Return a named list of real values, with its unit and any uncertainty."""
     parts = _number_list("valueXMLList", values), _leaf("si:unitXMLList", unit), uncertainty
-    return _node("quantity", _text_element("name", name), _node("si:realListXMLList", *parts))
+    return _node(
+        "quantity",
+        _text_element("name", name),
+        _text_element("description", remark),
+        _node("si:realListXMLList", *parts),
+    )
 
 
 def _frequency_list(statement: Statement) -> Element:
@@ -261,9 +270,10 @@ def _frequency_list(statement: Statement) -> Element:
 def _complex_lists(statement: Statement) -> Iterator[Element]:
     """Yield each S-parameter with the covariance of its parts and its ellipse's factor."""
     s, probability = statement.listed.s, statement.request.probability
-    z, spread = (s.value.reshape(len(s), -1), [x.reshape(len(s), -1) for x in spread_of(s)])
+    z, evaluation = s.value.reshape(len(s), -1), statement.at_listed
     for name, element in statement.elements.items():
-        rr, ii, ri, _, _, dof = (x[:, element] for x in spread)
+        rr, ii, ri, dof = evaluation.covariance_of(element)
+        remark = scope_notes.marks_text(statement.frequency, evaluation.scope_of(element))
         columns = [
             _node("si:columnXMLList", *map(_covariance_list, pair)) for pair in ((rr, ri), (ri, ii))
         ]
@@ -281,7 +291,9 @@ def _complex_lists(statement: Statement) -> Iterator[Element]:
             _leaf("si:unitXMLList", r"\one"),
             _node("si:measurementUncertaintyBivariateXMLList", region),
         )
-        yield _node("quantity", _text_element("name", name), values)
+        yield _node(
+            "quantity", _text_element("name", name), _text_element("description", remark), values
+        )
 
 
 def _covariance_list(values: Array) -> Element:
@@ -300,7 +312,7 @@ def _distribution(dof: Array) -> Child:
     return _leaf("si:distributionXMLList", "Student-t" if np.isfinite(dof).any() else "normal")
 
 
-def _derived_quantity(column: Column) -> Element:
+def _derived_quantity(column: Column, frequency: Array) -> Element:
     """Return one column of the table, with its standard uncertainty and coverage interval."""
     x = column.listed
     interval = _node(
@@ -315,6 +327,7 @@ def _derived_quantity(column: Column) -> Element:
         x.value,
         _UNITS[QUANTITIES[column.quantity].unit],
         _node("si:measurementUncertaintyUnivariateXMLList", interval),
+        scope_notes.marks_text(frequency, x.scope),
     )
 
 
@@ -325,6 +338,8 @@ def _embedded_files(statement: Statement) -> Iterator[Element]:
         data = files.encode(statement.result, Path(name))
         if name.endswith("b") and len(data) > LARGEST_SDATB:
             raise FileError(f"{name} is too large")
+        if statement.request.scope:
+            text += " The uncertainty is the evaluated one, which may be below the CMC."
         parts = _leaf("fileName", name), _leaf("mimeType", kind)
         encoded = _leaf("dataBase64", b64encode(data).decode())
         return _node("byteData", _text_element("description", text), *parts, encoded)

@@ -13,10 +13,12 @@ import numpy as np
 
 from rigorvna.certificate.content import subject_text
 from rigorvna.certificate.listing import frequency_unit
+from rigorvna.certificate.scope_notes import marked_runs
 from rigorvna.network.sweep import find_gaps
 from rigorvna.tables import rounding
 from rigorvna.tables.conformity import Specification
 from rigorvna.tables.quantities import Estimates
+from rigorvna.tables.scope import OUTSIDE
 from rigorvna.tables.statement import Statement
 from rigorvna.uncertain import Array
 
@@ -25,6 +27,7 @@ MOST_VERTICES = 1000
 MOST_UNSPECIFIED = 4
 LARGEST_VSWR = 100  # on an axis
 FEW_POINTS = 12  # so few are not joined, since nothing is known of what lies between them
+OUTSIDE_COLOUR = "#e6e6e6"
 
 
 class Graph(TypedDict):
@@ -87,6 +90,7 @@ def _draw_graph(
     svg = (
         f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {WIDTH} {HEIGHT}">'
         f'<g transform="matrix(1 0 0 -1 0 {HEIGHT})" fill="none" stroke-linejoin="round">'
+        f"{_svg_background(at, x.scope == OUTSIDE)}"
         f'<path d="{grid}" stroke="#ddd" stroke-width="4"/><path d="{band}" fill="#b4d0ea"/>'
         f'<path d="{bars}" stroke="#6ea3d2" stroke-width="12"/>'
         f'<path d="{curve}" stroke="#0b4f8a" stroke-width="7"/>'
@@ -156,6 +160,16 @@ def _svg_paths(
         curve += f"M{_svg_points(at, value)}"
         band += f"M{_svg_points(at, over)} {_svg_points(at[::-1], under[::-1])}Z"
     return band, curve, bars, dots
+
+
+def _svg_background(x: Array, outside: Array) -> str:
+    """Return the SVG that shades the points outside the scope, halfway to their neighbours."""
+    if not outside.any():
+        return ""
+    edges = np.concatenate([x[:1] - 10, (x[1:] + x[:-1]) // 2, x[-1:] + 10])
+    spans = dict.fromkeys(map(tuple, edges[marked_runs(outside) + np.array([0, 1])].tolist()))
+    path = "".join(f"M{start} 0V{HEIGHT}H{max(end, start + 4)}V0Z" for start, end in spans)
+    return f'<path d="{path}" fill="{OUTSIDE_COLOUR}"/>'
 
 
 def _svg_points(x: Array, y: Array) -> str:

@@ -30,6 +30,8 @@ def content_id(certificate: Certificate, look: Look) -> str:
         statement.result.frequency,
         _round_to_grid(np.ascontiguousarray(statement.result.s.value).view(float) / STEP_OF_S),
     ]
+    if scope := statement.request.scope:
+        parts.append(repr([(*row[:4], f"{row.size:.12g}", row.U) for row in scope.rows]))
     for x in [*(c.listed for c in statement.columns), *(f.worst for f in statement.findings)]:
         with np.errstate(all="ignore"):
             size = _round_to_grid(np.log(x.U) / STEP_OF_U)

@@ -12,6 +12,7 @@ from rigorvna.tables import rounding
 from rigorvna.tables.conformity import UNJUDGED, VERDICTS
 from rigorvna.tables.points import points_near_round_frequencies
 from rigorvna.tables.quantities import QUANTITIES, Estimates
+from rigorvna.tables.scope import AT_CMC, OUTSIDE
 from rigorvna.tables.statement import Column, Statement
 from rigorvna.uncertain import Array
 
@@ -25,6 +26,8 @@ MARKS = {
     "†": "Value ± U does not describe this result, as the quantity is not linear there. The "
     "coverage interval does. A dash stands for a figure that is not defined.",
     "*": "Interpolated.",
+    "‡": "U is the laboratory's calibration and measurement capability (CMC).",
+    "§": "Outside the laboratory's scope.",
 }
 
 
@@ -120,8 +123,9 @@ def _round_figures(
     x: Estimates, quantity: str, intervals: Sequence[bool]
 ) -> Iterator[tuple[str, ...]]:
     """Yield each point's rounded value, its U and, where it is wanted, its interval."""
-    each = (a.tolist() for a in (x.value, x.U, x.low, x.high))
-    for value, u, low, high, wanted in zip(*each, intervals, strict=True):
+    each = (a.tolist() for a in (x.value, x.U, x.low, x.high, x.least))
+    for value, unrounded, low, high, least, wanted in zip(*each, intervals, strict=True):
+        u = rounding.keep_above_floor(unrounded, least)
         if quantity == "phase_deg" and high - low > FULL_TURN:
             yield rounding.NONE, rounding.NONE, "any"
         elif wanted:
@@ -137,9 +141,10 @@ def _quantity_block(column: Column, points: Array, *, one_factor: bool) -> _Bloc
     x = column.listed.at(points)
     lopsided = is_lopsided(x).tolist()
     values, expanded, intervals = zip(*_round_figures(x, column.quantity, lopsided), strict=True)
+    marked = _append_marks(_align_decimal_points(expanded), _is_cmc(x, expanded), "‡")
     columns = {
-        "Value": _align_decimal_points(values),
-        "U": _append_marks(_align_decimal_points(expanded), lopsided, "†"),
+        "Value": _append_marks(_align_decimal_points(values), (x.scope == OUTSIDE).tolist(), "§"),
+        "U": _append_marks(marked, lopsided, "†"),
     }
     if not one_factor:
         columns["k"] = _align_decimal_points([f"{k:.2f}" for k in x.k.tolist()])
@@ -150,6 +155,11 @@ def _quantity_block(column: Column, points: Array, *, one_factor: bool) -> _Bloc
         columns["Limits"] = list(map(limits_text, *(x.tolist() for x in limits)))
         columns["Verdict"] = [words[grade] for grade in column.grades[points].tolist()]
     return _pad_block(QUANTITIES[column.quantity].heading, columns)
+
+
+def _is_cmc(x: Estimates, printed: Sequence[str]) -> list[bool]:
+    """Mark the points whose U is printed, and is the CMC."""
+    return [a == AT_CMC and u != rounding.NONE for a, u in zip(x.scope, printed, strict=True)]
 
 
 def _pad_block(title: str, columns: dict[str, list[str]]) -> _Block:
@@ -186,6 +196,10 @@ def findings(statement: Statement) -> Iterator[dict[str, str]]:
     for found in statement.findings:
         specification = found.specification
         ((value, u, interval),) = _round_figures(found.worst, specification.quantity, [True])
+        if found.worst.scope[0] == OUTSIDE:
+            value += "§"
+        if _is_cmc(found.worst, [u])[0]:
+            u += "‡"
         yield {
             "subject": subject_text(*specification[:2]),
             "limits": limits_text(specification.low, specification.high),

@@ -14,7 +14,10 @@ from rigorvna.errors import nearest
 from rigorvna.network.sweep import Band, hertz, nearest_points, points_in_band
 from rigorvna.tables import request
 from rigorvna.tables.request import Request
+from rigorvna.tables.scope_file import read_scope
 from rigorvna.uncertain import Array
+
+_FILE_KEYS = (*pdf.KEYS, "cmc")
 
 
 @dataclass(frozen=True)
@@ -54,7 +57,7 @@ def _matches(name: str, patterns: Sequence[str]) -> bool:
 def read_order(top: Section) -> Order:
     """Read a job's [certificate] and each [[specification]]."""
     section, specifications, patterns = top.section("certificate", {}), [], []
-    section.only([*request.KEYS, *particulars.KEYS, *pdf.KEYS, *drafts.KEYS])
+    section.only([*request.KEYS, *particulars.KEYS, *_FILE_KEYS, *drafts.KEYS])
     for table in top.sections("specification"):
         table.only([*request.SPECIFICATION_KEYS, "dut"])
         with table.locate_errors():
@@ -66,6 +69,8 @@ def read_order(top: Section) -> Order:
         patterns.append(tuple(listed))
     with section.locate_errors():
         wanted = request.read_request(section.table, specifications)
+    if "cmc" in section:
+        wanted = replace(wanted, scope=read_scope(section.file("cmc")))
     found = particulars.read_particulars(section)
     return Order(
         wanted, tuple(patterns), found, pdf.read_look(section), drafts.read_accepted(section)
@@ -73,8 +78,8 @@ def read_order(top: Section) -> Order:
 
 
 def certificate_inputs(top: Section) -> list[Path]:
-    """Return the files that certificates need beside the recordings: logo, template, details."""
-    keys = [(top.section("certificate", {}), key) for key in pdf.KEYS]
+    """Return the files that certificates need: logo, template, scope and details."""
+    keys = [(top.section("certificate", {}), key) for key in _FILE_KEYS]
     keys += [(table, "details") for table in top.sections("dut")]
     return list(dict.fromkeys(section.file(key) for section, key in keys if key in section))
 

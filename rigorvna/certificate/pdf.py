@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from rigorvna.certificate import content, listing
 from rigorvna.certificate.content import Certificate
-from rigorvna.certificate.graphs import graphs
+from rigorvna.certificate.graphs import OUTSIDE_COLOUR, graphs
 from rigorvna.definitions.toml import Section
 from rigorvna.errors import FileError, RigorError
 from rigorvna.formats.text.encoding import read_bytes, read_text
@@ -140,9 +140,12 @@ def _template_data(certificate: Certificate, look: Look, table_file: str) -> Map
     points = listing.printed_points(statement)
     tables, findings = list(listing.listings(statement, points)), list(listing.findings(statement))
     cells = "".join(cell for table in tables for row in table["rows"] for cell in row)
-    cells += "".join(found["U"] for found in findings)
+    cells += "".join(found["value"] + found["U"] for found in findings)
     notes = [f"{mark} {text}" for mark, text in listing.MARKS.items() if mark in cells]
     notes += certificate.notes()
+    plots = list(graphs(statement))
+    if any(OUTSIDE_COLOUR in plot["svg"] for plot in plots):
+        notes.append("In a plot, a grey background marks what is outside the laboratory's scope.")
     if len(points) < len(statement.frequency):
         total = len(statement.frequency)
         note = f"The tables list {len(points)} of the {total} measured frequencies."
@@ -158,7 +161,7 @@ def _template_data(certificate: Certificate, look: Look, table_file: str) -> Map
         "verdict": certificate.verdict,
         "decision_rule": certificate.decision_rule() if findings else "",
         "findings": findings,
-        "plots": list(graphs(statement)),
+        "plots": plots,
         "tables": tables,
         "notes": notes,
         "statements": [content.SCOPE, content.COPYING],

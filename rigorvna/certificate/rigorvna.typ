@@ -48,6 +48,8 @@
   if c.findings.any(x => x.U.ends-with("†")) {
     par[† The quantity is not linear there, so only the interval describes its uncertainty.]
   }
+  if c.findings.any(x => x.U.contains("‡")) { par[‡ U is the laboratory's CMC.] }
+  if c.findings.any(x => x.value.contains("§")) { par[§ Outside the laboratory's scope.] }
 }
 
 #let plot(p) = {

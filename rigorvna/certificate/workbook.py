@@ -15,8 +15,9 @@ from rigorvna.certificate.listing import is_lopsided
 from rigorvna.certificate.text import writable
 from rigorvna.errors import RigorError
 from rigorvna.tables import rounding
+from rigorvna.tables.scope import SCOPE_WORDS
 from rigorvna.tables.statement import Statement
-from rigorvna.tables.values import TableRow, rows_of
+from rigorvna.tables.values import column_names, rows_of, scope_words
 from rigorvna.uncertain.internal import budget_of
 
 if TYPE_CHECKING:
@@ -31,6 +32,10 @@ _READING = (
     "high are the ends of the coverage interval. Where U is marked †, the quantity is not "
     "linear, and only the interval describes it. An empty U is not defined. The budget lists "
     "standard uncertainties (k = 1), which add in quadrature."
+)
+_READING_SCOPE = (
+    'The column scope says "cmc" where U was raised to the CMC, "within" where it needed no '
+    'raising, and "outside" for a value outside the laboratory\'s scope.'
 )
 
 
@@ -133,13 +138,15 @@ def encode_workbook(certificate: Certificate) -> bytes:
     """Return the certificate as an .xlsx file: cover, results, conformity and budget."""
     book, statement = _Book(certificate), certificate.statement
     _write_cover(book, certificate)
-    widths = (15, 11, 17, 12, 12, 7, 12, 12, 11, 11, 18)
-    book.table("Results", dict(zip(TableRow._fields, widths, strict=True)), _result_rows(statement))
+    widths = (15, 11, 17, 12, 12, 7, 12, 12, 11, 11, 18, 11)
+    names = column_names(statement)
+    book.table("Results", dict(zip(names, widths, strict=False)), _result_rows(statement))
     if statement.findings:
         columns = {"parameter": 11, "quantity": 17, "limit_low": 11, "limit_high": 11}
         columns |= {"judged_at": 42, "worst_frequency_hz": 20}
         columns |= dict.fromkeys(("value", "U", "low", "high", "least_margin"), 13)
-        book.table("Conformity", columns | {"verdict": 18}, _conformity_rows(statement))
+        columns |= {"verdict": 18} | ({"scope": 11} if statement.request.scope else {})
+        book.table("Conformity", columns, _conformity_rows(statement))
     columns = {"frequency_hz": 15, "parameter": 11, "group": 38}
     columns |= dict.fromkeys(("u_re", "u_im", "u_magnitude", "u_phase_deg"), 14)
     book.table("Budget", columns, _budget_rows(statement))
@@ -151,6 +158,7 @@ def _write_cover(book: _Book, certificate: Certificate) -> None:
     """Write the first sheet, which has the certificate's particulars and statements."""
     sheet, given = book.sheet("Certificate", (24, TEXT_WIDTH)), certificate.particulars
     verdict = certificate.verdict
+    reading = [_READING, _READING_SCOPE] if certificate.statement.request.scope else [_READING]
     sheet.hide_gridlines(2)
     sheet.write_string(0, 0, certificate.title, book.format(bold=True, font_size=16))
     facts = [
@@ -164,7 +172,7 @@ def _write_cover(book: _Book, certificate: Certificate) -> None:
             if verdict
             else []
         ),
-        *(("Note", note) for note in (_READING, *certificate.notes())),
+        *(("Note", note) for note in (*reading, *certificate.notes())),
         ("Scope", f"{content.SCOPE} {content.COPYING}"),
         ("Date of issue", str(given.issued)),
         ("Authorised by", given.signatory or content.NOT_STATED),
@@ -180,21 +188,29 @@ def _write_cover(book: _Book, certificate: Certificate) -> None:
 
 
 def _estimate_cells(
-    value: float, u: float | None, low: float, high: float, lopsided: bool
+    value: float, u: float | None, low: float, high: float, lopsided: bool, least: float
 ) -> list[Cell]:
     """Return the cells of a value, its U, and the ends of its coverage interval."""
     step = rounding.rounding_step(value, u, low, high)
     defined = u is not None and isfinite(u)
     ends = DisplayedNumber(low, step), DisplayedNumber(high, step)
-    return [DisplayedNumber(value, u if defined else step), DisplayedNumber(u, u, lopsided), *ends]
+    # A cell cannot round up, so a U that would seem to be below the CMC shows two more digits.
+    digits = u / 100 if u and rounding.keep_above_floor(u, least) != u else u
+    return [
+        DisplayedNumber(value, u if defined else step),
+        DisplayedNumber(u, digits, lopsided),
+        *ends,
+    ]
 
 
 def _result_rows(statement: Statement) -> Iterator[Sequence[Cell]]:
     """Yield the rows of the sheet Results."""
     marks = np.transpose([is_lopsided(column.listed) for column in statement.columns])
-    for row, lopsided in zip(rows_of(statement), marks.ravel().tolist(), strict=True):
-        value, u, low, high = _estimate_cells(row.value, row.U, row.low, row.high, lopsided)
-        yield [*row[:3], value, u, DisplayedNumber(row.k, 0.1), low, high, *row[-3:]]
+    floors = np.transpose([column.listed.least for column in statement.columns])
+    each = marks.ravel().tolist(), floors.ravel().tolist(), scope_words(statement)
+    for row, lopsided, least, scope in zip(rows_of(statement), *each, strict=True):
+        value, u, low, high = _estimate_cells(row.value, row.U, row.low, row.high, lopsided, least)
+        yield [*row[:3], value, u, DisplayedNumber(row.k, 0.1), low, high, *row[-3:], scope or None]
 
 
 def _conformity_rows(statement: Statement) -> Iterator[Sequence[Cell]]:
@@ -205,8 +221,11 @@ def _conformity_rows(statement: Statement) -> Iterator[Sequence[Cell]]:
             *(limits.parameter, limits.quantity),
             *(limit if isfinite(limit) else None for limit in (limits.low, limits.high)),
             *(content.judged_text(found), DisplayedNumber(found.frequency, 10.0)),
-            *_estimate_cells(x.value[0], x.U[0], x.low[0], x.high[0], bool(is_lopsided(x)[0])),
+            *_estimate_cells(
+                x.value[0], x.U[0], x.low[0], x.high[0], bool(is_lopsided(x)[0]), x.least[0]
+            ),
             *(DisplayedNumber(found.margin, x.U[0]), found.qualified_verdict),
+            SCOPE_WORDS[x.scope[0]] or None,
         ]
 
 

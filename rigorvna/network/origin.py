@@ -22,6 +22,8 @@ class Origin(NamedTuple):
     # The analyser's ports that its file names, in the file's order. Its own rows are sorted.
     ports: tuple[int, ...] = ()
     trace: str = ""  # what its file says that it holds, if that is not a matrix of S-parameters
+    # Of a result: the analyser's port at each of its ports, for each way round that it was on.
+    placements: tuple[tuple[int, ...], ...] = ()
 
 
 _UNKNOWN = Origin()

@@ -126,6 +126,9 @@ def _device_facts(
     if "verdict" in outcome.summary:
         verdict = verdict_text(outcome)
         yield "Against its specifications", f"{verdict}; least margin {margin_text(outcome)}"
+    if scope := outcome.summary.get("scope"):
+        own = "This report shows the evaluated uncertainty, which may be below the CMC."
+        yield "Scope and CMC of its certificate", f"{scope} {own}"
     if outcome.outputs:
         yield "Files with every point", ", ".join(outcome.outputs)
 

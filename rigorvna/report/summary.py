@@ -76,6 +76,8 @@ def summary_blocks(
     if judged := conformity_summary.sort_worst_first(done):
         alert = any(conformity_summary.verdict_text(outcome) != "pass" for outcome in judged)
         yield Text(conformity_summary.verdict_counts(judged), alert=alert)
+    if count := sum(bool(outcome.summary.get("outside_scope")) for outcome in done):
+        yield Text(f"{count} DUT(s) have values outside the laboratory's scope.", alert=True)
     if spread:
         yield from spread_blocks(spread, len(done))
     yield _summary_table(run, done)

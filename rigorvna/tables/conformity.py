@@ -7,6 +7,7 @@ import numpy as np
 
 from rigorvna.network.sweep import find_gaps, frequency_tolerance, hertz, points_in_band, span_text
 from rigorvna.tables.quantities import Estimates
+from rigorvna.tables.scope import OUTSIDE
 from rigorvna.uncertain import Array
 
 RULES = ("simple", "guard-band", "non-binary")
@@ -119,6 +120,7 @@ class Finding(NamedTuple):
     margin: float  # the least of all points
     margin_frequency: float
     partly_judged: bool = False  # whether a part of the band was not measured
+    outside_scope: int = 0  # how many of the judged points are
 
     @property
     def verdict(self) -> str:
@@ -157,6 +159,7 @@ def judge_specification(
         x.at(np.array([worst])),
         float(margin[least]),
         float(frequency[least]),
+        outside_scope=int(np.count_nonzero(x.scope == OUTSIDE)),
     )
 
 

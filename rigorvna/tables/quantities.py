@@ -1,10 +1,12 @@
 """The real quantities that a table states of S-parameters, with their coverage."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from rigorvna.network.derived import near_unit_circle, polar_limits, vswr_of
+from rigorvna.network.derived import NEAR, near_unit_circle, polar_limits, vswr_of
+from rigorvna.tables.scope import AT_CMC, NO_SCOPE, OUTSIDE, WITHIN, Floor
 from rigorvna.uncertain import Array, Uncertain, coverage
 from rigorvna.uncertain.internal import spread_of
 
@@ -46,6 +48,8 @@ class Estimates(NamedTuple):
     high: Array
     dof: Array
     flagged: Array  # where U is not to be trusted
+    least: Array  # the floor of U, or 0
+    scope: Array  # places in SCOPE_WORDS
 
     def at(self, points: Array) -> "Estimates":
         """Return the estimates at some of the points."""
@@ -53,9 +57,15 @@ class Estimates(NamedTuple):
 
 
 class QuantityEvaluation:
-    """All quantities of all parameters, as `derive` gives them, from at most two reverse passes."""
+    """All quantities of all parameters, as `derive` gives them, from at most two reverse passes.
 
-    def __init__(self, s: Uncertain, probability: float, k: float | None) -> None:
+    `floors` has the least uncertainties of each element, if a scope sets any.
+    """
+
+    def __init__(
+        self, s: Uncertain, probability: float, k: float | None, floors: Mapping[int, Floor]
+    ) -> None:
+        self._floors = floors
         self._z = s.value.reshape(len(s), -1) + 0j  # as `derive` does, whose zeros have no sign
         self._probability, self._k = probability, k
         self._spread = plain = _flatten_spread(spread_of(s))
@@ -91,21 +101,87 @@ class QuantityEvaluation:
         if (key := (element, cartesian, second)) not in self._factors:
             self._factors[key] = self._coverage_factor(dof)
         k = self._factors[key]
+        least, covered = self._floor_in_direction(element, quantity)
+        scope = np.full(len(z), NO_SCOPE)
         if cartesian:
-            value = z.imag if second else z.real
-            return Estimates(
-                value, k * u, k, value - k * u, value + k * u, dof, np.zeros(len(z), bool)
-            )
+            value, expanded = z.imag if second else z.real, np.maximum(k * u, least)
+            if covered is not None:
+                scope = np.select([~covered, k * u < least], [OUTSIDE, AT_CMC], WITHIN)
+            ends, flagged = (value - expanded, value + expanded), np.zeros(len(z), bool)
+            return Estimates(value, expanded, k, *ends, dof, flagged, least, scope)
         with np.errstate(divide="ignore", invalid="ignore"):
             value, slope = _value_and_sensitivity(z, quantity)
             # Zero has no direction, in which to take the uncertainty, unless it is exact.
             expanded = np.where((z == 0) & (self._major[:, element] != 0), np.nan, k * u * slope)
-            linear = expanded if quantity == "phase_deg" else k * u
-            ellipse = self._major[:, element], self._widest[:, element]
-            low, high, flagged = polar_limits(quantity, z, linear, *ellipse)
-        if quantity == "vswr":
-            flagged = flagged | near_unit_circle(z, u)
-        return Estimates(value, expanded, k, low, high, dof, flagged)
+            major, widest = self._major[:, element], self._widest[:, element]
+            if quantity == "phase_deg":
+                raised = expanded < least
+                low, high, flagged = polar_limits(quantity, z, expanded, major, widest)
+                if covered is not None:
+                    half = np.minimum(least, 180)
+                    low, high = np.minimum(low, value - half), np.maximum(high, value + half)
+            else:
+                raised = k * u < least
+                linear, widest = np.maximum(k * u, least), np.maximum(widest, least)
+                low, high, flagged = polar_limits(quantity, z, linear, major, widest)
+                flagged = flagged | (abs(z) < NEAR * least / k)
+                if quantity == "vswr":
+                    flagged = flagged | near_unit_circle(z, np.maximum(u, least / k))
+                least = np.where(np.isfinite(slope), least * slope, 0)
+        if covered is not None:
+            expanded = np.maximum(expanded, least)
+            scope = np.select([~covered, raised], [OUTSIDE, AT_CMC], WITHIN)
+        return Estimates(value, expanded, k, low, high, dof, flagged, least, scope)
+
+    def _floor_in_direction(self, element: int, quantity: str) -> tuple[Array, Array | None]:
+        """Return the floor of a part, the phase or else the magnitude, and where it holds."""
+        z, floor = self._z[:, element], self._floors.get(element)
+        if floor is None:
+            return np.zeros(len(z)), None
+        if quantity == "phase_deg":
+            return floor.phase_deg, floor.covers_phase
+        if quantity not in ("real", "imag"):
+            return floor.magnitude, floor.covers_magnitude
+        along, across = floor.along_and_across(z)
+        share = (np.sin if quantity == "real" else np.cos)(np.angle(z)) ** 2
+        return np.sqrt(along**2 + (across**2 - along**2) * share), floor.covers_magnitude
+
+    def scope_of(self, element: int) -> Array:
+        """Return how a complex value stands to the scope: as its magnitude, unless it is raised."""
+        z, floor = self._z[:, element], self._floors.get(element)
+        if floor is None:
+            return np.full(len(z), NO_SCOPE)
+        rr, ii, _, _ = self.covariance_of(element)
+        own = self._spread.rr[:, element] + self._spread.ii[:, element]
+        raised = rr + ii > own * (1 + 1e-12)  # by more than rounding
+        return np.select([~floor.covers_magnitude, raised], [OUTSIDE, AT_CMC], WITHIN)
+
+    def covariance_of(self, element: int) -> tuple[Array, Array, Array, Array]:
+        """Return rr, ii and ri of one parameter, and its degrees of freedom as a complex number.
+
+        A floor adds what is missing along the value and across it, and then in each part.
+        """
+        rr, ii, ri, _, _, dof = (x[:, element] for x in self._spread)
+        if (floor := self._floors.get(element)) is None:
+            return rr, ii, ri, dof
+        z, turned = self._z[:, element], self._turned
+        along, across = (
+            np.maximum((least / self._coverage_factor(own[:, element])) ** 2 - has[:, element], 0)
+            for least, has, own in zip(
+                floor.along_and_across(z),
+                (turned.rr, turned.ii),
+                (turned.real_dof, turned.imag_dof),
+                strict=True,
+            )
+        )
+        cos, sin = np.cos(np.angle(z)), np.sin(np.angle(z))
+        real, imag = (self.estimates_of(element, part) for part in ("real", "imag"))
+        return (
+            np.maximum(rr + along * cos**2 + across * sin**2, (real.U / real.k) ** 2),
+            np.maximum(ii + along * sin**2 + across * cos**2, (imag.U / imag.k) ** 2),
+            ri + (along - across) * cos * sin,
+            dof,
+        )
 
     def _coverage_factor(self, dof: Array) -> Array:
         """Return the stated coverage factor, or else that for these degrees of freedom."""

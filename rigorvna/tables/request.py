@@ -12,14 +12,15 @@ from rigorvna.errors import FigureError, RigorError, nearest
 from rigorvna.network.sweep import checked_band, hertz, is_number, nearest_points, span_text
 from rigorvna.tables.conformity import RULES, Specification
 from rigorvna.tables.quantities import QUANTITIES
-from rigorvna.uncertain import Array
+from rigorvna.tables.scope import SCOPE_K, Scope
+from rigorvna.uncertain import Array, coverage
 
 KEYS = ("frequencies", "interpolate", "quantities", "k", "probability", "decision_rule")
 SPECIFICATION_KEYS = ("parameter", "quantity", "min", "max", "band")
 USUAL = ("magnitude", "phase_deg", "db")
 MOST_K = 20  # we assume that a larger coverage factor is a mistake
 LEAST_PROBABILITY = 0.6827  # below this, the coverage factor would be less than 1
-_UNITS = {"db": "dB", "return_loss_db": "dB", "phase_deg": "deg"}
+UNITS = {"db": "dB", "return_loss_db": "dB", "phase_deg": "deg"}
 _RULES = ", ".join(f"'{rule}'" for rule in RULES)
 
 
@@ -36,6 +37,16 @@ class Request:
     k: float | None = None
     rule: str = ""
     specifications: tuple[Specification, ...] = ()
+    # The repr is part of the identity of issued certificates, so these two stay out of it.
+    scope: Scope | None = field(default=None, repr=False)
+    # The analyser's port at each port of the result, for each way round that it was connected.
+    placements: tuple[tuple[int, ...], ...] = field(default=(), repr=False)
+
+    @property
+    def scope_factor(self) -> float:
+        """The factor that takes a CMC to a wider coverage. A narrower one does not lower it."""
+        k = self.k or round(float(coverage.interval_factor(inf, self.probability)), 2)
+        return max(k / SCOPE_K, 1.0)
 
     def quantities_of(self, parameters: Sequence[str]) -> dict[str, list[str]]:
         """Return the quantities to state for each parameter.
@@ -73,7 +84,7 @@ def read_request(keys: Mapping[str, object], specifications: Sequence[Specificat
     if specifications and "decision_rule" not in given:
         raise FigureError("decision_rule", f"a specification needs one of the rules {_RULES}")
     rule = (
-        _parse_choice("decision_rule", given["decision_rule"], RULES)
+        parse_choice("decision_rule", given["decision_rule"], RULES)
         if "decision_rule" in given
         else ""
     )
@@ -99,13 +110,13 @@ def read_specification(keys: Mapping[str, object]) -> Specification:
     for key in ("parameter", "quantity"):
         if key not in keys:
             raise FigureError(key, "this key is missing")
-    parameter = _parse_parameter("parameter", keys["parameter"])
-    quantity = _parse_choice("quantity", keys["quantity"], QUANTITIES)
+    parameter = parse_parameter("parameter", keys["parameter"])
+    quantity = parse_choice("quantity", keys["quantity"], QUANTITIES)
     _check_quantity_suits("quantity", quantity, parameter)
     if "min" not in keys and "max" not in keys:
         raise FigureError("max", "a specification needs max, min or both")
     low, high = (
-        _parse_number(key, keys[key], _UNITS.get(quantity, "")) if key in keys else absent
+        _parse_number(key, keys[key], UNITS.get(quantity, "")) if key in keys else absent
         for key, absent in (("min", -inf), ("max", inf))
     )
     if low >= high:
@@ -186,7 +197,7 @@ def _parse_number(key: str, value: object, unit: str = "") -> float:
     return float(number)
 
 
-def _parse_choice(key: str, value: object, known: Collection[str]) -> str:
+def parse_choice(key: str, value: object, known: Collection[str]) -> str:
     """Return one of the known words, whatever its case."""
     if (word := str(value).strip().casefold()) not in known:
         raise FigureError(key, f"{str(value)[:40]!r} is unknown{nearest(word, known)}")
@@ -203,7 +214,7 @@ def _parse_frequencies(value: object) -> tuple[float, ...] | None:
     return tuple(found)
 
 
-def _parse_parameter(key: str, value: object) -> str:
+def parse_parameter(key: str, value: object) -> str:
     """Return a parameter's name in its usual spelling, such as S21 for "s[2,1]"."""
     text = re.sub(r"[\[\] ]", "", str(value)).lower()
     match = re.fullmatch(r"s(?:(\d)(\d)|(\d+[a-z]*),(\d+[a-z]*))", text)
@@ -221,7 +232,7 @@ def _parse_quantities(key: str, value: object) -> tuple[str, ...]:
     """Return a list of known quantities, each once."""
     if not (items := _as_list(value)) or isinstance(value, Mapping):
         raise FigureError(key, 'expected a list such as ["magnitude", "phase_deg"]')
-    return tuple(dict.fromkeys(_parse_choice(key, item, QUANTITIES) for item in items))
+    return tuple(dict.fromkeys(parse_choice(key, item, QUANTITIES) for item in items))
 
 
 def _parse_quantities_by_parameter(table: Mapping[object, object]) -> dict[str, tuple[str, ...]]:
@@ -229,7 +240,7 @@ def _parse_quantities_by_parameter(table: Mapping[object, object]) -> dict[str, 
     found: dict[str, tuple[str, ...]] = {}
     for name, listed in table.items():
         key = f"quantities.{name}"
-        if (parameter := _parse_parameter(key, name)) in found:
+        if (parameter := parse_parameter(key, name)) in found:
             raise FigureError(key, f"{parameter} is named twice")
         found[parameter] = _parse_quantities(key, listed)
         for quantity in found[parameter]:

@@ -31,6 +31,20 @@ def format_two_digits(u: float) -> str:
     )
 
 
+def keep_above_floor(u: float, least: float) -> float:
+    """Return `u`, or the next figure of two digits if rounding would take it below its floor.
+
+    >>> keep_above_floor(0.01234, 0.01234), keep_above_floor(0.01234, 0.012)
+    (0.013, 0.01234)
+    """
+    if not (least and isfinite(u) and u >= NEGLIGIBLE):
+        return u
+    decimals = decimal_places(u)
+    if (shown := round(u, decimals)) >= least * (1 - 1e-12):  # less the arithmetic's rounding
+        return u
+    return round(shown + 10.0**-decimals, decimals)
+
+
 def format_value_and_uncertainty(value: float, u: float) -> list[str]:
     """Format a value and its uncertainty, both to the second significant digit of the latter.
 

@@ -25,9 +25,11 @@ from rigorvna.tables.request import (
     Request,
     check_band,
     check_parameters,
+    is_reflection,
     locate_frequencies,
     short_name,
 )
+from rigorvna.tables.scope import Scope
 from rigorvna.uncertain import Array
 from rigorvna.uncertain.internal import budget_of
 
@@ -67,6 +69,13 @@ class Statement:
             return self.result
         points = np.searchsorted(self.result.frequency, self.frequency)
         return copy_sparameters_with(self.result, frequency=self.frequency, s=self.result.s[points])
+
+    @cached_property
+    def at_listed(self) -> QuantityEvaluation:
+        """The evaluation at the listed frequencies, also of what no column states."""
+        if self.listed is self.result:
+            return self.swept
+        return _evaluate(self.listed, self.request)
 
     @property
     def parameters(self) -> list[str]:
@@ -113,11 +122,11 @@ def make_statement(
     for specification in request.specifications:
         check_band(specification, sweep)
     frequency, points, new = locate_frequencies(request, sweep)
-    swept = QuantityEvaluation(result.s, request.probability, request.k)
+    swept = _evaluate(result, request)
     if (undefined := swept.undefined_points()).any():
         raise RigorError(f"the uncertainty is not defined at {bands_text(sweep, undefined)}")
     between = interpolate(result, frequency) if new.any() else None
-    own = None if between is None else QuantityEvaluation(between.s, request.probability, request.k)
+    own = None if between is None else _evaluate(between, request)
     columns, findings = [], {}
     for parameter, quantities in request.quantities_of(list(elements)).items():
         for quantity in quantities:
@@ -143,6 +152,27 @@ def make_statement(
     return Statement(
         result, request, frequency, new, elements, swept, between, columns, ordered, band
     )
+
+
+def _evaluate(result: SParameters, request: Request) -> QuantityEvaluation:
+    """Evaluate a result with the requested coverage, and no uncertainty below the scope."""
+    floors = {}
+    if scope := request.scope:
+        z, factor = result.s.value.reshape(len(result), -1), request.scope_factor
+        for k, names in enumerate(_names_in_scope(scope, result.labels, request.placements)):
+            floors[k] = scope.floor_of(names, result.frequency, z[:, k], factor)
+    return QuantityEvaluation(result.s, request.probability, request.k, floors)
+
+
+def _names_in_scope(
+    scope: Scope, labels: tuple[str, ...], placements: Sequence[tuple[int, ...]]
+) -> list[tuple[str, ...]]:
+    """Return the analyser's parameters as which each element was measured, in `ravel`'s order."""
+    ports_alike = set(filter(is_reflection, scope.parameters)) == {"S11"}
+    if ports_alike and len(labels) == 1 and labels[0].isdigit():
+        return [("S11",)]
+    ways = [tuple(map(str, ports)) for ports in placements] or [labels]
+    return list(zip(*(map(short_name, parameter_names(way)) for way in ways), strict=True))
 
 
 def _measured_parameters(result: SParameters, unrecorded: Collection[str]) -> dict[str, int]:

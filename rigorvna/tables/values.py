@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from math import isnan
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -12,12 +13,15 @@ from rigorvna.errors import FigureError, RigorError, nearest
 from rigorvna.formats import atomic, paths
 from rigorvna.formats.paths import FilePath
 from rigorvna.formats.text.csv import encode_rows, text_cell
+from rigorvna.network.origin import origin_of
 from rigorvna.network.sparameters import SParametersLike, as_sparameters
 from rigorvna.network.sweep import hertz
 from rigorvna.notices import Notice, distinct, watching
 from rigorvna.notices.record import only_doubts
 from rigorvna.tables import request, rounding
 from rigorvna.tables.conformity import VERDICTS, Specification
+from rigorvna.tables.scope import SCOPE_WORDS
+from rigorvna.tables.scope_file import read_scope
 from rigorvna.tables.statement import Statement, make_statement, parameter_places
 from rigorvna.uncertain import Array
 from rigorvna.uncertain.array import warn_if_unreliable
@@ -47,7 +51,8 @@ class TableRow(NamedTuple):
     value : float
         The estimate.
     U : float or None
-        `k` times the linear standard uncertainty. None where the quantity has no derivative.
+        `k` times the linear standard uncertainty, or the CMC if that is larger. None where the
+        quantity has no derivative.
     k : float
         The coverage factor.
     low : float
@@ -86,6 +91,8 @@ class ResultTable(Printed):
         The unrounded rows.
     verdict : str or None
         The worst verdict of all specifications.
+    scope : list of str
+        With `cmc`, how each row stands to the scope: "cmc", "within" or "outside".
     doubts : list of Notice
         The reasons not to rely on the table.
     """
@@ -102,6 +109,11 @@ class ResultTable(Printed):
     def rows(self) -> list[TableRow]:
         """The unrounded rows, ordered by frequency, then parameter, then quantity."""
         return list(rows_of(self._statement))
+
+    @property
+    def scope(self) -> list[str]:
+        """For each row "cmc" where U was raised, "within" or "outside"; "" without a scope."""
+        return scope_words(self._statement)
 
     @property
     def verdict(self) -> str | None:
@@ -121,15 +133,20 @@ class ResultTable(Printed):
 
     def _table(self) -> Printout:
         rows, cells = self.rows, []
-        for row in rows[:MOST_PRINTED]:
+        floors = np.transpose([x.listed.least for x in self._statement.columns]).ravel()
+        for row, least, scope in zip(
+            rows[:MOST_PRINTED], floors.tolist(), self.scope, strict=False
+        ):
+            u = row.U and rounding.keep_above_floor(row.U, least)
             step = rounding.rounding_step(row.value, row.U, row.low, row.high)
             cells.append(
                 [
                     *(hertz(row.frequency_hz, 12), row.parameter, row.quantity),
-                    rounding.format_value_and_uncertainty(row.value, row.U or step)[0],
-                    rounding.NONE if row.U is None else rounding.format_two_digits(row.U),
+                    rounding.format_value_and_uncertainty(row.value, u or step)[0],
+                    rounding.NONE if u is None else rounding.format_two_digits(u),
                     *(f"{row.k:.2f}", rounding.format_interval(row.low, row.high, step)),
                     row.verdict or "",
+                    *([scope] if scope else []),
                 ]
             )
         verdict = self._statement.qualified_verdict
@@ -137,6 +154,7 @@ class ResultTable(Printed):
         if len(rows) > len(cells):
             title += f" (the first {len(cells)} of {len(rows)} rows)"
         header = "frequency parameter quantity value U k interval verdict".split()
+        header += ["scope"] if self._statement.request.scope else []
         return header, [[x.replace(rounding.MINUS, "-") for x in row] for row in cells], title
 
 
@@ -150,6 +168,8 @@ def table(
     interpolate: bool = False,
     specifications: SpecificationKeys | Sequence[SpecificationKeys] = (),
     decision_rule: DecisionRule | None = None,
+    cmc: FilePath | None = None,
+    ports: int | Sequence[int] | None = None,
 ) -> ResultTable:
     """Tabulate a result as a certificate states it: values, expanded uncertainties and verdicts.
 
@@ -181,6 +201,14 @@ def table(
         The rule of ILAC-G8, which specifications need. With "simple", a value within the limits
         passes. With "guard-band", its whole coverage interval must be within them. "non-binary"
         gives a conditional pass or fail where the interval holds a limit.
+    cmc
+        The CSV file of the laboratory's scope, with the columns `parameter`, `low_hz`, `high_hz`,
+        `level`, `quantity` and `U`. No U is then below it, and the intervals and verdicts follow.
+        By default there is none.
+    ports
+        The analyser's port at each port of the result, by which the scope's rows are chosen: 2 for
+        a one-port on port 2, or `[2, 1]` for a two-port that was turned round. By default, those
+        on which `correct` found the device. Any other result counts by its own port numbers.
 
     Returns
     -------
@@ -205,10 +233,24 @@ def table(
     limits = [_parse_specification(keys) for keys in listed]
     wanted = request.read_request(dict(zip(request.KEYS, given, strict=True)), limits)
     request.check_parameters("quantities", wanted.by_parameter, parameter_places(data.labels))
+    if cmc is not None:
+        wanted = replace(wanted, scope=read_scope(cmc))
+    known = tuple(x for x in origin_of(data).placements if len(x) == data.ports)
+    placements = known if ports is None else (_parse_ports(ports, data.ports),)
+    wanted = replace(wanted, placements=placements)
     with watching() as raised:
         warn_if_unreliable(data.s)
         statement = make_statement(data, wanted)
     return ResultTable(statement, raised)
+
+
+def _parse_ports(ports: int | Sequence[int], count: int) -> tuple[int, ...]:
+    """Validate the analyser's ports of a result that has `count` ports."""
+    given = np.ravel(np.array(ports, object)).tolist()
+    whole = all(isinstance(x, int | np.integer) and x is not True and x > 0 for x in given)
+    if not (whole and len(given) == len(set(given)) == count):
+        raise FigureError("ports", f"expected {count} different port number(s), not {ports!r}")
+    return tuple(map(int, given))
 
 
 def _parse_specification(keys: object) -> Specification:
@@ -235,6 +277,21 @@ def _table_grades(statement: Statement) -> Array:
     return np.transpose([column.grades for column in statement.columns])
 
 
+def _table_scopes(statement: Statement) -> Array:
+    """Return how each row stands to the scope, by frequency and column."""
+    return np.transpose([column.listed.scope for column in statement.columns])
+
+
+def scope_words(statement: Statement) -> list[str]:
+    """Return the cell of each row in the column `scope`."""
+    return [SCOPE_WORDS[mark] for mark in _table_scopes(statement).ravel().tolist()]
+
+
+def column_names(statement: Statement) -> tuple[str, ...]:
+    """Return the headings of a statement's table. The last is there only with a scope."""
+    return (*TableRow._fields, "scope") if statement.request.scope else TableRow._fields
+
+
 def rows_of(statement: Statement) -> Iterator[TableRow]:
     """Yield the rows of a statement, by frequency, then parameter, then quantity."""
     arrays = statement.frequency, _table_numbers(statement), _table_grades(statement)
@@ -257,9 +314,10 @@ def encode_table(statement: Statement) -> bytes:
         text = text.replace(orjson.dumps(float(largest)), b"inf")
     names = [f",{text_cell(x.parameter)},{x.quantity},".encode() for x in statement.columns]
     starts = orjson.dumps(statement.frequency.tolist())[1:-1].split(b",")
-    ends = np.array([f",{word}\n".encode() for word in _WORDS], object)
+    scopes = [f",{word}" if word else "" for word in SCOPE_WORDS]
+    ends = np.array([[f",{word}{x}\n".encode() for x in scopes] for word in _WORDS], object)
     cells = np.empty((*numbers.shape[:2], 4), object)
     cells[..., 0], cells[..., 1] = np.array(starts, object)[:, None], np.array(names, object)
     cells[..., 2] = np.array(text.split(b"],["), object).reshape(numbers.shape[:2])
-    cells[..., 3] = ends[_table_grades(statement)]
-    return encode_rows(TableRow._fields, []) + b"".join(cells.ravel().tolist())
+    cells[..., 3] = ends[_table_grades(statement), _table_scopes(statement)]
+    return encode_rows(column_names(statement), []) + b"".join(cells.ravel().tolist())

@@ -7,6 +7,7 @@ from typing import NamedTuple, cast
 from rigorvna.calibration.correction import subset
 from rigorvna.calibration.correction.fixtures import Fixtures, remove_fixtures
 from rigorvna.calibration.recordings import omissions
+from rigorvna.calibration.recordings.ports import Numbering
 from rigorvna.calibration.recordings.validation import check_ratios
 from rigorvna.calibration.solution import Solution
 from rigorvna.checks import recordings, results, verdicts
@@ -70,6 +71,8 @@ def correct_device(
             _warn_of_unknown_switch(solution, reading)
         if len(each) > 1:
             result, rows = combine(each, name=name), [x._replace(subject=name) for x in rows]
+            ways = tuple(dict.fromkeys(way for x in each for way in origin_of(x).placements))
+            result = with_origin(result, origin_of(result)._replace(placements=ways))
         if fixtures and any(fixtures):
             result, of_fixtures = remove_fixtures(result, fixtures)
         result, of_result = _check_result(solution, result, active=active, reciprocal=reciprocal)
@@ -128,7 +131,11 @@ def _correct_connection(
     result = SParameters(errors.frequency, skip_linearity_test(s), z0=solution.z0, name=name)
     result = result if points is None else subset.select_points(result, points[solution.usable])
     readings = [replace(x, recording=raw) for x, raw in zip(readings, recorded, strict=True)]
-    return with_origin(result, Origin(corrected="it is a result of RigorVNA")), readings
+    ports = (solution.numbering or Numbering()).on_analyser(readings[0].ports)
+    ports = ports[::-1] if flipped else ports
+    placements = (ports, ports[::-1]) if turned else (ports,)
+    origin = Origin(corrected="it is a result of RigorVNA", placements=placements)
+    return with_origin(result, origin), readings
 
 
 def _check_recording(solution: Solution, reading: Reading) -> list[CheckResult]:

@@ -10,7 +10,7 @@ from rigorvna.calibration.correction.fixtures import EXACT
 from rigorvna.calibration.recordings import omissions
 from rigorvna.calibration.recordings.ports import Numbering
 from rigorvna.calibration.solution import Method
-from rigorvna.certificate import dcc, drafts, pdf, workbook
+from rigorvna.certificate import dcc, drafts, pdf, scope_notes, workbook
 from rigorvna.certificate.content import Certificate
 from rigorvna.certificate.identity import content_id
 from rigorvna.certificate.order import Order
@@ -86,7 +86,16 @@ class Certifier:
     def request_for(self, device: Device, labels: tuple[str, ...]) -> Request:
         """Return what the certificate of a DUT with these ports is to state and judge."""
         parameters = list(parameter_places(labels))
-        return self.order.request_for(device.name, parameters, device.band, self.sweep_of(device))
+        own = self.order.request_for(device.name, parameters, device.band, self.sweep_of(device))
+        return replace(own, placements=self._placements(device))
+
+    def _placements(self, device: Device) -> tuple[tuple[int, ...], ...]:
+        """Return the analyser's port at each port of a DUT, for each way round that it was on."""
+        ways = [
+            self.numbering.on_analyser(x.ports or self.ports)[:: -1 if x.turned else 1]
+            for x in device.connections
+        ]
+        return tuple(dict.fromkeys(ways + [way[::-1] for way in ways if device.turned]))
 
     def certify(
         self, device: Device, result: SParameters, doubts: Sequence[Notice], filled: set[str]
@@ -236,8 +245,7 @@ class Certifier:
 
     def _connection_text(self, device: Device) -> str:
         """Say in words how the DUT was connected to the analyser."""
-        first, count = device.connections[0], len(device.connections)
-        ports = self.numbering.on_analyser(first.ports or self.ports)[:: -1 if first.turned else 1]
+        ports, count = self._placements(device)[0], len(device.connections)
         text = ", ".join(f"port {n} to the analyser's port {p}" for n, p in enumerate(ports, 1))
         both_ways = bool(device.turned) or len({x.turned for x in device.connections}) > 1
         if both_ways:
@@ -272,11 +280,15 @@ def _parameters_to_omit(device: Device, result: SParameters, filled: set[str]) -
 
 
 def _verdict_summary(statement: Statement) -> Summary:
-    """Return the verdict and the least margin, as entries of an outcome's summary."""
+    """Return the verdict, the least margin and the words on the scope, for an outcome's summary."""
+    summary: Summary = {}
+    if statement.request.scope:
+        summary["scope"] = scope_notes.summary_text(statement)
+        summary["outside_scope"] = any(scope_notes.outside_by_parameter(statement))
     if not statement.findings:
-        return {}
+        return summary
     found = conformity.tightest_finding(statement.findings)
-    return {
+    return summary | {
         "verdict": statement.verdict,
         "partly_judged": any(x.partly_judged for x in statement.findings),
         "least_margin": found.margin,

@@ -25,6 +25,8 @@ class Summary(TypedDict, total=False):
     least_margin: float
     margin_of: str
     margin_frequency_hz: float
+    scope: str  # for the report
+    outside_scope: bool
     number: str
     draft: list[str]
     open_doubts: list[str]
