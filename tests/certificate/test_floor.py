@@ -54,9 +54,9 @@ def test_the_dcc_stays_valid(lab, shared):
 
 
 def test_the_analysers_ports_choose_the_rows_in_a_job_and_in_python(two_port_lab):
-    lab = with_scope(two_port_lab).add("dut", "load", 0.1 * np.eye(2), "port = 2")
+    lab = with_scope(two_port_lab).add("dut", "match", 0.1 * np.eye(2), "port = 2")
     done = lab.add("dut", "pad", [[0.1, 0.5], [0.5, 0.1]], "turned = true").run("table")
-    for name in ("load", "pad"):
+    for name in ("match", "pad"):
         assert rows_of(lab, name)[0]["U"] == "0.05"
         assert rv.table(done.result(name), cmc=lab.folder / "scope.csv").rows[0].U == 0.05
 

@@ -71,7 +71,7 @@ def test_a_larger_uncertainty_stands_and_a_wider_coverage_scales_the_floor(scope
 def test_a_floor_in_db_bounds_the_magnitude_and_the_ports_choose_the_rows(scope):
     pad = rv.SParameters([1e9], rv.quantity([[[0.1 + 0j, 0.1], [0.1, 0.1]]], 1e-5))
     table = rv.table(pad, quantities=["magnitude"], cmc=scope)
-    assert table.rows[1].U == pytest.approx(0.1 * 0.08 / 8.685890)
+    assert pytest.approx(0.1 * 0.08 / 8.685890) == table.rows[1].U
     assert table.scope == ["cmc", "cmc", "outside", "outside"]
     assert rv.table(pad, quantities=["db"], cmc=scope, ports=[2, 1]).scope == table.scope[::-1]
     assert rv.table(one_port(0.2), cmc=scope, ports=2).rows[0].U == 0.004
