@@ -23,7 +23,7 @@ from rigorvna.notices import warn
 if TYPE_CHECKING:
     import typst
 
-KEYS = ("logo", "template")
+KEYS: tuple[str, ...] = ("logo", "template")
 _MAIN = b'#import "rigorvna.typ": frame\n#show: frame\n#include "template.typ"\n'
 
 
