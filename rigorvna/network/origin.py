@@ -24,6 +24,8 @@ class Origin(NamedTuple):
     trace: str = ""  # what its file says that it holds, if that is not a matrix of S-parameters
     # The row and the column of each trace in which a sweep is of another device, and that sweep.
     foreign: tuple[tuple[int, int, str], ...] = ()
+    # Of a result: the analyser's port at each of its ports, for each way round that it was on.
+    placements: tuple[tuple[int, ...], ...] = ()
 
 
 _UNKNOWN = Origin()

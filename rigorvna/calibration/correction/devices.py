@@ -7,6 +7,7 @@ from typing import NamedTuple, cast
 from rigorvna.calibration.correction import subset
 from rigorvna.calibration.correction.fixtures import Fixtures, remove_fixtures
 from rigorvna.calibration.recordings import omissions
+from rigorvna.calibration.recordings.ports import Numbering
 from rigorvna.calibration.recordings.validation import check_ratios
 from rigorvna.calibration.solution import Solution
 from rigorvna.checks import recordings, results, verdicts
@@ -53,10 +54,12 @@ def correct_device(
     reciprocal: bool,
     band: Band | None = None,
     fixtures: Fixtures | None = None,
+    predicted: bool = False,
 ) -> Correction:
     """Correct each connection, combine the results, check them, and give them their doubts.
 
-    The checks see only the device's `band`, and the device without its `fixtures`.
+    The checks see only the device's `band`, and the device without its `fixtures`. A recording that
+    is only `predicted` is not checked.
     """
     each, rows, readings, of_fixtures = [], [], [], list[Notice]()
     with watching() as raised:
@@ -65,11 +68,14 @@ def correct_device(
             result, found = _correct_connection(solution, *connection, own, band)
             each.append(result)
             readings += found
-        for reading in readings:
+        for reading in () if predicted else readings:
             rows += _check_recording(solution, reading)
+            _note_recording_of_standard(solution, reading)
             _warn_of_unknown_switch(solution, reading)
         if len(each) > 1:
             result, rows = combine(each, name=name), [x._replace(subject=name) for x in rows]
+            ways = tuple(dict.fromkeys(way for x in each for way in origin_of(x).placements))
+            result = with_origin(result, origin_of(result)._replace(placements=ways))
         if fixtures and any(fixtures):
             result, of_fixtures = remove_fixtures(result, fixtures)
         result, of_result = _check_result(solution, result, active=active, reciprocal=reciprocal)
@@ -128,7 +134,11 @@ def _correct_connection(
     result = SParameters(errors.frequency, skip_linearity_test(s), z0=solution.z0, name=name)
     result = result if points is None else subset.select_points(result, points[solution.usable])
     readings = [replace(x, recording=raw) for x, raw in zip(readings, recorded, strict=True)]
-    return with_origin(result, Origin(corrected="it is a result of RigorVNA")), readings
+    ports = (solution.numbering or Numbering()).on_analyser(readings[0].ports)
+    ports = ports[::-1] if flipped else ports
+    placements = (ports, ports[::-1]) if turned else (ports,)
+    origin = Origin(corrected="it is a result of RigorVNA", placements=placements)
+    return with_origin(result, origin), readings
 
 
 def _check_recording(solution: Solution, reading: Reading) -> list[CheckResult]:
@@ -141,6 +151,17 @@ def _check_recording(solution: Solution, reading: Reading) -> list[CheckResult]:
             reading, solution.errors.used_traces(reading.ports)
         )
     return rows
+
+
+def _note_recording_of_standard(solution: Solution, reading: Reading) -> None:
+    """Say so if a device's recording is that of a standard, whose errors it then shares."""
+    if solution.sweeps.get(reading.sweeps[0]) == reading.sweeps:
+        warn(
+            "recording_of_standard",
+            f"{reading.name}: its recording has the very same numbers as that of a standard, and "
+            "is taken as the same connection. Their errors may cancel, so the uncertainty is not "
+            "that of a new measurement",
+        )
 
 
 def _warn_of_unknown_switch(solution: Solution, reading: Reading) -> None:
