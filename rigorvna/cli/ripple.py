@@ -24,6 +24,10 @@ def ripple(
             metavar="LIMIT", help="The airline's own: half its relative error in impedance."
         ),
     ] = None,
+    connector_reflection: Annotated[
+        float | None,
+        typer.Option(metavar="LIMIT", help="That of the airline's connector; 0 if negligible."),
+    ] = None,
     length: Annotated[
         str | None,
         typer.Option("--length", metavar="LENGTH", help="The airline's, as 100mm, for a check."),
@@ -53,6 +57,7 @@ def ripple(
             *(files.read(sweeps) for sweeps in found),
             bands=band_edges(bands) or (),
             airline_reflection=airline_reflection,
+            connector_reflection=connector_reflection,
             length=None if length is None else option_in_si("--length", length, "m"),
             port=port,
         )

@@ -9,9 +9,16 @@ from rigorvna.errors import FileError
 from rigorvna.formats import paths
 from rigorvna.formats.paths import FilePath
 from rigorvna.notices import warn
-from rigorvna.residual.figures import ResidualFigures
-from rigorvna.residual.ripple import Ripple, residual_keys
-from rigorvna.residual.stated import FIGURES, METHODS, ROW_KEYS, parse_user_row
+from rigorvna.residual.figures import ResidualFigures, stated_of
+from rigorvna.residual.ripple import Ripple, banded_figures, doubtful_bands
+from rigorvna.residual.stated import (
+    FIGURES,
+    METHODS,
+    ROW_KEYS,
+    TERM_KEYS,
+    parse_user_row,
+    replaces_terms,
+)
 
 _RIPPLE = ("directivity", "source_match")
 _UNITS = {"_db_per_db": "dB/dB", "_deg_per_db": "deg/dB", "_db": "dB", "_deg": "deg"}
@@ -43,8 +50,7 @@ def included_files(section: Section) -> list[Path]:
 
 def _merge_options(first: dict[str, Any], second: dict[str, Any]) -> dict[str, Any]:
     """Put the second options over the first, and join their rows and their doubtful bands."""
-    replaced = {"directivity", "source_match"} <= second.keys()
-    doubts = ([] if replaced else first["doubtful"]) + second["doubtful"]
+    doubts = ([] if replaces_terms(second, first) else first["doubtful"]) + second["doubtful"]
     return first | second | {"rows": first["rows"] + second["rows"], "doubtful": doubts}
 
 
@@ -112,12 +118,25 @@ def _row(section: Section) -> dict[str, Any]:
     return row
 
 
+def encode_effective_terms(figures: ResidualFigures, path: Path) -> bytes:
+    """Return the new content of `path`, which is the table of a calibration's effective terms."""
+    _earlier_figures(path, TERM_KEYS, "the figures of error terms")
+    doubtful = [list(band) for band in stated_of(figures).doubts]
+    table = figures.figures() | ({"doubtful": doubtful} if doubtful else {})
+    comment = (
+        "The effective terms of a calibration, each the largest in its band.\n"
+        "They hold nothing of a device's own connection, noise or drift."
+    )
+    return instruments.encode({"residual": table}, comment)
+
+
 def encode_ripple(ripple: Ripple, path: Path, port: int | None = None) -> bytes:
     """Return the new content of `path`.
 
     The figures of one `port` leave those of other ports in it.
     """
-    keys, earlier = residual_keys(ripple), _earlier_ripple(path)
+    keys: dict[str, Any] = banded_figures(ripple)
+    earlier = _earlier_figures(path, _RIPPLE, "ripple figures")
     if _RIPPLE[0] in earlier and isinstance(earlier[_RIPPLE[0]], dict) == (port is None):
         warn(
             "instrument_file",
@@ -130,21 +149,21 @@ def encode_ripple(ripple: Ripple, path: Path, port: int | None = None) -> bytes:
     mark = "" if port is None else f"port {port}: "
     kept = [band for band in earlier.get("doubtful", []) if mark and band[2].startswith("port ")]
     keys["doubtful"] = [band for band in kept if not band[2].startswith(mark)] + [
-        [low, high, mark + reason] for low, high, reason in keys["doubtful"]
+        [low, high, mark + reason] for low, high, reason in doubtful_bands(ripple)
     ]
-    comment = f"{mark}{ripple!r}\n\nBoth figures include the airline's own reflection."
+    comment = f"{mark}{ripple!r}\n\nBoth figures include the airline and its connector."
     return instruments.encode({"residual": {key: x for key, x in keys.items() if x}}, comment)
 
 
-def _earlier_ripple(path: Path) -> dict[str, Any]:
-    """Read the ripple figures that a file holds already, and refuse a file that holds more."""
+def _earlier_figures(path: Path, keys: tuple[str, ...], kind: str) -> dict[str, Any]:
+    """Read the figures that a file holds already, and refuse one with more than these keys."""
     if not path.is_file():
         return {}
     top = Section.read(path)
     table = top.section("residual").table if "residual" in top else {}
-    if top.table.keys() - {"residual"} or table.keys() - {*_RIPPLE, "doubtful"}:
+    if top.table.keys() - {"residual"} or table.keys() - {*keys, "doubtful"}:
         raise FileError(
-            f"{path}: it holds more than ripple figures, and is left as it is; write them to a "
+            f"{path}: it holds more than {kind}, and is left as it is; write them to a "
             "file of their own, and name that as [residual] file"
         )
     figures = load_residual(path).figures() if table else {}

@@ -55,9 +55,9 @@ DOUBTS = {
         "return_loss_db for a load. State 0 if it is negligible.",
     ),
     "figures_too_small": Code(
-        "The series from which the instrument's figures come may not show all of the effect.",
-        "Record the series again as the message says. If you stand by the figures, remove their "
-        "key doubts from the instrument file.",
+        "The recordings from which figures of the analyser come may not show all of the effect.",
+        "Find the figures again as the message says. If you stand by them, remove their key "
+        "doubts from the instrument file, or doubtful from the [residual] table.",
     ),
     "roundness_unknown": Code(
         "A sliding load was recorded in three positions, so its roundness is not counted.",
@@ -273,7 +273,7 @@ NOTES = {
         "Read the message beside the comparison's table.",
     ),
     "residual_budget": Code(
-        "The residual budget or the ripple method rests on an assumption.",
+        "The residual budget rests on an assumption.",
         "State the figure that the message names. The rigorous result does not depend on it.",
     ),
     "no_verdict": Code(

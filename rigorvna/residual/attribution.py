@@ -90,14 +90,18 @@ def _weights_by_term(s: Array, match: Array, i: int, j: int) -> dict[str, Array]
         e11, one = match[:, j, j], np.ones(len(s))
         of_match[:, :, j, j] = np.stack([e11**2, one, -e11], 1)
         tracking[:, :, j, j] = np.stack([-2 * e11, 0 * one, one], 1)
-        parts = {"directivity": leakage, "source match": of_match * value**2}
+        parts = {
+            "directivity": leakage,
+            "source match": of_match * value**2,
+            "tracking": tracking * value,
+        }
     else:
         rows, columns = np.ix_([j, i], [j, i])
-        thru = np.broadcast_to(1 - np.eye(2), (len(s), 2, 2))
-        tracking[:, :, rows, columns] = _error_weights(thru, match[:, rows, columns], 1, 0)
-        tracking -= leakage
-        parts = {"cross-talk": leakage}
-    parts["tracking"] = tracking * value
+        # Tracking is all that the path would have as a matched pad. After SOLT it depends on the
+        # pad's loss, and vanishes for the thru of the calibration.
+        pad = s[:, rows, columns] * (1 - np.eye(2))
+        tracking[:, :, rows, columns] = _error_weights(pad, match[:, rows, columns], 1, 0)
+        parts = {"cross-talk": leakage, "tracking": tracking - leakage}
     return parts | {"load match" if i == j else "mismatch": whole - sum(parts.values())}
 
 

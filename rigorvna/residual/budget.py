@@ -10,6 +10,8 @@ import numpy as np
 from rigorvna import late_imports
 from rigorvna.errors import RigorError, nearest
 from rigorvna.network.sweep import hertz, nearest_point
+from rigorvna.notices import Notice
+from rigorvna.notices.record import overlaps
 from rigorvna.residual.stated import METHODS
 from rigorvna.residual.tabulated import TabulatedResult
 from rigorvna.uncertain import Array
@@ -84,6 +86,8 @@ class ResidualBudget(TabulatedResult):
         The parameter's magnitude at each frequency, in `unit`.
     rows : tuple of Row
         The contributions.
+    doubts : tuple of Notice
+        The doubts about the figures at these frequencies.
 
     References
     ----------
@@ -100,6 +104,7 @@ class ResidualBudget(TabulatedResult):
     frequency: Array
     magnitude: Array
     rows: tuple[Row, ...]
+    doubts: tuple[Notice, ...] = ()
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -146,8 +151,10 @@ class ResidualBudget(TabulatedResult):
             )
             for row in self.rows
         )
+        point = self.frequency[index]
+        doubts = tuple(x for x in self.doubts if overlaps(x, [(point[0], point[0])]))
         return replace(
-            self, frequency=self.frequency[index], magnitude=self.magnitude[index], rows=rows
+            self, frequency=point, magnitude=self.magnitude[index], rows=rows, doubts=doubts
         )
 
     def write(self, path: str | PathLike[str]) -> None:
@@ -202,6 +209,8 @@ class ResidualBudget(TabulatedResult):
         )
         if len(self.frequency) > 1:
             title += f", the largest of {len(self.frequency)} points"
+        if self.doubts:
+            title += "; its figures are in doubt"
         per = f" /{unit}" if unit else ""
         header = ["Contribution", "Estimate", f"Uncertainty{per}", "Distribution", "Divisor"]
         return [*header, f"Standard uncertainty{per}"], rows, title

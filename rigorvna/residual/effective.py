@@ -9,15 +9,31 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
+from os import PathLike
 
 import numpy as np
 
-from rigorvna.calibration.error_model import ErrorModel
+from rigorvna import late_imports
 from rigorvna.calibration.result import Calibration, solution_of
+from rigorvna.calibration.solution import Solution
 from rigorvna.calibration.terms import ErrorTerms
-from rigorvna.errors import RigorError
-from rigorvna.network.sweep import hertz, span_text
+from rigorvna.characterisation.envelope import BandEdges
+from rigorvna.errors import CalibrationError, RigorError
+from rigorvna.network.sweep import bands_of, hertz, span_text
 from rigorvna.network.waves import Waves, matrix
+from rigorvna.notices.record import without_unverified
+from rigorvna.residual.bands import assign_bands, band_below, largest_by_band
+from rigorvna.residual.equations import decibels
+from rigorvna.residual.figures import (
+    DoubtfulBands,
+    ExtraRows,
+    ResidualFigure,
+    ResidualFigures,
+    extend_figures,
+)
+from rigorvna.residual.limits import path_limits, port_limits
+from rigorvna.residual.stated import DoubtfulBand
 from rigorvna.residual.tabulated import TabulatedResult
 from rigorvna.uncertain import Array, Numbers, Uncertain, as_uncertain, value_of
 from rigorvna.uncertain.internal import covariance_of, u_of
@@ -28,9 +44,16 @@ from rigorvna.uncertain.printing import Printout
 class EffectiveTerms(TabulatedResult):
     """The errors that a calibration leaves, as `effective_terms` returns them.
 
-    Each term is an uncertain complex array of estimate zero. A reflection G is read as `directivity
-    + (1 + tracking) G / (1 - source_match G)`. The terms are correlated with each other and with
-    every result of the calibration.
+    Each term is an uncertain complex array of estimate zero. The terms are correlated with each
+    other and with every result of the calibration. With the directivity D, source match M,
+    reflection tracking T, isolation X, load match L and transmission tracking TT, a device is read
+    with the errors::
+
+        dS11 = D + T S11 + M S11² + L S21 S12
+        dS21 = X + S21 (TT + M S11 + L S22)
+
+    That is exact to first order for an 8-term calibration, such as TRL or SOLR. A 12-term one
+    leaves further errors, which are smaller by the analyser's raw match.
 
     Attributes
     ----------
@@ -41,7 +64,7 @@ class EffectiveTerms(TabulatedResult):
     """
 
     _terms: ErrorTerms
-    _errors: ErrorModel
+    _solution: Solution
 
     @property
     def frequency(self) -> Array:
@@ -135,7 +158,10 @@ class EffectiveTerms(TabulatedResult):
         return self._effective_path_terms(receiver, source)[1]
 
     def transmission_tracking(self, receiver: int, source: int) -> Uncertain:
-        """Return the transmission that is read through an ideal thru, less 1 and the isolation.
+        """Return the relative error in the transmission of a matched pad, without the isolation.
+
+        This is the limit for a high loss. After SOLT with a flush thru, a matched device has
+        `1 - S21 S12` times as much, so that the thru itself has none.
 
         Parameters
         ----------
@@ -173,6 +199,103 @@ class EffectiveTerms(TabulatedResult):
         coefficient: Array = product / np.where(scale > 0, scale, np.inf)
         return coefficient
 
+    def figures(
+        self, *, bands: BandEdges = (), **more: ResidualFigure | ExtraRows | DoubtfulBands | str
+    ) -> ResidualFigures:
+        """Return the terms as the figures of a `[residual]` table.
+
+        They stand for the calibration alone, without the device's own connection and noise. The
+        table has no correlations, so the matches and the transmission tracking are raised to
+        allow for them.
+
+        Parameters
+        ----------
+        bands
+            The frequencies in Hz at which the sweep is divided, ascending. By default it is one
+            band. Each figure is the largest in its band.
+        **more
+            Further arguments of `ResidualFigures`, such as `connector_repeatability=0.002`.
+
+        Returns
+        -------
+        ResidualFigures
+            The figures, by port if several ports drive. The calibration's doubts are their
+            doubtful bands.
+
+        Examples
+        --------
+        >>> import rigorvna as rv
+        >>> vna = rv.SimulatedVNA([1e9], 1)
+        >>> kit = [rv.Open(), rv.Short(), rv.Load(resistance=rv.quantity(50.0, 0.4))]
+        >>> pairs = [(standard, vna.measure(s)) for standard, s in zip(kit, [1, -1, 0])]
+        >>> cal = rv.osm(pairs)  # warns: exact_standard  # warns: effect_left_out
+        >>> rv.effective_terms(cal).figures().figures()["directivity"]
+        ((1000000000.0, 0.005657),)
+        """
+        tops, band = assign_bands(self.frequency, bands)
+        table: dict[str, ResidualFigure] = {}
+        by_key = self._limits()
+        for key, by_port in by_key.items():
+            rows = {}
+            for port, limits in by_port.items():
+                largest = largest_by_band(np.max(limits, axis=0), band)
+                figures = -decibels(largest) if key == "crosstalk_db" else largest
+                rows[port] = [
+                    [top, float(f"{x:.4g}")] for top, x in zip(tops.tolist(), figures, strict=True)
+                ]
+            # If one port drives, a device is turned round, and each of its ports meets these terms.
+            alike = len(rows) == 1 == len(by_key["directivity"])
+            table[key] = next(iter(rows.values())) if alike else rows
+        return extend_figures(table, self._doubtful_bands(), more)
+
+    def write(self, path: str | PathLike[str], *, bands: BandEdges = ()) -> None:
+        """Write the terms as a `[residual]` table, with the figures that `figures` returns.
+
+        Parameters
+        ----------
+        path
+            The TOML file to write. A file that holds anything but such figures is refused.
+        bands
+            The frequencies in Hz at which the sweep is divided, ascending. By default it is one
+            band.
+        """
+        late_imports.write("definitions", self.figures(bands=bands), path)
+
+    def _limits(self) -> dict[str, dict[int, list[Array]]]:
+        """Return each figure at each frequency, by key and by receiving port, for every source."""
+        by_key: dict[str, dict[int, list[Array]]] = {}
+        for receiver, source in product(self.ports, repeat=2):
+            if not self._has_path(receiver, source):
+                continue
+            if receiver == source:
+                limits = port_limits(*self._effective_port_terms(source))
+            else:
+                terms = self._effective_path_terms(receiver, source)
+                thru = self._thru_errors(receiver, source)[1]
+                limits = path_limits(self.directivity(source), *terms, thru)
+            for key, limit in limits.items():
+                by_key.setdefault(key, {}).setdefault(receiver, []).append(limit)
+        if not by_key:
+            raise CalibrationError(
+                "this calibration corrects no reflection, so it has no directivity and source "
+                "match for a [residual] table"
+            )
+        return by_key
+
+    def _doubtful_bands(self) -> list[DoubtfulBand]:
+        """Return where the calibration has no terms, and where it is in doubt."""
+        solution, absent = self._solution, "the calibration has no terms there"
+        whole = ((0.0, float(self.frequency[-1])),)
+        return [
+            *band_below(solution.sweep, absent),
+            *(DoubtfulBand(*gap, absent) for gap in bands_of(solution.sweep, ~solution.usable)),
+            *(
+                DoubtfulBand(*band, f"the calibration is in doubt [{doubt.code}]: {doubt.text}")
+                for doubt in without_unverified(solution.doubts)
+                for band in doubt.bands or whole
+            ),
+        ]
+
     def _effective_port_terms(self, port: int | None) -> tuple[Uncertain, Uncertain, Uncertain]:
         """Return a port's effective directivity, source match and reflection tracking.
 
@@ -188,24 +311,39 @@ class EffectiveTerms(TabulatedResult):
     def _effective_path_terms(
         self, receiver: int, source: int
     ) -> tuple[Uncertain, Uncertain, Uncertain]:
-        """Return a path's effective isolation, load match and transmission tracking.
+        """Return a path's effective isolation, load match and transmission tracking."""
+        forward, reverse = self._both_directions(receiver, source)
+        near, far = ((d - d.value) / tracking.value for d, _, tracking, *_ in (forward, reverse))
+        _, source_match, _, _, load_match, tracking = forward
+        # A pad seems to reflect each port's directivity, and the correction takes that for a
+        # mismatch against the raw match of the port.
+        pad = tracking / tracking.value - source_match.value * near - load_match.value * far
+        return _subtract_estimates(
+            self.isolation(receiver, source), self._thru_errors(receiver, source)[0], pad
+        )
 
-        They are those of an ideal thru as the true analyser records it, corrected with the
-        estimates.
+    def _thru_errors(self, receiver: int, source: int) -> tuple[Uncertain, Uncertain]:
+        """Return the errors of an ideal thru's reflection and transmission, without the leakage.
+
+        The true analyser records the thru, and the estimates correct it.
         """
+        (b11, b21, a11, a21), (b22, b12, a22, a12) = (
+            _corrected_thru_waves(*terms) for terms in self._both_directions(receiver, source)
+        )
+        s = Waves(matrix(a11, a12, a21, a22), matrix(b11, b12, b21, b22)).s
+        return (
+            as_uncertain(s[:, 0, 0] - self.directivity(source)),
+            as_uncertain(s[:, 1, 0] - 1 - self.isolation(receiver, source)),
+        )
+
+    def _both_directions(
+        self, receiver: int, source: int
+    ) -> tuple[list[Uncertain], list[Uncertain]]:
+        """Return the calibration's error terms for a path, and for the way back."""
         forward = self._path_terms(receiver, source)
         # An analyser that drives one port measures the reverse path with the device turned round.
         two_way = self._has_path(source, receiver)
-        reverse = self._path_terms(source, receiver) if two_way else forward
-        (b11, b21, a11, a21), (b22, b12, a22, a12) = (
-            _corrected_thru_waves(*forward),
-            _corrected_thru_waves(*reverse),
-        )
-        s = Waves(matrix(a11, a12, a21, a22), matrix(b11, b12, b21, b22)).s
-        leakage = self.isolation(receiver, source)
-        return _subtract_estimates(
-            leakage, s[:, 0, 0] - self.directivity(source), s[:, 1, 0] - leakage
-        )
+        return forward, self._path_terms(source, receiver) if two_way else forward
 
     def _path_terms(self, receiver: int, source: int) -> list[Uncertain]:
         """Return the calibration's six error terms for one direction."""
@@ -216,8 +354,9 @@ class EffectiveTerms(TabulatedResult):
 
     def _has_path(self, receiver: int, source: int) -> bool:
         """Say whether the calibration has the terms from this source to this receiver."""
-        i, j = self._errors.index([receiver, source])
-        return self._errors.has_path(i, j) and self._errors.has_path(j, j)
+        errors = self._solution.errors
+        i, j = errors.index([receiver, source])
+        return errors.has_path(i, j) and errors.has_path(j, j)
 
     def _table(self) -> Printout:
         points = np.unique(np.linspace(0, len(self.frequency) - 1, 5).round().astype(int))
@@ -303,4 +442,4 @@ def effective_terms(calibration: Calibration) -> EffectiveTerms:
     """
     if not isinstance(calibration, Calibration):
         raise RigorError(f"expected a calibration, not {type(calibration).__name__}")
-    return EffectiveTerms(calibration.terms, solution_of(calibration).errors)
+    return EffectiveTerms(calibration.terms, solution_of(calibration))

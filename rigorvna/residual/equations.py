@@ -18,7 +18,7 @@ from rigorvna.network.sparameters import (
     parameter_names,
 )
 from rigorvna.network.sweep import bands_text
-from rigorvna.notices import warn
+from rigorvna.notices import Notice, issue, warn
 from rigorvna.residual.budget import OTHER, ResidualBudget, Row
 from rigorvna.residual.stated import DIVISORS, RANDOM, StatedFigures, figure_on_sweep
 from rigorvna.uncertain import Array
@@ -110,6 +110,7 @@ class BudgetEvaluation:
             frequency=self.result.frequency,
             magnitude=self.s[:, i, i] if i == j else decibels(self.s[:, i, j]),
             rows=(*rows, *self._users_rows(i, j)),
+            doubts=self._doubts(),
         )
 
     def warn_of_omissions(self) -> None:
@@ -134,11 +135,20 @@ class BudgetEvaluation:
                 "from those of reflection; state "
                 + ", ".join(f"{key}_db" for key in self.borrowed),
             )
+        issue(*self._doubts())
+
+    def _doubts(self) -> tuple[Notice, ...]:
+        """Return a doubt for each doubtful band of the figures in which the device has points."""
         frequency = self.result.frequency
-        for low, high, reason in self.figures.doubts:
-            if (inside := (frequency >= low) & (frequency <= high)).any():
-                where = bands_text(frequency, inside)
-                warn("residual_budget", f"the residual figures are doubtful at {where}: {reason}")
+        return tuple(
+            Notice(
+                "figures_too_small",
+                f"the residual figures are doubtful at {bands_text(frequency, inside)}: {reason}",
+                bands=((low, high),),
+            )
+            for low, high, reason in self.figures.doubts
+            if (inside := (frequency >= low) & (frequency <= high)).any()
+        )
 
     def _required_figure(self, key: str, index: int) -> Array:
         """Return a figure at each frequency for one port of the device, or raise if absent."""

@@ -18,6 +18,7 @@ from rigorvna.residual.stated import (
     StatedFigures,
     parse_doubtful_bands,
     parse_user_row,
+    replaces_terms,
     validate_residual_figure,
 )
 from rigorvna.uncertain import Array
@@ -167,6 +168,18 @@ class ResidualFigures:
         stated = "".join(f", {key}={figure!r}" for key, figure in self._stated.figures.items())
         rows = f", and {len(self._stated.rows)} more row(s)" if self._stated.rows else ""
         return f"ResidualFigures(method={self._stated.method!r}{stated}{rows})"
+
+
+def extend_figures(
+    found: Mapping[str, ResidualFigure],
+    doubtful: DoubtfulBands,
+    more: Mapping[str, ResidualFigure | ExtraRows | DoubtfulBands | str],
+) -> ResidualFigures:
+    """Put a user's further arguments over the figures that were found, whose doubts stay."""
+    own = parse_doubtful_bands(more.get("doubtful", ()))
+    kept = () if replaces_terms(more, found) else doubtful
+    # The class validates each argument, whatever its type.
+    return ResidualFigures(**{**found, **more, "doubtful": [*kept, *own]})  # type: ignore[arg-type]
 
 
 def stated_of(figures: ResidualFigures) -> StatedFigures:

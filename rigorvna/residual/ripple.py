@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from os import PathLike
-from typing import TYPE_CHECKING, Any, TypeAlias, cast
+from typing import TYPE_CHECKING, TypeAlias, cast
 
 import numpy as np
 
 from rigorvna import late_imports
-from rigorvna.characterisation.envelope import BandEdges, parse_band_edges
+from rigorvna.characterisation.envelope import BandEdges
 from rigorvna.errors import FigureError, RigorError
 from rigorvna.network.sparameters import SParameters, SParametersLike, as_sparameters
 from rigorvna.network.sweep import (
@@ -24,8 +25,15 @@ from rigorvna.network.sweep import (
 )
 from rigorvna.notices import warn
 from rigorvna.residual import circles
-from rigorvna.residual.figures import DoubtfulBands, ExtraRows, ResidualFigure, ResidualFigures
-from rigorvna.residual.stated import DIVISORS
+from rigorvna.residual.bands import assign_bands, band_below, largest_by_band
+from rigorvna.residual.figures import (
+    DoubtfulBands,
+    ExtraRows,
+    ResidualFigure,
+    ResidualFigures,
+    extend_figures,
+)
+from rigorvna.residual.stated import DIVISORS, DoubtfulBand
 from rigorvna.residual.tabulated import TabulatedResult
 from rigorvna.uncertain import Array
 from rigorvna.uncertain.masks import refuse_masks
@@ -51,6 +59,17 @@ LEAST_SHARE_OF_PERIODS = 0.9  # of those that the stated length makes
 LONGEST_AIRLINE = 5  # m
 MOST_AIRLINE_REFLECTION = 0.1
 
+# The reflections that the method cannot see: what each is, and how its figure is meant.
+UNSEEN = {
+    "airline_reflection": (
+        "the airline's own reflection",
+        "; it is linear, and half the relative error in impedance",
+    ),
+    "connector_reflection": (
+        "the reflection of the airline's connector",
+        "; it is linear, not in dB (-60 dB is 0.001)",
+    ),
+}
 REMEDIES = {
     "underestimate": "the load's trace does not circle the origin; use a load of 0.1 to 0.2",
     "too few points": f"a ripple period needs {FEWEST_POINTS} points or more; use a finer sweep",
@@ -70,9 +89,9 @@ class Ripple(TabulatedResult):
     bands : ndarray
         The highest frequency of each band, in Hz.
     directivity : ndarray
-        The largest in the band, with the airline's own reflection.
+        The largest in the band, with the reflections of the airline and its connector.
     source_match : ndarray
-        The largest in the band, with the airline's own reflection.
+        The largest in the band, with the reflections of the airline and its connector.
     load_ripple : ndarray
         Half the largest ripple of the load's sweep (cg-12, equation 3).
     short_ripple : ndarray
@@ -80,6 +99,8 @@ class Ripple(TabulatedResult):
         source match.
     airline_reflection : ndarray
         The limit of the airline's own reflection.
+    connector_reflection : ndarray
+        The limit of the reflection of the airline's connector at the test port.
     periods : ndarray
         How many periods of ripple the band has.
     points_per_period : ndarray
@@ -93,9 +114,9 @@ class Ripple(TabulatedResult):
     short : ndarray
         The corrected reflection of the airline with the short, at each frequency.
     directivity_trace : ndarray
-        The complex directivity at each frequency, without the airline's reflection.
+        The complex directivity at each frequency, as it is seen through the connector.
     source_match_trace : ndarray
-        The complex source match at each frequency, without the airline's reflection.
+        The complex source match at each frequency, as it is seen through the connector.
     circles_origin : ndarray
         At each frequency, whether the load's trace circles the origin (Stant's test).
     """
@@ -106,6 +127,7 @@ class Ripple(TabulatedResult):
     load_ripple: Array
     short_ripple: Array
     airline_reflection: Array
+    connector_reflection: Array
     periods: Array
     points_per_period: Array
     flags: tuple[tuple[str, ...], ...]
@@ -116,6 +138,7 @@ class Ripple(TabulatedResult):
     source_match_trace: Array
     circles_origin: Array
     _slopes: tuple[Array, Array]
+    _unstated: tuple[str, ...]  # the keys of `UNSEEN` that have no figure
 
     def figures(self, **more: ResidualFigure | ExtraRows | DoubtfulBands | str) -> ResidualFigures:
         """Return the directivity and the source match as the figures of a residual budget.
@@ -128,10 +151,9 @@ class Ripple(TabulatedResult):
         Returns
         -------
         ResidualFigures
-            Their budgets warn of the flagged bands.
+            A flagged band, or a reflection that was not stated, is a doubt of what uses them.
         """
-        keys: dict[str, Any] = residual_keys(self) | more
-        return ResidualFigures(**keys)
+        return extend_figures(banded_figures(self), doubtful_bands(self), more)
 
     def write(self, path: str | PathLike[str]) -> None:
         """Write the figures as a `[residual]` table.
@@ -160,10 +182,11 @@ class Ripple(TabulatedResult):
 
     def _table(self) -> Printout:
         figures = (self.directivity, self.source_match, self.load_ripple, self.short_ripple)
+        unseen = (self.airline_reflection, self.connector_reflection)
         rows = [
             [
                 f"{hertz(low, 4)} to {hertz(high, 4)}",
-                *(f"{x[band]:.5f}" for x in (*figures, self.airline_reflection)),
+                *(f"{x[band]:.5f}" for x in (*figures, *unseen)),
                 f"{self.periods[band]:.1f}",
                 f"{self.points_per_period[band]:.1f}",
                 ", ".join(self.flags[band]) or "none",
@@ -172,7 +195,7 @@ class Ripple(TabulatedResult):
         ]
         header = ["band", "directivity", "source match", "load ripple", "short ripple", "airline"]
         title = f"Ripple method: {span_text(self.frequency)}"
-        return [*header, "periods", "points/period", "flags"], rows, title
+        return [*header, "connector", "periods", "points/period", "flags"], rows, title
 
 
 def slopes_of(result: Ripple) -> tuple[Array, Array]:
@@ -186,20 +209,31 @@ def _band_edges(result: Ripple) -> list[tuple[float, float]]:
     return list(zip([float(result.frequency[0]), *tops[:-1]], tops, strict=True))
 
 
-def residual_keys(result: Ripple) -> dict[str, Any]:
-    """Return the figures and the doubtful bands as the keys of a `[residual]` table."""
-    doubtful = [
-        [low, high, f"the ripple method is flagged: {', '.join(flags)}"]
-        for (low, high), flags in zip(_band_edges(result), result.flags, strict=True)
-        if flags
-    ]
-    if (start := float(np.floor(result.frequency[0] * (1 - 1e-6)))) > 0:
-        doubtful.insert(0, [0.0, start, "the airline was not measured there"])
+def banded_figures(result: Ripple) -> dict[str, list[list[float]]]:
+    """Return the two figures as a `[residual]` table has them."""
     return {
         "directivity": np.stack([result.bands, result.directivity], 1).tolist(),
         "source_match": np.stack([result.bands, result.source_match], 1).tolist(),
-        "doubtful": doubtful,
     }
+
+
+def doubtful_bands(result: Ripple) -> list[DoubtfulBand]:
+    """Return the bands in which the figures may be too small, each with its reason."""
+    unstated = result._unstated  # noqa: SLF001
+    return [
+        *band_below(result.frequency, "the airline was not measured there"),
+        *(
+            DoubtfulBand(low, high, f"the ripple method is flagged: {', '.join(flags)}")
+            for (low, high), flags in zip(_band_edges(result), result.flags, strict=True)
+            if flags
+        ),
+        *(DoubtfulBand(0.0, float(result.bands[-1]), _unstated_text(key)) for key in unstated),
+    ]
+
+
+def _unstated_text(key: str) -> str:
+    """Say that a reflection which the method cannot see has no figure."""
+    return f"{UNSEEN[key][0]} is not stated, and the ripple method cannot see it"
 
 
 def ripple(
@@ -208,13 +242,14 @@ def ripple(
     *,
     bands: BandEdges = (),
     airline_reflection: Banded | None = None,
+    connector_reflection: Banded | None = None,
     length: float | None = None,
     port: int | None = None,
 ) -> Ripple:
     """Find the effective directivity and source match from the ripple of an airline.
 
     Calibrate, connect the airline, and record two corrected sweeps at the same frequencies. A band
-    that cannot be relied on is flagged, with a warning.
+    that cannot be relied on is flagged, and is a doubt.
 
     Parameters
     ----------
@@ -227,7 +262,11 @@ def ripple(
     airline_reflection
         The limit of the line's own reflection, which is half that of its relative impedance. It is
         a linear number, or bands such as `[[8e9, 0.0005], [18e9, 0.001]]`. By default it is taken
-        as 0, with a warning.
+        as 0, which is a doubt.
+    connector_reflection
+        The limit of the reflection of the line's connector at the test port, as a linear number or
+        bands. It may hide as much of the directivity and of the source match, so it is added to
+        both. By default it is taken as 0, which is a doubt. State 0 if it is negligible.
     length
         The length of the line in m; optional. It reveals a sweep so coarse that it skips whole
         periods.
@@ -256,12 +295,18 @@ def ripple(
     >>> load, short = (
     ...     rv.SParameters(f, 0.005 + g / (1 - 0.01 * g)) for g in (0.15 * line, -line)
     ... )
-    >>> found = rv.ripple(load, short, airline_reflection=0)
+    >>> found = rv.ripple(load, short, airline_reflection=0, connector_reflection=0.001)
     >>> print(found.directivity.round(3), found.source_match.round(3))
-    [0.005] [0.01]
+    [0.006] [0.011]
     """
     frequency, low, high = _load_and_short_traces(as_sparameters(load), as_sparameters(short), port)
-    tops, band = _assign_bands(frequency, bands)
+    tops, band = assign_bands(frequency, bands)
+    largest = partial(largest_by_band, band=band)
+    unseen = {
+        "airline_reflection": airline_reflection,
+        "connector_reflection": connector_reflection,
+    }
+    airline, connector = (largest(_unseen_limit(x, key, frequency)) for key, x in unseen.items())
     periods, steps = circles.count_periods(high)
     steps = _periods_per_step(frequency, steps, length)
     of_load, of_short = both = [circles.fit_circle(frequency, x, periods) for x in (low, high)]
@@ -272,11 +317,6 @@ def ripple(
     directivity = of_load.centre - of_load.radius**2 * np.conj(match)
     held = circles.nearest_inner_points(periods)
     directivity, match = directivity[held], match[held]
-
-    def largest(x: Any) -> Array:
-        result = np.zeros(len(tops))
-        np.maximum.at(result, band, x)
-        return result
 
     load_ripple = largest(circles.ripple_amplitude(low, of_load, periods))
     short_ripple = largest(circles.ripple_amplitude(high, of_short, periods))
@@ -303,18 +343,21 @@ def ripple(
     flagged["irregular"] = irregular & ~np.any(list(flagged.values()), axis=0)
     # Where the fit is in doubt, a figure is no less than what the ripple itself shows.
     doubtful = np.any(list(flagged.values()), axis=0)
-    d, m = np.maximum(d, doubtful * load_ripple), np.maximum(m, doubtful * short_ripple)
+    # The short's ripple holds both terms, and so has the connector twice: once more than M.
+    d = np.maximum(d, doubtful * load_ripple)
+    m = np.maximum(m, doubtful * (short_ripple + connector))
 
     # As in cg-12's first example: a rectangular limit joins a U-shaped one.
-    airline = largest(_airline_reflection(airline_reflection, frequency))
     own = airline * DIVISORS["u-shaped"] / DIVISORS["rectangular"]
+    # The fit finds D + S11 and M + S22 of the connector. Either may cancel, so the limits add.
     result = Ripple(
         bands=tops,
-        directivity=np.hypot(d, own),
-        source_match=np.hypot(m, own),
+        directivity=np.hypot(d, own) + connector,
+        source_match=np.hypot(m, own) + connector,
         load_ripple=load_ripple,
         short_ripple=short_ripple,
         airline_reflection=airline,
+        connector_reflection=connector,
         periods=counts,
         points_per_period=1 / np.maximum(coarsest, 1e-9),
         flags=tuple(tuple(f for f in flagged if flagged[f][k]) for k in range(len(tops))),
@@ -325,11 +368,16 @@ def ripple(
         source_match_trace=match,
         circles_origin=passed,
         _slopes=(of_load.slope, of_short.slope),
+        _unstated=tuple(key for key, x in unseen.items() if x is None),
     )
+    for key in result._unstated:  # noqa: SLF001
+        advice = f"give {key}, or 0 if it is negligible"
+        warn("figures_too_small", f"{_unstated_text(key)}: {advice}", subjects=[key])
     for flag, marked in flagged.items():
         if edges := [edge for edge, on in zip(_band_edges(result), marked, strict=True) if on]:
             where = ", ".join(f"{hertz(a, 4)} to {hertz(b, 4)}" for a, b in edges)
-            warn("residual_budget", f"ripple method, {where}: {flag}: {REMEDIES[flag]}")
+            text = f"ripple method, {where}: {flag}: {REMEDIES[flag]}"
+            warn("figures_too_small", text, bands=tuple(edges))
     return result
 
 
@@ -363,17 +411,6 @@ def _load_and_short_traces(
     return load.frequency, low, high
 
 
-def _assign_bands(frequency: Array, bands: BandEdges) -> tuple[Array, Array]:
-    """Return the top of each band, the last being the end of the sweep, and each point's band."""
-    tops = parse_band_edges(bands, "expected ascending frequencies in Hz, such as [8e9, 12e9]")
-    tops = np.append(tops[tops * (1 + 1e-9) < frequency[-1]], frequency[-1])
-    band = np.searchsorted(tops * (1 + 1e-9), frequency)
-    if not (counts := np.bincount(band)).all():
-        top = hertz(tops[counts.argmin()])
-        raise FigureError("bands", f"none of the {span_text(frequency)} is in the band up to {top}")
-    return tops, band
-
-
 def _periods_per_step(frequency: Array, steps: Array, length: float | None) -> Array:
     """Return the periods in each step, with any whole ones that the sweep has skipped.
 
@@ -398,14 +435,12 @@ def _periods_per_step(frequency: Array, steps: Array, length: float | None) -> A
     return np.maximum(steps, least)
 
 
-def _airline_reflection(reflection: Banded | None, frequency: Array) -> Any:
-    """Return the limit of the airline's reflection at each frequency; 0 with a warning if none."""
+def _unseen_limit(reflection: Banded | None, key: str, frequency: Array) -> Array | float:
+    """Return the limit of a reflection of `UNSEEN` at each frequency, or 0 if none is stated."""
     if reflection is None:
-        warn("residual_budget", "the airline's own reflection is not stated, and is taken as 0")
         return 0.0
-    hint = "; it is linear, and half the relative error in impedance"
-    figure = checked_figure(reflection, "airline_reflection", MOST_AIRLINE_REFLECTION, hint)
-    return figure_at_frequencies(figure, frequency, "airline_reflection")
+    figure = checked_figure(reflection, key, MOST_AIRLINE_REFLECTION, UNSEEN[key][1])
+    return figure_at_frequencies(figure, frequency, key)
 
 
 def source_match_from_phase(

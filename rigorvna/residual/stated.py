@@ -1,6 +1,6 @@
 """The figures of a residual-error budget: cg-12's "Estimate" column."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, NamedTuple
@@ -36,6 +36,17 @@ FIGURES: dict[str, tuple[float, str]] = {
     **dict.fromkeys((f"{key}_phase_deg" for key in _WITH_PHASE), _DEGREES),
     "linearity_phase_deg_per_db": (1.0, "; it is in degrees for each dB of level, such as 0.01"),
 }
+# The figures of the error terms, which the ripple method or a calibration can give.
+TERM_KEYS = (
+    "directivity",
+    "source_match",
+    "load_match",
+    "tracking",
+    "tracking_phase_deg",
+    "transmission_tracking",
+    "transmission_tracking_phase_deg",
+    "crosstalk_db",
+)
 LEAST_ISOLATION_DB = 10  # we assume that less is a mistake
 
 
@@ -140,6 +151,12 @@ def parse_user_row(row: Mapping[str, Any]) -> UserRow:
 
 def _is_number_between(x: Any, low: float, high: float) -> bool:
     return isinstance(x, Real) and not isinstance(x, bool) and low <= float(x) <= high
+
+
+def replaces_terms(keys: Collection[str], earlier: Collection[str]) -> bool:
+    """Say whether the keys replace every error term among the earlier ones, and so its doubts."""
+    terms = [key for key in TERM_KEYS if key in earlier]
+    return bool(terms) and all(key in keys for key in terms)
 
 
 def parse_doubtful_bands(bands: Any) -> tuple[DoubtfulBand, ...]:

@@ -61,10 +61,11 @@ def encode_budget(budget: ResidualBudget) -> bytes:
 
 def encode_budget_page(budget: ResidualBudget) -> bytes:
     """Encode the printed table of a residual budget as an HTML page."""
+    doubts = "".join(f"<p>Doubt: {escape(doubt.text)}.</p>" for doubt in budget.doubts)
     page = (
         f'<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
         f"<title>{escape(f'{budget.name} {budget.parameter}'.strip())}</title>"
         f"<style>{_STYLE}</style></head><body>{html_table(*table_of(budget))}"
-        "<p>A row in brackets is part of a later one.</p></body></html>\n"
+        f"<p>A row in brackets is part of a later one.</p>{doubts}</body></html>\n"
     )
     return page.encode(errors="backslashreplace")

@@ -430,6 +430,15 @@ def test_an_unverified_tier_is_made_good_by_a_verification_of_the_next(lab, prim
     assert not lab.verify().open_doubts()
 
 
+def test_doubtful_residual_figures_leave_a_rigorous_certificate_clean(lab):
+    lab.add(
+        "dut", "w", 0.3
+    ).text += (
+        '[residual]\ndirectivity = 0.01\nsource_match = 0.01\ndoubtful = [[0, 9e9, "flagged"]]\n'
+    )
+    assert not lab.open_doubts()
+
+
 def test_a_standard_that_is_fitted_to_a_doubtful_result_has_its_doubts(lab, primary_lab):
     CAUSES["assumed_kit"](primary_lab)
     result = primary_lab.add("dut", "w", 1).run("sdatcv").result("w")

@@ -30,17 +30,17 @@ def folder(tmp_path, monkeypatch):
 
 def test_writes_figures_that_a_job_can_use_and_a_plot():
     options = "--bands", "8GHz", "--airline-reflection", "0.003", "--length", "150 mm"
-    result = run("load.s1p", "short.s1p", *options)
+    result = run("load.s1p", "short.s1p", *options, "--connector-reflection", "0.001")
     assert (result.exit_code, result.stderr) == (0, "")
     assert Path("r.png").read_bytes().startswith(b"\x89PNG")
     Path("job.toml").write_text('[residual]\nfile = "r.toml"\ntracking = 0.001')
     figures = ResidualFigures.read("job.toml").figures()
     for key, term in (("directivity", 0.004), ("source_match", 0.009)):
-        expected = np.sqrt(term**2 + 0.003**2 * 2 / 3)
+        expected = np.sqrt(term**2 + 0.003**2 * 2 / 3) + 0.001
         assert np.ravel(figures[key]) == pytest.approx([8e9, expected, 18e9, expected], rel=1e-3)
 
 
-@pytest.mark.expects("residual_budget")
+@pytest.mark.expects("figures_too_small", "residual_budget")
 def test_a_flag_follows_the_figures_into_the_budget():
     result = run("small.s1p", "short.s1p", "--plot", "r.svg")
     assert result.exit_code == 0

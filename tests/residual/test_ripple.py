@@ -9,7 +9,7 @@ from rigorvna.residual.ripple import ripple, source_match_from_phase
 from rigorvna.simulation import SimulatedVNA
 
 pytestmark = pytest.mark.expects(
-    "effect_left_out", "exact_standard", "misfit_counted", "residual_budget"
+    "effect_left_out", "exact_standard", "figures_too_small", "misfit_counted", "residual_budget"
 )
 
 C = 299_792_458.0
@@ -142,6 +142,36 @@ def test_the_airline_joins_as_in_the_first_example_of_cg12(tmp_path):
         result.figures().budget(rv.SParameters([0.5e9], [0.2]))
 
 
+@pytest.mark.parametrize("directivity", [0.004j, -0.004j, 0.001])
+@pytest.mark.parametrize("match", [0.01j, -0.01j, -0.003j])
+def test_the_figures_cover_the_terms_whether_the_connector_adds_or_cancels(directivity, match):
+    z = 0.006j  # a reactance in series, over 50 ohm, which reflects 0.003
+    sweeps = []
+    for end in (0.15, -1):
+        g = 0.99 * end * delayed(COAX, 1e-9)
+        impedance = z + (1 + g) / (1 - g)
+        g = (impedance - 1) / (impedance + 1)
+        sweeps.append(rv.SParameters(COAX, directivity + g / (1 - match * g)))
+    result = ripple(*sweeps, airline_reflection=0, connector_reflection=0.003)
+    for found, true in ((result.directivity, directivity), (result.source_match, match)):
+        assert 0.999 * abs(true) < found[0] < abs(true) + 0.00601
+
+
+def test_a_connector_without_a_figure_is_a_doubt_of_the_budget(tmp_path):
+    sweeps, device = through(COAX, 0.01, 0.01j, delayed(COAX, 1e-9)), rv.SParameters([5e9], [0.2])
+    with pytest.warns(rv.RigorWarning, match="connector is not stated") as raised:
+        ripple(*sweeps, airline_reflection=0).write(tmp_path / "r.toml")
+    assert [warning.message.code for warning in raised] == ["figures_too_small"]
+    budget = ResidualFigures.read(tmp_path / "r.toml").budget(device)
+    assert [(x.kind, "connector" in x.text) for x in budget.doubts] == [("doubt", True)]
+    budget.write(tmp_path / "budget.html")
+    assert "connector is not stated" in (tmp_path / "budget.html").read_text()
+    stated = ripple(*sweeps, airline_reflection=0, connector_reflection=0).figures()
+    assert not stated.budget(device).doubts
+    wider = stated.budget(rv.SParameters([0.5e9, 5e9], [0.2, 0.2]))
+    assert wider.at(0.5e9).doubts and not wider.at(5e9).doubts
+
+
 @pytest.mark.expects("check_failed")
 def test_jaegers_three_offset_cases():
     offset, results = 2 * 0.1e-3 / C, []
@@ -178,6 +208,7 @@ def test_bad_input():
         ((load, short), {"bands": [12e9, 8e9]}, "ascending"),
         ((load, short), {"length": 150}, "length in m"),
         ((load, short), {"length": 0.3}, "makes 34.0 periods"),
+        ((load, short), {"connector_reflection": -60}, "connector_reflection.*not in dB"),
         ((load, short), {"airline_reflection": 0.17}, "half the relative error"),
     ]:
         with pytest.raises(rv.RigorError, match=message):

@@ -75,10 +75,21 @@ def test_the_effective_terms_explain_all_that_the_kit_causes(name):
         ("source match", 0): terms.source_match(port) * s[:, 0] ** 2,
         ("tracking", 0): terms.reflection_tracking(port) * s[:, 0],
     }
-    if dut.ports > 1:
+    if name in ("solr", "trl"):  # with 12 terms, the tracking depends on the device's loss
         parts["tracking", 1] = terms.transmission_tracking(2, 1) * s[:, 1]
     for (term, i), error in parts.items():
         assert np.sqrt(variances[term][:, i, 0]) == pytest.approx(abs(s[:, i] + error).u)
+
+
+@pytest.mark.parametrize("s21", [0.01, 0.1, 0.7, 1j])
+def test_all_the_error_of_a_matched_pad_is_tracking(s21):
+    calibration, _ = METHODS["flush solt"].run(nominal, uncertain)
+    pad = calibration.correct(SimulatedVNA(calibration.frequency).measure(s21 * (1 - np.eye(2))))
+    figures = ResidualFigures(directivity=0.01, source_match=1e-3, load_match=1e-3)
+    side = side_by_side(figures, pad, calibration)
+    assert set(side.cause[:, 1, 0]) == {"tracking"}
+    tracking = 2 * np.sqrt(side.rigorous_variance["tracking"][:, 1, 0])
+    assert tracking == pytest.approx(side.U_rigorous[:, 1, 0])
 
 
 @pytest.mark.expects("assumed_error_terms", "parameters_left_out")
