@@ -30,7 +30,7 @@ from rigorvna.network.derived import NEAR
 from rigorvna.network.sparameters import order_by_source_port, parameter_names
 from rigorvna.network.sweep import frequencies_in_band, is_number
 from rigorvna.notices import Notice, distinct, issue, silenced
-from rigorvna.residual.ripple import assign_bands
+from rigorvna.residual.bands import assign_bands
 from rigorvna.uncertain import Array, Uncertain, as_uncertain
 from rigorvna.uncertain.coverage import check_coverage_factor, check_probability
 

@@ -18,6 +18,7 @@ from rigorvna.residual.stated import (
     StatedFigures,
     parse_doubtful_bands,
     parse_user_row,
+    replaces_terms,
     validate_residual_figure,
 )
 from rigorvna.uncertain import Array
@@ -63,6 +64,12 @@ class ResidualFigures:
     These are in dB: `crosstalk_db` (an attenuation, such as 90), `linearity_db`, `noise_db`,
     `system_repeatability_db`, `cable_flexure_db`, `ambient_db` and `connector_repeatability_db`.
     `linearity_db_per_db` is in dB for each dB of level.
+
+    The table of 2007 has no row for the following, which only the complex model uses.
+    `transmission_tracking` is linear. These are in degrees: `tracking_phase_deg`,
+    `transmission_tracking_phase_deg`, `cable_flexure_phase_deg`, `ambient_phase_deg`,
+    `linearity_phase_deg` and, for each dB of level, `linearity_phase_deg_per_db`. A figure of
+    transmission that is given by port is that of the receiving port.
 
     References
     ----------
@@ -161,6 +168,18 @@ class ResidualFigures:
         stated = "".join(f", {key}={figure!r}" for key, figure in self._stated.figures.items())
         rows = f", and {len(self._stated.rows)} more row(s)" if self._stated.rows else ""
         return f"ResidualFigures(method={self._stated.method!r}{stated}{rows})"
+
+
+def extend_figures(
+    found: Mapping[str, ResidualFigure],
+    doubtful: DoubtfulBands,
+    more: Mapping[str, ResidualFigure | ExtraRows | DoubtfulBands | str],
+) -> ResidualFigures:
+    """Put a user's further arguments over the figures that were found, whose doubts stay."""
+    own = parse_doubtful_bands(more.get("doubtful", ()))
+    kept = () if replaces_terms(more, found) else doubtful
+    # The class validates each argument, whatever its type.
+    return ResidualFigures(**{**found, **more, "doubtful": [*kept, *own]})  # type: ignore[arg-type]
 
 
 def stated_of(figures: ResidualFigures) -> StatedFigures:
