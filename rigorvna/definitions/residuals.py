@@ -14,6 +14,7 @@ from rigorvna.residual.ripple import Ripple, residual_keys
 from rigorvna.residual.stated import FIGURES, METHODS, ROW_KEYS, parse_user_row
 
 _RIPPLE = ("directivity", "source_match")
+_UNITS = {"_db_per_db": "dB/dB", "_deg_per_db": "deg/dB", "_db": "dB", "_deg": "deg"}
 
 
 def load_residual(path: FilePath) -> ResidualFigures:
@@ -98,7 +99,7 @@ def _options(section: Section) -> dict[str, Any]:
 
 def _figure(section: Section, key: str) -> Any:
     """Read a figure in the unit that its key implies."""
-    unit = "dB/dB" if key.endswith("_db_per_db") else "dB" if key.endswith("_db") else ""
+    unit = next((unit for ending, unit in _UNITS.items() if key.endswith(ending)), "")
     return section.banded_figure(key, unit)
 
 

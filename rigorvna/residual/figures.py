@@ -64,6 +64,12 @@ class ResidualFigures:
     `system_repeatability_db`, `cable_flexure_db`, `ambient_db` and `connector_repeatability_db`.
     `linearity_db_per_db` is in dB for each dB of level.
 
+    The table of 2007 has no row for the following, which only the complex model uses.
+    `transmission_tracking` is linear. These are in degrees: `tracking_phase_deg`,
+    `transmission_tracking_phase_deg`, `cable_flexure_phase_deg`, `ambient_phase_deg`,
+    `linearity_phase_deg` and, for each dB of level, `linearity_phase_deg_per_db`. A figure of
+    transmission that is given by port is that of the receiving port.
+
     References
     ----------
     EURAMET/cg-12/v.01, "Guidelines on the Evaluation of Vector Network Analysers (VNA)", July 2007,

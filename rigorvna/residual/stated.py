@@ -21,6 +21,8 @@ RANDOM = ("system_repeatability", "cable_flexure", "ambient", "connector_repeata
 
 _LINEAR = (0.5, "; it is linear, not in dB or per cent (-40 dB is 0.01)")
 _DECIBELS = (10.0, "; it is a deviation in dB")
+_DEGREES = (45.0, "; it is a deviation in degrees")
+_WITH_PHASE = ("tracking", "transmission_tracking", "linearity", "cable_flexure", "ambient")
 # Each figure's largest credible value (our assumption), and what a larger or a negative one is
 # likely to mean.
 FIGURES: dict[str, tuple[float, str]] = {
@@ -29,6 +31,10 @@ FIGURES: dict[str, tuple[float, str]] = {
     "linearity_db_per_db": (0.1, "; it is in dB for each dB of level, such as 0.002"),
     **dict.fromkeys(("linearity_db", "noise_db", *(f"{key}_db" for key in RANDOM)), _DECIBELS),
     "crosstalk_db": (300.0, "; it is an attenuation, such as 90"),
+    # The table of 2007 has no row for these, and only the complex model uses them.
+    "transmission_tracking": _LINEAR,
+    **dict.fromkeys((f"{key}_phase_deg" for key in _WITH_PHASE), _DEGREES),
+    "linearity_phase_deg_per_db": (1.0, "; it is in degrees for each dB of level, such as 0.01"),
 }
 LEAST_ISOLATION_DB = 10  # we assume that less is a mistake
 
