@@ -65,6 +65,7 @@ from .network.time_domain import gate as gate, time_response as time_response
 from .plots.results import plot as plot
 from .residual.effective import effective_terms as effective_terms
 from .residual.figures import ResidualFigures as ResidualFigures
+from .residual.method import residual_calibration as residual_calibration
 from .residual.ripple import ripple as ripple, source_match_from_phase as source_match_from_phase
 from .residual.side_by_side import side_by_side as side_by_side
 from .simulation import SimulatedVNA as SimulatedVNA

@@ -40,6 +40,11 @@ def read_residual(path: str | PathLike[str]) -> Any:
     return _module("definitions.residuals").load_residual(path)
 
 
+def register_residual_method() -> None:
+    """Make the method known that rests on residual figures, and so lies above the others."""
+    _module("residual.method")
+
+
 def report(execution: object) -> bytes:
     """Return the bytes of a run's HTML report."""
     return bytes(_module("report.html").report(execution))

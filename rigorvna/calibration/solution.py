@@ -1,6 +1,6 @@
 """A solved calibration at work: from a device's recording to its S-parameters or waves."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -16,6 +16,7 @@ from rigorvna.calibration.recordings.validation import (
 )
 from rigorvna.checks.verdicts import CheckResult, make_check_result
 from rigorvna.errors import CalibrationError
+from rigorvna.instrument.figures import EFFECTS
 from rigorvna.instrument.measurement import Measurement, Reading
 from rigorvna.instrument.model import MeasurementModel
 from rigorvna.network.absolute import AbsoluteWaves
@@ -51,6 +52,7 @@ class Method:
     uses_lines: bool = False  # whether lines set its reference plane and impedance
     needs_switch_terms: bool = False  # whether wrong ones change its results
     takes_reversed: bool = False  # whether a device may be recorded turned round too
+    takes_standards: bool = True  # if not, the analyser has corrected the recordings
     for_redundancy: str = "a fourth one-port standard"  # what to add, so that it checks itself
 
     def feels_crosstalk(self, ports: int) -> bool:
@@ -101,6 +103,15 @@ class Solution:
         """Whether the calibration has terms for any transmission."""
         used = self.errors.used_traces(self.errors.ports)
         return bool(used.sum() > used.trace())
+
+    def counted_effects(self) -> set[str]:
+        """Return the effects of the instrument that have a figure above 0."""
+        return set(filter(self.model.influences.figures.has, EFFECTS))
+
+    def effects_left_out(self, ports: Sequence[int], *, noise: bool) -> list[str]:
+        """Return the effects and figures that act on a device, and that nobody has stated."""
+        crosstalk = self.method.feels_crosstalk(len(ports))
+        return self.model.influences.figures.omissions(ports, noise=noise, crosstalk=crosstalk)
 
     def verdicts(self) -> list[CheckResult]:
         """Return the checks, with a word of advice if none of them could have failed."""

@@ -15,6 +15,8 @@ from rigorvna.uncertain import Array
 
 LEAST_POINTS = 3
 LEAKAGE = 0.1  # more than passes between two probes
+# Measured magnitudes have a larger fourth difference than this, for their noise; our assumption.
+LEAST_ROUGHNESS = 1e-6
 FILLERS = {1.0: "1", 0.0: "0", 1e-10: "-200 dB"}
 
 
@@ -93,6 +95,27 @@ def check_is_raw(reading: Reading) -> list[CheckResult]:
         "which it is used: give the raw recording"
     )
     return [make_check_result(reading.name, "raw data", "failed", raw.frequency, None, message)]
+
+
+def check_corrected_data(reading: Reading) -> list[CheckResult]:
+    """Fail what should be the analyser's corrected result, if it is raw or holds fillers."""
+    raw, count, rows = reading.recording, len(reading.ports), []
+    origin = origin_of(raw)
+    words = "it holds waves" if origin.switch_free else origin.uncorrected
+    # Where some traces are corrected, a device on fewer ports may well use just those.
+    if words and (count == raw.ports or not origin.corrected):
+        message = (
+            f"{raw.name or reading.name} is raw ({words}), but the method residual corrects "
+            "nothing: record it with the analyser's correction on, or calibrate with standards"
+        )
+        rows.append(
+            make_check_result(reading.name, "raw data", "failed", raw.frequency, None, message)
+        )
+    # In a calculated file, a constant is a value like any other.
+    roughness = abs(np.diff(abs(raw.s.value), 4, axis=0))
+    if len(roughness) and np.median(roughness, axis=0).max() > LEAST_ROUGHNESS:
+        rows += check_constant_traces(reading, np.ones((count, count), bool))
+    return rows
 
 
 def check_wander(reading: Reading, *, enlarge: bool) -> list[CheckResult]:

@@ -62,6 +62,8 @@ def _read_included(section: Section) -> dict[str, Any]:
     for port, options in each.items():
         if options["rows"] or "method" in options:
             files.fail(port, "the file of one port can have neither rows nor a method")
+        if "correlated" in options:
+            files.fail(port, "the file of one port cannot state correlated: put it into the job")
         merged["doubtful"] += [
             [*band[:2], f"port {port}: {band[2]}"] for band in options["doubtful"]
         ]
@@ -87,10 +89,12 @@ def _from_file(section: Section, key: str) -> dict[str, Any]:
 
 def _options(section: Section) -> dict[str, Any]:
     """Read the arguments of `ResidualFigures`, and check them so that an error has a line."""
-    section.only(["method", "file", "row", "doubtful", *FIGURES])
+    section.only(["method", "file", "row", "doubtful", "correlated", *FIGURES])
     options = {key: _figure(section, key) for key in section.table if key in FIGURES}
     if "method" in section:
         options["method"] = section.choice("method", METHODS)
+    if "correlated" in section:
+        options["correlated"] = section.table["correlated"]
     options["doubtful"] = section.table.get("doubtful", [])
     with section.locate_errors():
         ResidualFigures(**options)

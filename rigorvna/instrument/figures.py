@@ -147,7 +147,7 @@ class Figures:
         self._stated = {
             name
             for name, table in tables
-            if any(_is_above_zero(table.get(k)) for k in FIGURES[name])
+            if any(is_above_zero(table.get(k)) for k in FIGURES[name])
         }
 
     def has(self, effect: str) -> bool:
@@ -214,9 +214,10 @@ class Figures:
         return figure_at_frequencies(figure, frequency, f"the instrument's {effect}.{key}") * unit
 
 
-def _is_above_zero(figure: Banded | dict[int, Banded] | None) -> bool:
+def is_above_zero(figure: Banded | dict[int, Banded] | None) -> bool:
+    """Say whether a figure is above 0 on any port and in any band."""
     if isinstance(figure, dict):
-        return any(map(_is_above_zero, figure.values()))
+        return any(map(is_above_zero, figure.values()))
     return any(x for _, x in figure) if isinstance(figure, tuple) else bool(figure)
 
 

@@ -160,6 +160,7 @@ def mean_of_sweeps(sweeps: Sequence[Any], name: str = "") -> Any:
             )
     named = origin_of(_first_named(series))
     origin = origin_of(series[0])._replace(ports=named.ports, trace=named.trace)
+    origin = origin._replace(uncorrected=max(origin_of(sweep).uncorrected for sweep in series))
     if len(distinct) == 1:
         return with_origin(add_doubts(series[0], doubts_of(series)), origin)
     ids = sorted(distinct)  # so that the order in which they were listed does not matter

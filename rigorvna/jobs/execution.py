@@ -173,6 +173,8 @@ def prepare_run(path: str | PathLike[str], options: Options, issues: Sequence[Is
     sums = [outputs.sha256(file) for file in inputs]
     solution = solution_of(setup.calibration)
     doubts = [*map(repr, solution.doubts), *solution.verification]
+    if not solution.method.takes_standards:  # then the other DUTs have a part in the calibration
+        doubts += [solution.model.influences.scope, digest(solution.sweep)]
     fingerprint = _fingerprint(job, setup, options, formats, [*sums[1:], *doubts])
     of_fixtures = list(dict.fromkeys(path for file in setup.fixtures for path in file.sources))
     inputs, sums = inputs + of_fixtures, sums + [outputs.sha256(path) for path in of_fixtures]

@@ -22,6 +22,7 @@ class Origin(NamedTuple):
     # The analyser's ports that its file names, in the file's order. Its own rows are sorted.
     ports: tuple[int, ...] = ()
     trace: str = ""  # what its file says that it holds, if that is not a matrix of S-parameters
+    uncorrected: str = ""  # the words of its file that say that a trace is raw
 
 
 _UNKNOWN = Origin()

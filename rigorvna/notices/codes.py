@@ -15,6 +15,7 @@ class Code(NamedTuple):
 
 
 UNVERIFIED = "unverified"
+FIGURE_LEFT_OUT = "figure_left_out"
 
 DOUBTS = {
     # Checks and verification
@@ -48,6 +49,15 @@ DOUBTS = {
     "effect_left_out": Code(
         "An effect of the instrument is not counted in the uncertainty.",
         "State its figures in the instrument file. State 0 if it is negligible.",
+    ),
+    FIGURE_LEFT_OUT: Code(
+        "The method residual has no figure for an error, and does not count it.",
+        "State the figure in [residual], or its effect in the instrument file. State 0 if it is "
+        "negligible.",
+    ),
+    "figures_doubtful": Code(
+        "The method residual uses its figures in a band that is listed as doubtful.",
+        "Measure the residual errors again in that band, or leave it out with band.",
     ),
     "exact_standard": Code(
         "A standard is taken as exact, wholly or in one direction.",
@@ -275,6 +285,10 @@ NOTES = {
     "residual_budget": Code(
         "The residual budget or the ripple method rests on an assumption.",
         "State the figure that the message names. The rigorous result does not depend on it.",
+    ),
+    "stated_twice": Code(
+        "The instrument and [residual] state the same effect, and only the instrument's counts.",
+        "Remove one of the two. Give any part that the instrument lacks as a row of your own.",
     ),
     "no_verdict": Code(
         "A DUT gets no verdict or no certificate.",

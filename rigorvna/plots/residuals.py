@@ -16,7 +16,7 @@ from rigorvna.residual.side_by_side import TOO_LARGE, SideBySide
 from rigorvna.residual.stated import METHODS
 from rigorvna.uncertain import Array
 
-TERM_COLOURS = dict(zip(TERMS, ("C0", "C1", "C2", "C8", "C4", "C5", "C9", "C7"), strict=True))
+TERM_COLOURS = dict(zip(TERMS, ("C0", "C1", "C2", "C8", "C4", "C5", "C9", "C6", "C7"), strict=True))
 # These are chosen for legibility.
 MOST_MARKED = 20  # points of a sweep that each get a marker
 MOST_LINEAR_RANGE = 30  # a larger ratio of the extremes gets a logarithmic axis
@@ -49,25 +49,55 @@ def _shade_points(ax: Any, x: Array, marked: Array, low: Any, high: Any, **style
     ax.fill_between(outline, low, high, where=np.repeat(marked, 3), linewidth=0, **style)
 
 
-def plot_side_by_side(side: SideBySide, parameter: str, *, ax: Axes | None = None) -> Axes:
-    """Draw the residual and the rigorous uncertainty of one parameter.
-
-    The gap between them is hatched where the residual budget is too small, and has the colour of
-    the term that causes it.
-    """
-    k = parameter_index(parameter, side.parameters)
-    arrays = (side.U_residual, side.U_rigorous, side.verdict, side.cause, side.flagged)
-    residual, rigorous, verdict, cause, flagged = (x.reshape(len(x), -1)[:, k] for x in arrays)
+def plot_side_by_side(
+    side: SideBySide, parameter: str, *, quantity: str = "magnitude", ax: Axes | None = None
+) -> Axes:
+    """Draw the three uncertainties of one parameter's magnitude or phase."""
+    k, method = parameter_index(parameter, side.parameters), METHODS[side.method]
+    name = side.parameters[k]
+    if quantity == "magnitude":
+        curves = side.U_residual, side.U_rigorous, side.U_complex
+        subject = f"|{name}|{' / dB' if side.units[k] == 'dB' else ''}"
+    elif quantity == "phase_deg":
+        curves = side.U_phase_residual_deg, side.U_phase_rigorous_deg, side.U_phase_complex_deg
+        subject, method = f"the phase of {name} / °", f"{method}, by arcsine"
+    else:
+        raise RigorError(f"the quantity is 'magnitude' or 'phase_deg', not {quantity!r}")
+    arrays = (*curves, side.verdict, side.cause, side.flagged)
+    residual, rigorous, model, verdict, cause, flagged = (
+        x.reshape(len(x), -1)[:, k] for x in arrays
+    )
     ax, defined = given_or_new_axes(ax), verdict != "no value"
     x = frequency_axis(ax, side.frequency)
-    method = METHODS[side.method]
-    line: dict[str, Any] = {
-        "marker": "o" if len(x) <= MOST_MARKED else None,
-        "markersize": 4,
-        "color": "black",
-    }
-    ax.plot(x, np.where(defined, residual, np.nan), "--", label=f"residual, {method}", **line)
-    ax.plot(x, np.where(defined, rigorous, np.nan), label="rigorous", linewidth=1.2, **line)
+    marker = "o" if len(x) <= MOST_MARKED else None
+    for y, label, style, colour, width in (
+        (residual, f"residual, {method}", "--", "black", 1.5),
+        (rigorous, "rigorous", "-", "black", 1.2),
+        (model, "complex residual model", ":", "darkblue", 2.0),
+    ):
+        line = {"linestyle": style, "color": colour, "linewidth": width, "label": label}
+        ax.plot(x, np.where(defined, y, np.nan), marker=marker, markersize=4)[0].set(**line)
+    if quantity == "magnitude":
+        _shade_verdicts(ax, x, residual, rigorous, verdict, cause)
+    if (near := flagged & defined).any():
+        place = {"transform": ax.get_xaxis_transform(), "label": "too near to zero to be linear"}
+        _shade_points(ax, x, near, 0, 0.02, color="0.3", **place)
+    shown = np.concatenate([residual[defined], rigorous[defined], model[defined]])
+    if shown.size and shown.min() > 0 and shown.max() > MOST_LINEAR_RANGE * shown.min():
+        ax.set_yscale("log")
+    else:
+        ax.set_ylim(0, 1.1 * shown.max(initial=0) or 1)
+    ax.set_ylabel(f"Expanded uncertainty of {subject} (k = 2)")
+    missing = "" if defined.any() else " is zero, and has no value in dB"
+    ax.set_title(escape_label(f"{side.name} {name}{missing}".strip()))
+    add_legend(ax)
+    return ax
+
+
+def _shade_verdicts(
+    ax: Axes, x: Array, residual: Array, rigorous: Array, verdict: Array, cause: Array
+) -> None:
+    """Fill the gap in the colour of its cause, and hatch it where the residual is too small."""
     for kind, text, hatch, alpha in (
         ("too small", "residual too small", "////", 0.55),
         ("too large", f"residual over {TOO_LARGE:g} × rigorous", None, 0.3),  # noqa: RUF001
@@ -76,20 +106,6 @@ def plot_side_by_side(side: SideBySide, parameter: str, *, ax: Axes | None = Non
             style = {"facecolor": (TERM_COLOURS.get(term, "0.6"), alpha), "edgecolor": "C3"}
             marked, label = (verdict == kind) & (cause == term), f"{text}: {term}".rstrip(": ")
             _shade_points(ax, x, marked, residual, rigorous, hatch=hatch, label=label, **style)
-    if (near := flagged & defined).any():
-        place = {"transform": ax.get_xaxis_transform(), "label": "too near to zero to be linear"}
-        _shade_points(ax, x, near, 0, 0.02, color="0.3", **place)
-    both = np.concatenate([residual[defined], rigorous[defined]])
-    if both.size and both.min() > 0 and both.max() > MOST_LINEAR_RANGE * both.min():
-        ax.set_yscale("log")
-    else:
-        ax.set_ylim(0, 1.1 * both.max(initial=0) or 1)
-    unit = " / dB" if side.units[k] == "dB" else ""
-    ax.set_ylabel(f"Expanded uncertainty of |{side.parameters[k]}|{unit} (k = 2)")
-    missing = "" if defined.any() else " is zero, and has no value in dB"
-    ax.set_title(escape_label(f"{side.name} {side.parameters[k]}{missing}".strip()))
-    add_legend(ax)
-    return ax
 
 
 def plot_budget(budget: ResidualBudget, *, ax: Axes | None = None) -> Axes:

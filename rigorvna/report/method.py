@@ -20,6 +20,8 @@ from rigorvna.network.sweep import find_gaps, hertz, span_text
 from rigorvna.plots import curves, drawing
 from rigorvna.plots.traces import Coverage
 from rigorvna.report.blocks import Block, Facts, Heading, Table, Text, panels, picture
+from rigorvna.residual.method import ResidualSolution
+from rigorvna.residual.stated import METHODS, StatedFigures
 from rigorvna.standards.base import Standard
 from rigorvna.tables.rounding import format_two_digits
 from rigorvna.uncertain import Array, Uncertain
@@ -48,7 +50,7 @@ def method_blocks(run: Execution) -> Iterator[Block]:
     """Yield the section on the calibration: its facts, standards, instrument and checks."""
     yield Heading("Calibration")
     known = list(calibration_facts(run.job, run.setup).items())
-    if run.setup.kit is None:
+    if "archive" in run.job.top.table["calibration"]:
         known.insert(1, ("Stored calibration", run.relative_name(run.setup.files[0])))
     yield Facts(known)
     if kit := run.setup.kit:
@@ -61,7 +63,9 @@ def method_blocks(run: Execution) -> Iterator[Block]:
         rows = [[s.name, kind_of(s), _definition_text(s)] for s in kit.values() if s.name in used]
         note = "Digits in brackets are standard uncertainties. Figures not listed are the defaults."
         yield Table(["Standard", "Model", "Figures"], rows, "Their definitions", note, "lll")
-    yield from _instrument_blocks(solution_of(run.calibration).model.influences.figures)
+    if isinstance(solution := solution_of(run.calibration), ResidualSolution):
+        yield _residual_table(solution.stated)
+    yield from _instrument_blocks(solution.model.influences.figures, solution.counted_effects())
     yield from _finding_blocks(run.calibration)
 
 
@@ -97,7 +101,22 @@ def _definition_text(standard: Standard) -> str:
     return "; ".join(stated) or "ideal"
 
 
-def _instrument_blocks(figures: Figures) -> Iterator[Block]:
+def _residual_table(stated: StatedFigures) -> Table:
+    """Return the table of the residual figures that count."""
+    rows = [[key, _figure_text(figure)] for key, figure in stated.figures.items()]
+    for row in stated.rows:
+        scale = " dB" if row.transmission else f" of the magnitude to the power {row.power}"
+        shape = f"{row.distribution}, with the divisor {row.divisor:.3g}"
+        rows.append([row.name, f"{_figure_text(row.estimate)}{scale}; {shape}"])
+    note = (
+        "A directivity or a match is a magnitude of unknown phase. Every other figure is a limit, "
+        f"or an expanded uncertainty, as in {METHODS[stated.method]}. Between frequencies: "
+        f"{correlation_text(stated.correlated)}."
+    )
+    return Table(["Figure", "Estimate"], rows, "The residual figures", note, "ll")
+
+
+def _instrument_blocks(figures: Figures, counted: set[str]) -> Iterator[Block]:
     """Yield the table of the instrument's figures, and name the effects that have none."""
     rows = []
     for effect, table in figures.instrument.figures().items():
@@ -115,7 +134,7 @@ def _instrument_blocks(figures: Figures) -> Iterator[Block]:
         if figures.has("drift"):
             note += " Drift is after one hour."
         yield Table(header, rows, "The instrument's figures", note, "lllll")
-    if absent := [e for e in FIGURES if e != "uncorrected" and not figures.has(e)]:
+    if absent := [e for e in FIGURES if e != "uncorrected" and e not in counted]:
         repeated = (
             " Repeated sweeps bring their own Type A uncertainty." if "noise" in absent else ""
         )

@@ -103,15 +103,22 @@ def residual_blocks(
     header, rows, _ = table_of(side)
     note = (
         "The residual budget is too small where it is below the rigorous uncertainty, and too "
-        f"large where it is over {TOO_LARGE:g} times that. The usual cause is in brackets."
+        f"large where it is over {TOO_LARGE:g} times that. The usual cause is in brackets. "
+        "That table is superseded, and has no phase: its figure for one is arcsin(U / |S|). The "
+        "complex residual model takes the same figures as complex errors."
     )
-    caption = f"Expanded uncertainty of the magnitude (k = 2), over {span_text(side.frequency)}"
+    if side.left_out:
+        note += f" It has no figure for {', '.join(side.left_out)}, and counts nothing for them."
+    caption = f"Expanded uncertainties (k = 2), over {span_text(side.frequency)}"
     yield Table(header, rows, caption, note, "ll")
     for name in plotted:
         (ax,) = panels(1.9, top=0.1, right=2.85)
         unit = " / dB" if side.budgets[name].unit == "dB" else ""
         side.plot(name, ax=ax).set(title="", ylabel=f"U of |{name}|{unit} (k = 2)")
-        yield picture(ax, f"Both expanded uncertainties of |{name}|.{_singular_points_note(run)}")
+        yield picture(ax, f"The expanded uncertainties of |{name}|.{_singular_points_note(run)}")
+        (ax,) = panels(1.9, top=0.1, right=2.85)
+        side.plot(name, quantity="phase_deg", ax=ax).set(title="", ylabel="U of phase / ° (k = 2)")
+        yield picture(ax, f"The expanded uncertainties of the phase of {name}.")
     yield Table(*table_of(side.budgets[plotted[0]]), "A row in brackets is a step to a later one.")
 
 

@@ -18,7 +18,8 @@ from rigorvna.network.sweep import common_points, span_text
 from rigorvna.notices import warn
 from rigorvna.residual.budget import OTHER
 from rigorvna.uncertain import Array, Numbers, as_uncertain, value_of
-from rigorvna.uncertain.internal import covariance_of
+from rigorvna.uncertain.internal import stated_covariance
+from rigorvna.uncertain.linear.groupings import MISFIT
 
 TERMS = (
     "directivity",
@@ -28,13 +29,17 @@ TERMS = (
     "tracking",
     "cross-talk",
     "correlation",
+    MISFIT,
     OTHER,
 )
 MOST_NUMBERS = 1e8  # in the covariance of the error terms; our choice, which is 800 MB
 
 
 class _TermErrors(NamedTuple):
-    """The estimates of match, and the covariance of all errors, each relative to its tracking."""
+    """The estimates of match, and the covariance of all errors, each relative to its tracking.
+
+    The misfit is left out, since it is a cause of its own.
+    """
 
     match: Array
     covariance: Array
@@ -62,7 +67,7 @@ def _term_errors(terms: ErrorModel, ports: tuple[int, ...]) -> _TermErrors:
         each.append([leakage / scale, match, tracking / scale] if known[i, j] else none)
     packed = as_uncertain(np.stack([three[kind] for kind in range(3) for three in each], 1))
     return _TermErrors(
-        packed.value.reshape(-1, 3, count, count)[:, 1], covariance_of(packed), known
+        packed.value.reshape(-1, 3, count, count)[:, 1], stated_covariance(packed), known
     )
 
 

@@ -9,6 +9,7 @@ from typing import TypeAlias
 
 from rigorvna import late_imports
 from rigorvna.errors import FigureError, nearest
+from rigorvna.network.correlation import checked_correlation
 from rigorvna.network.sparameters import SParametersLike
 from rigorvna.network.sweep import Banded
 from rigorvna.residual.budget import ResidualBudget
@@ -48,6 +49,9 @@ class ResidualFigures:
         2.
     doubtful
         Bands in which a budget warns, each as `[low, high, "reason"]` in Hz; by default none.
+    correlated
+        For `residual_calibration`: true for one error at all frequencies, false for independent
+        ones, or a width such as "2 GHz". By default it is not stated.
     **figures
         Each is a number, a list of bands such as `[[8e9, 0.01], [18e9, 0.015]]` with their upper
         edges in Hz, or a mapping from a port to either. The keys are under Notes.
@@ -95,6 +99,7 @@ class ResidualFigures:
         method: str = "cg-12",
         rows: ExtraRows = (),
         doubtful: DoubtfulBands = (),
+        correlated: bool | float | str | None = None,
         **figures: ResidualFigure,
     ) -> None:
         if method not in METHODS:
@@ -103,7 +108,11 @@ class ResidualFigures:
             raise FigureError("rows", "expected a list of mappings, each with a name and estimate")
         checked = {key: validate_residual_figure(key, figure) for key, figure in figures.items()}
         self._stated = StatedFigures(
-            method, checked, tuple(map(parse_user_row, rows)), parse_doubtful_bands(doubtful)
+            method,
+            checked,
+            tuple(map(parse_user_row, rows)),
+            parse_doubtful_bands(doubtful),
+            checked_correlation(correlated),
         )
 
     @staticmethod

@@ -1,17 +1,19 @@
-"""The residual budget beside the rigorous uncertainty, and the term that sets them apart."""
+"""The rigorous uncertainty beside both residual budgets, and the term that sets them apart."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from os import PathLike
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any, Literal, cast
 
 import numpy as np
 
 from rigorvna import late_imports
 from rigorvna.calibration.result import Calibration
 from rigorvna.errors import RigorError
+from rigorvna.instrument.figures import Figures, Instrument
+from rigorvna.instrument.measurement import Reading
 from rigorvna.network.derived import NEAR
 from rigorvna.network.sparameters import (
     SParameters,
@@ -21,14 +23,17 @@ from rigorvna.network.sparameters import (
 )
 from rigorvna.network.sweep import bands_text, span_text
 from rigorvna.notices import warn
+from rigorvna.residual import effects
 from rigorvna.residual.attribution import TERMS, attribute_variance
 from rigorvna.residual.budget import OTHER, K, ResidualBudget
 from rigorvna.residual.equations import SMALLEST, BudgetEvaluation, default_ports, validate_ports
 from rigorvna.residual.figures import ResidualFigures, stated_of
+from rigorvna.residual.model import ResidualModel
 from rigorvna.residual.stated import METHODS
 from rigorvna.residual.tabulated import TabulatedResult
-from rigorvna.uncertain import Array
-from rigorvna.uncertain.internal import covariance_of
+from rigorvna.uncertain import Array, as_uncertain
+from rigorvna.uncertain.internal import covariance_of, stated_covariance
+from rigorvna.uncertain.linear.groupings import MISFIT
 from rigorvna.uncertain.printing import Printout
 
 if TYPE_CHECKING:
@@ -36,12 +41,14 @@ if TYPE_CHECKING:
 
 TOO_LARGE = 1.5  # our choice: above this ratio of the two uncertainties, a budget is too large
 DB_PER_NEPER = 20 / np.log(10)
+ANY_PHASE = 180.0  # the uncertainty in degrees of a phase of which nothing is known
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SideBySide(TabulatedResult):
-    """The residual and the rigorous uncertainty of each magnitude, from `side_by_side`.
+    """Three uncertainties of each magnitude and phase, from `side_by_side`.
 
+    They are the rigorous one, that of the complex residual model, and that of the table of 2007.
     The arrays have the shape `(points, ports, ports)`.
 
     Attributes
@@ -59,9 +66,21 @@ class SideBySide(TabulatedResult):
     magnitude : ndarray
         The magnitudes, in those units.
     U_residual : ndarray
-        The expanded uncertainty of the residual budget, in those units, for k = 2.
+        The expanded uncertainty of the table of 2007, in those units, for k = 2.
     U_rigorous : ndarray
         The rigorous expanded uncertainty, in those units, for k = 2.
+    U_complex : ndarray
+        The expanded uncertainty of the complex residual model, in those units, for k = 2.
+    phase_deg : ndarray
+        The phases, in degrees.
+    U_phase_residual_deg : ndarray
+        The table of 2007 has no phase. This is the customary arcsin(U / |S|) of its U, in degrees.
+    U_phase_rigorous_deg : ndarray
+        The rigorous expanded uncertainty of the phase, for k = 2. No U of a phase is above 180.
+    U_phase_complex_deg : ndarray
+        The same for the complex residual model.
+    left_out : tuple of str
+        The keys for which the complex residual model has no figure, and counts nothing.
     flagged : ndarray
         True where the magnitude is too near to zero for a linear uncertainty.
     residual_variance : dict of ndarray
@@ -80,6 +99,12 @@ class SideBySide(TabulatedResult):
     magnitude: Array
     U_residual: Array
     U_rigorous: Array
+    U_complex: Array
+    phase_deg: Array
+    U_phase_residual_deg: Array
+    U_phase_rigorous_deg: Array
+    U_phase_complex_deg: Array
+    left_out: tuple[str, ...]
     flagged: Array
     residual_variance: dict[str, Array]
     rigorous_variance: dict[str, Array]
@@ -122,13 +147,21 @@ class SideBySide(TabulatedResult):
         """
         late_imports.write("tables", self, path)
 
-    def plot(self, parameter: str | None = None, *, ax: Axes | None = None) -> Axes:
-        """Draw both uncertainties of one parameter against frequency.
+    def plot(
+        self,
+        parameter: str | None = None,
+        *,
+        quantity: Literal["magnitude", "phase_deg"] = "magnitude",
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Draw the three uncertainties of one parameter against frequency.
 
         Parameters
         ----------
         parameter
             A name such as "S21". By default, the first parameter.
+        quantity
+            "magnitude" (the default) or "phase_deg".
         ax
             The axes to draw in. By default, pyplot makes a new figure.
 
@@ -137,25 +170,29 @@ class SideBySide(TabulatedResult):
         matplotlib.axes.Axes
             The axes that were drawn in.
         """
-        return cast("Axes", late_imports.plot(self, parameter or self.parameters[0], ax=ax))
+        name = parameter or self.parameters[0]
+        return cast("Axes", late_imports.plot(self, name, quantity=quantity, ax=ax))
 
     def _table(self) -> Printout:
-        arrays = (self.U_residual, self.U_rigorous, self.verdict, self.cause)
-        columns = (x.reshape(len(self.frequency), -1).T for x in arrays)
-        rows = []
-        for name, unit, residual, rigorous, verdict, cause in zip(
-            self.parameters, self.units, *columns, strict=True
-        ):
+        of_magnitude = self.U_residual, self.U_rigorous, self.U_complex
+        of_phase = self.U_phase_residual_deg, self.U_phase_rigorous_deg, self.U_phase_complex_deg
+        verdicts, causes, rows = self.verdict, self.cause, []
+        for k, (name, unit) in enumerate(zip(self.parameters, self.units, strict=True)):
+            i, j = divmod(k, self.magnitude.shape[1])
+            verdict, cause = verdicts[:, i, j], causes[:, i, j]
             if (defined := verdict != "no value").any():
-                medians = (f"{np.median(x[defined]):.3g}" for x in (residual, rigorous))
+                medians = [f"{np.median(x[defined, i, j]):.3g}" for x in of_magnitude + of_phase]
                 counts = (_count_text(cause[verdict == v]) for v in ("too small", "too large"))
-                rows.append([name, unit, *medians, *counts])
+                rows.append([name, unit, *medians[:2], *counts, medians[2]])
+                rows.append([f"{name} phase", "deg", *medians[3:5], "", "", medians[5]])
         header = ["parameter", "unit", "median U residual", "median U rigorous"]
-        method = METHODS[self.method]
+        header += ["points too small", "points too large", "median U complex"]
         prefix = f"{self.name}: " if self.name else ""
-        title = f"{prefix}{method} beside rigorous (k = 2), "
-        header += ["points too small", "points too large"]
-        return header, rows, title + span_text(self.frequency)
+        title = f"{prefix}{METHODS[self.method]} beside rigorous (k = 2), "
+        title += span_text(self.frequency)
+        if self.left_out:
+            title += f". The complex model has no {', '.join(self.left_out)}"
+        return header, rows, title
 
 
 def _count_text(causes: Array) -> str:
@@ -172,7 +209,7 @@ def side_by_side(
     ports: Sequence[int] | None = None,
     _covariance: Array | None = None,  # of the result, if it is at hand
 ) -> SideBySide:
-    """Compare the residual budget with the rigorous uncertainty of each parameter's magnitude.
+    """Set the rigorous uncertainty beside the complex residual model and the table of 2007.
 
     Parameters
     ----------
@@ -189,11 +226,13 @@ def side_by_side(
     Returns
     -------
     SideBySide
-        Both expanded uncertainties for k = 2, with a verdict and its cause.
+        The three expanded uncertainties of magnitude and phase, for k = 2. The verdict and its
+        cause compare the table's magnitude with the rigorous one.
 
     References
     ----------
     EURAMET/cg-12/v.01, "Guidelines on the Evaluation of Vector Network Analysers (VNA)", July 2007.
+    That edition is superseded.
 
     Examples
     --------
@@ -231,18 +270,26 @@ def side_by_side(
     reflection = np.eye(count, dtype=bool)
     defined = (reflection | (s != 0)) & ~evaluation.unmeasured
     scale = np.where(reflection, 1, DB_PER_NEPER / np.maximum(abs(s), SMALLEST)) * defined
-    radial, widest = _radial_and_major_variances(result, _covariance)
+    covariance = covariance_of(result.s) if _covariance is None else np.asarray(_covariance)
+    radial, tangential, widest = _polar_variances(s, covariance)
     flagged = abs(s) < NEAR * np.sqrt(widest)
     rigorous: dict[str, Array] = {}
     attributed = np.zeros((count, count), bool)
     if calibration is not None and ports is not None:
         rigorous, attributed = attribute_variance(result, calibration, ports)
     if rigorous:
+        if any(x.group == MISFIT for x in result.s.inputs()):
+            stated = _polar_variances(s, stated_covariance(result.s))[0]
+            rigorous[MISFIT] = np.maximum(radial - stated, 0)
         # What is left is negative if the device's recording shares errors with the standards'.
         rest = radial - sum(rigorous.values())
         rigorous["correlation"] += np.minimum(rest, 0)
         rigorous[OTHER] = np.maximum(rest, 0)
     residual = [_residual_variance_by_term(budget) for budget in budgets]
+    u_table = stack_parameters([budget.expanded for budget in budgets])
+    of_model = _complex_model_covariance(evaluation)
+    model_radial, model_tangential, _ = _polar_variances(s, of_model)
+    left_out = effects.keys_left_out(stated_of(figures), Figures(Instrument()))
     side = SideBySide(
         name=result.name,
         method=figures.method,
@@ -250,8 +297,14 @@ def side_by_side(
         parameters=tuple(parameter_names(result.labels)),
         units=tuple(budget.unit for budget in budgets),
         magnitude=stack_parameters([budget.magnitude for budget in budgets]),
-        U_residual=stack_parameters([budget.expanded for budget in budgets]),
+        U_residual=u_table,
         U_rigorous=K * scale * np.sqrt(radial),
+        U_complex=K * scale * np.sqrt(model_radial),
+        phase_deg=np.angle(s, deg=True) * defined,
+        U_phase_residual_deg=_phase_from_magnitude(u_table, s) * defined,
+        U_phase_rigorous_deg=_expanded_phase(tangential, s) * defined,
+        U_phase_complex_deg=_expanded_phase(model_tangential, s) * defined,
+        left_out=tuple(x for x in left_out if count > 1 or not effects.is_of_transmission(x)),
         flagged=flagged,
         residual_variance={t: stack_parameters([each[t] for each in residual]) for t in TERMS},
         rigorous_variance={term: variance * scale**2 for term, variance in rigorous.items()},
@@ -259,7 +312,7 @@ def side_by_side(
         _defined=defined,
         _attributed=attributed,
     )
-    if not radial.any():
+    if not widest.any():
         warn(
             "residual_budget",
             f"{result.name or 'the result'} has no uncertainty to set beside the residual budget",
@@ -273,15 +326,36 @@ def side_by_side(
     return side
 
 
-def _radial_and_major_variances(
-    result: SParameters, covariance: Array | None
-) -> tuple[Array, Array]:
-    """Return the variance of each magnitude, and that along the major axis of each ellipse.
+def _complex_model_covariance(evaluation: BudgetEvaluation) -> Array:
+    """Return the covariance that the method residual gives the same values, by the table alone."""
+    result = evaluation.result
+    values = np.where(evaluation.unmeasured, evaluation.s, result.s.value)
+    ports = tuple(port or 1 for port in evaluation.ports)
+    # Such an id serves within this one evaluation, from which no input escapes.
+    model = ResidualModel(evaluation.figures, result.frequency, ports, "side by side")
+    reading = Reading(SParameters(result.frequency, values), ports, ports, "")
+    waves = model.error_terms().waves(model.without_errors(values, reading), ports)
+    return covariance_of(as_uncertain(waves.s))
 
-    The second stands in for the first where the value is exactly zero.
+
+def _expanded_phase(tangential: Array, s: Array) -> Array:
+    """Return the expanded uncertainty of each phase in degrees, from the variance across it."""
+    angle = np.degrees(K * np.sqrt(tangential) / np.maximum(abs(s), SMALLEST))
+    return np.where(s == 0, ANY_PHASE, np.minimum(angle, ANY_PHASE))
+
+
+def _phase_from_magnitude(expanded: Array, s: Array) -> Array:
+    """Return the angle in degrees that a circle of each magnitude's uncertainty subtends."""
+    of_reflection = expanded / np.maximum(abs(s), SMALLEST)
+    ratio = np.where(np.eye(s.shape[1]), of_reflection, np.expm1(expanded / DB_PER_NEPER))
+    return np.where((ratio < 1) & (s != 0), np.degrees(np.arcsin(np.minimum(ratio, 1))), ANY_PHASE)
+
+
+def _polar_variances(s: Array, covariance: Array) -> tuple[Array, Array, Array]:
+    """Return the variances along each value, across it, and along its ellipse's major axis.
+
+    The last stands in for the first where the value is exactly zero.
     """
-    s = result.s.value
-    covariance = covariance_of(result.s) if covariance is None else np.asarray(covariance)
     if covariance.shape != (shape := (len(s), 2 * s[0].size, 2 * s[0].size)):
         raise RigorError(f"the covariance must have the shape {shape}, not {covariance.shape}")
     rr, ii, ri = (
@@ -291,7 +365,7 @@ def _radial_and_major_variances(
     mean, excess = (rr + ii) / 2, (rr - ii) / 2 + 1j * ri
     widest = mean + abs(excess)
     radial = np.where(s == 0, widest, mean + (excess * np.exp(-2j * np.angle(s))).real)
-    return np.maximum(radial, 0), np.maximum(widest, 0)
+    return np.maximum(radial, 0), np.maximum(rr + ii - radial, 0), np.maximum(widest, 0)
 
 
 def _residual_variance_by_term(budget: ResidualBudget) -> dict[str, Any]:

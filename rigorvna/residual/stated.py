@@ -3,11 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from rigorvna.errors import FigureError, nearest
+from rigorvna.network.correlation import Correlated
 from rigorvna.network.sweep import Banded, checked_figure, figure_at_frequencies
 from rigorvna.uncertain import Array
 from rigorvna.uncertain.record.sources import DIVISORS as LIMIT_DIVISORS
@@ -38,6 +39,9 @@ FIGURES: dict[str, tuple[float, str]] = {
 }
 LEAST_ISOLATION_DB = 10  # we assume that less is a mistake
 
+PortFigure: TypeAlias = Banded | dict[int, Banded]
+StoredRows: TypeAlias = list[dict[str, str | PortFigure]]
+
 
 class UserRow(NamedTuple):
     """A further row. It contributes `estimate` times the magnitude to the `power`."""
@@ -66,9 +70,26 @@ class StatedFigures:
     figures: dict[str, Banded | dict[int, Banded]]
     rows: tuple[UserRow, ...]
     doubts: tuple[DoubtfulBand, ...]
+    correlated: Correlated = None  # between frequencies, for the complex model
 
     def __contains__(self, key: str) -> bool:
         return key in self.figures
+
+
+def stated_as_data(stated: StatedFigures) -> dict[str, PortFigure | str | Correlated | StoredRows]:
+    """Return the figures as plain arguments of `ResidualFigures`, without the doubtful bands."""
+    rows: StoredRows = [
+        {
+            "name": row.name,
+            "estimate_db" if row.transmission else "estimate": row.estimate,
+            "distribution": row.distribution,
+            "power": row.power,
+            **({"k": row.divisor} if row.distribution == "normal" else {}),
+        }
+        for row in stated.rows
+    ]
+    figures = dict(sorted(stated.figures.items()))
+    return {"method": stated.method, "rows": rows, "correlated": stated.correlated, **figures}
 
 
 def figure_on_sweep(figure: Any, key: str, frequency: Array, port: int | None) -> Array:

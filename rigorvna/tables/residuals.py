@@ -16,7 +16,7 @@ _STYLE = (
 
 
 def encode_side_by_side(side: SideBySide) -> bytes:
-    """Encode the residual and the rigorous uncertainty as CSV.
+    """Encode the three uncertainties of each magnitude and phase as CSV.
 
     A transmission of exactly zero has no value in dB, and no row.
     """
@@ -29,6 +29,11 @@ def encode_side_by_side(side: SideBySide) -> bytes:
         "verdict": side.verdict,
         "cause": side.cause,
         "flagged": side.flagged,
+        "U_complex": side.U_complex,
+        "phase_deg": side.phase_deg,
+        "U_phase_residual_deg": side.U_phase_residual_deg,
+        "U_phase_rigorous_deg": side.U_phase_rigorous_deg,
+        "U_phase_complex_deg": side.U_phase_complex_deg,
     }
     ordered = {name: in_table_order(x, side.magnitude.shape[-1]) for name, x in columns.items()}
     keep = ordered["verdict"] != "no value"

@@ -68,6 +68,15 @@ def as_solr(lab, estimate=""):
     return lab.change('"solt"', '"solr"\nswitch_terms = "switch.s2p"')
 
 
+def as_residual(extra=""):
+    def cause(lab):
+        figures = f"directivity = 0.01\nsource_match = 0.01\nload_match = 0.01\n{extra}"
+        rest = lab.text[lab.text.index("[certificate]") :]
+        lab.text = f'[calibration]\nmethod = "residual"\n[residual]\n{figures}\n{rest}'
+
+    return cause
+
+
 def a_short_series_of_drift(lab):
     vna = rv.SimulatedVNA(F, 1, instrument=rv.Instrument(noise={"floor": 1e-4}), seed=1)
     rv.characterise_drift(vna.sweeps(-1, [1], 12), times=range(0, 720, 60)).write(
@@ -190,6 +199,8 @@ CAUSES = {
         '[[standard]]\nname = "load"\nraw = "load.s2p"', ""
     ),
     "effect_left_out": edit("vna.toml", "[crosstalk]\ntransmission = 0", ""),
+    "figure_left_out": as_residual(),
+    "figures_doubtful": as_residual('doubtful = [[0, 9e9, "irregular"]]'),
     "exact_standard": edit("kit.toml", "u_magnitude = 0.001", ""),
     "figures_too_small": a_short_series_of_drift,
     "roundness_unknown": a_slide_in_three_positions,

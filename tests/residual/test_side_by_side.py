@@ -174,7 +174,7 @@ def test_the_real_coaxial_calibration(shared):
     assert ratio.min() > 1 and np.median(ratio) < 1.005
     ax = side.plot(ax=Figure().subplots())
     assert ax.lines[1].get_ydata() == pytest.approx(2 * abs(dut["S11"]).u)
-    assert "directivity" in ax.get_legend().get_texts()[2].get_text()
+    assert "directivity" in ax.get_legend().get_texts()[3].get_text()
 
     # cg-12 has no row for transmission tracking, which the thru's definition dominates.
     thru = side_by_side(FIGURES, calibration.correct(raw("thru")), calibration)

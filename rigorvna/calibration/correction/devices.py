@@ -134,6 +134,8 @@ def _correct_connection(
 def _check_recording(solution: Solution, reading: Reading) -> list[CheckResult]:
     """Check a device's recording, and return the checks that have not passed."""
     rows = recordings.check_wander(reading, enlarge=solution.enlarge)
+    if not solution.method.takes_standards:
+        return rows + recordings.check_corrected_data(reading)
     if not solution.second_tier:
         rows += recordings.check_is_raw(reading)
     if not solution.errors.is_ideal():
@@ -164,7 +166,7 @@ def _doubts_from_set_up(
     single = any(len(x.sweeps) == 1 and is_exact(x.recording.s) for x in readings)
     crosstalk = solution.method.feels_crosstalk(len(ports))
     named = omissions.effects_left_out(solution.doubts)
-    own = figures.omissions(ports, noise=single, crosstalk=crosstalk)
+    own = solution.effects_left_out(ports, noise=single)
     missing = [x for x in named if crosstalk or omissions.effect_of(x) != "crosstalk"]
     doubts = omissions.doubt_of_effects(list(dict.fromkeys(missing + own)))
     if set(own) - set(named):  # they did not matter for the standards

@@ -1,5 +1,7 @@
 """Calibrations and results as the plain data that a tape can hold, and back."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,6 +22,9 @@ from rigorvna.network.origin import Origin, origin_of, with_origin
 from rigorvna.network.sparameters import SParameters, as_sparameters
 from rigorvna.network.sweep import Band, checked_sweep
 from rigorvna.notices.record import all_from_stored, as_stored
+from rigorvna.residual.figures import ResidualFigures, stated_of
+from rigorvna.residual.method import ResidualSolution
+from rigorvna.residual.stated import stated_as_data
 from rigorvna.uncertain import Array, Uncertain
 from rigorvna.uncertain.internal import skip_linearity_test
 
@@ -38,6 +43,9 @@ def calibration_to_data(calibration: Calibration) -> dict[str, Any]:
     solution = solution_of(calibration)
     model, influences = solution.model, solution.model.influences
     instrument = influences.figures.instrument
+    own = {}
+    if isinstance(solution, ResidualSolution):
+        own["residual"] = stated_as_data(solution.stated)
     return {
         "method": solution.method.name,
         "z0": solution.z0,
@@ -68,6 +76,7 @@ def calibration_to_data(calibration: Calibration) -> dict[str, Any]:
         "switch_free": solution.switch_free,
         "doubts": [as_stored(doubt) for doubt in solution.doubts],
         "verification": solution.verification,
+        **own,
     }
 
 
@@ -83,7 +92,10 @@ def calibration_from_data(data: dict[str, Any]) -> Calibration:
     figures = Figures(Instrument(**data["instrument"]))
     influences = Influences(figures, sweep, data["scope"], data["start"], frozenset(data["flush"]))
     method = all_methods()[data["method"]].method
-    solution = (method.solution or Solution)(
+    make: Callable[..., Solution] = method.solution or Solution
+    if make is ResidualSolution:
+        make = partial(make, stated=stated_of(ResidualFigures(**data["residual"])))
+    solution = make(
         method=method,
         errors=ErrorModel(frequency, ports, *data["terms"]),
         model=MeasurementModel(

@@ -26,6 +26,7 @@ class Maker(NamedTuple):
     more: str = ""  # the start of a line that continues the list
     ports: str = ""  # a comment with the analyser's ports; the group has one digit for each
     corrected: str = ""  # in a comment that says that the correction was on
+    uncorrected: str = ""  # in a comment that says that it was off
     second_trace: str = ""  # a comment that marks an .s1p which may have two further columns
     knows_modes: bool = False  # whether its modes refer to twice and half the option line's R
 
@@ -47,6 +48,7 @@ MAKERS = {
         ordered=False,
         more=rf"{_S}:",
         corrected=r"\bS\w{2,6}:\w+\(ON\)",
+        uncorrected=r"\bS\w{2,6}:(?:NONE\(|\w+\(OFF\))",
     ),
     # ! freq[Hz] re:S22 im:S22 re:S12 im:S12 ...
     "Rohde & Schwarz ZNB, ZNL and ZND": Maker(
@@ -69,6 +71,7 @@ MAKERS = {
         more=r"s\d\d[a-z]+\b",
         ports=rf"portselection:{_GAP}*port_([1-9]+)$",
         corrected=r"^corrected\.data$",
+        uncorrected=r"^raw\.data$",
     ),
     # ! Ref Plane: 0.000 mm
     "PicoVNA": Maker(second_trace=rf"ref{_GAP}+plane:"),
@@ -116,16 +119,28 @@ def may_have_second_trace(comments: Sequence[str]) -> bool:
 
 def correction(comments: Sequence[str]) -> str:
     """Return the comment that says that the analyser's correction was on, or ""."""
+    return _comment_on_correction(comments, on=True)
+
+
+def lack_of_correction(comments: Sequence[str]) -> str:
+    """Return the comment that says that the correction was off for some trace, or ""."""
+    return _comment_on_correction(comments, on=False)
+
+
+def _comment_on_correction(comments: Sequence[str], *, on: bool) -> str:
+    """Return the first comment that says that the correction was on, or else off, or ""."""
     listing = False
     for line in comments:
         starts = bool(re.match(r"(?i)correction *:", line))
         listing = starts or (listing and bool(_STATE.match(line)))
         states = _STATE.findall(line) if listing else []
-        if starts and not states and re.match(r"(?i)on\b", line.partition(":")[2].strip()):
+        word = line.partition(":")[2].strip()
+        if starts and not states and re.match(r"(?i)on\b" if on else r"(?i)off\b", word):
             return line
-        if not all(map(_OFF.match, states)):
+        if any(bool(_OFF.match(state)) != on for state in states):
             return line
-    found = _first_match([maker.corrected for maker in MAKERS.values()], comments)
+    patterns = [maker.corrected if on else maker.uncorrected for maker in MAKERS.values()]
+    found = _first_match(patterns, comments)
     return found.string if found else ""
 
 

@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 from datetime import datetime, timedelta, timezone
 
-from rigorvna.formats.text.analysers import correction
+from rigorvna.formats.text.analysers import correction, lack_of_correction
 from rigorvna.formats.text.cells import without_lookalikes
 from rigorvna.formats.text.table import Table
 
@@ -44,7 +44,9 @@ def with_remarks(table: Table, text: str) -> Table:
     times = (_parse_time(line) for line in lines if _DATED.match(line))
     corrected = RESULT if RESULT in lines else correction(lines)
     recorded = next((t for t in times if t is not None), None)
-    return replace(table, origin=table.origin._replace(corrected=corrected, recorded=recorded))
+    uncorrected = "" if RESULT in lines else lack_of_correction(lines)
+    origin = table.origin._replace(corrected=corrected, uncorrected=uncorrected, recorded=recorded)
+    return replace(table, origin=origin)
 
 
 def _parse_time(line: str) -> float | None:

@@ -23,7 +23,7 @@ from rigorvna.jobs.read.job import Device
 from rigorvna.network.sparameters import SParameters
 from rigorvna.network.sweep import frequencies_in_band
 from rigorvna.notices import Notice, distinct, issue as issue_notice, warn, watching
-from rigorvna.notices.codes import UNVERIFIED
+from rigorvna.notices.codes import FIGURE_LEFT_OUT, UNVERIFIED
 from rigorvna.notices.record import only_doubts
 from rigorvna.tables import conformity
 from rigorvna.tables.request import Request
@@ -217,7 +217,9 @@ class Certifier:
         """Say which effects the uncertainty counts, and why it does not count the others."""
         omitted = omissions.effects_left_out(doubts)
         repeated = {"noise"} if len(device.connections[0].files) > 1 else set()
-        counted, negligible = ["The standards"], []
+        omitted += dict.fromkeys(n for x in doubts if x.code == FIGURE_LEFT_OUT for n in x.subjects)
+        first = "The standards" if self.method.takes_standards else "The stated residual errors"
+        counted, negligible = [first], []
         exact = {name for x in doubts if x.code == EXACT and not x.source for name in x.subjects}
         for file in dict.fromkeys(device.fixtures.given):
             (omitted if file.name in exact else counted).append(

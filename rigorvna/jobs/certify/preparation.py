@@ -9,7 +9,6 @@ from rigorvna.calibration.result import Calibration, solution_of
 from rigorvna.certificate import pdf
 from rigorvna.certificate.order import Order, check_order
 from rigorvna.certificate.text import writable
-from rigorvna.instrument.figures import EFFECTS
 from rigorvna.jobs.certify.certifier import Certifier
 from rigorvna.jobs.folder import outputs
 from rigorvna.jobs.folder.issued import Issue
@@ -58,7 +57,7 @@ def prepare_certifier(
         facts={name: writable(text) for name, text in facts.items()},
         doubts=doubts,
         method=solution.method,
-        effects=frozenset(filter(solution.model.influences.figures.has, EFFECTS)),
+        effects=frozenset(solution.counted_effects()),
         verification=writable(" ".join(solution.verification)),
         ports=calibration.ports,
         numbering=solution.numbering or Numbering(),

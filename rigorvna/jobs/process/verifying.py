@@ -60,7 +60,9 @@ def verify_calibration(job: Job, setup: Setup) -> Setup:
         if cause := _why_it_proves_nothing(device, setup, result, reference, found):
             warn("comparison", f"'{device.name}' does not verify the calibration: {cause}")
         else:
-            own, joined = device.connections[0].ports or calibration.ports, solution.joins_ports
+            own = device.connections[0].ports or calibration.ports
+            # No check of a thru ties together the ports of the analyser's own calibration.
+            joined = solution.joins_ports and solution.method.takes_standards
             ports = verification.verified_ports(
                 own, calibration.ports, joined=joined, doubts=doubts
             )

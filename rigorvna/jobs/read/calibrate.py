@@ -17,6 +17,7 @@ from rigorvna.errors import FileError, RigorError
 from rigorvna.formats import files
 from rigorvna.formats.archive.archive import read_archive
 from rigorvna.instrument.figures import Figures, Instrument
+from rigorvna.jobs.read.corrected import calibrate_from_figures
 from rigorvna.jobs.read.fixtures import LoadedFixtures
 from rigorvna.jobs.read.job import Job, RawFiles, connections
 from rigorvna.jobs.read.power_and_phase import apply_power_and_phase
@@ -36,7 +37,7 @@ class Setup:
 
     calibration: Calibration
     files: list[Path]
-    kit: Kit | None = None  # None for a stored calibration
+    kit: Kit | None = None  # None for a stored calibration, and for the method residual
     standards: list[tuple[str, RawFiles]] = field(default_factory=list)
     origin: dict[str, Any] | None = None  # the provenance of a stored calibration
     fixtures: LoadedFixtures = field(default_factory=dict)  # of all DUTs
@@ -62,6 +63,8 @@ def calibrate(job: Job) -> Setup:
         if key not in _COMMON + keys:
             section.fail(key, f"the method {name} does not use this key")
     band = section.band()
+    if not methods[name].method.takes_standards:
+        return _set_up_without_standards(job, section)
     kit_name = section.text("kit")
     with section.locate_errors("kit"):
         kit_path = kits.kit_path(kit_name, job.path.parent)
@@ -111,6 +114,16 @@ def add_to_calibration(setup: Setup, raised: Iterable[Notice]) -> Setup:
     doubts = [*solution_of(setup.calibration).doubts, *only_doubts(raised)]
     doubts = [without_folders(doubt, setup.files) for doubt in doubts]
     return replace(setup, calibration=with_solution(setup.calibration, doubts=distinct(doubts)))
+
+
+def _set_up_without_standards(job: Job, section: Section) -> Setup:
+    """Read the instrument and the residual figures, for DUTs that are corrected already."""
+    used: list[Path] = []
+    with watching() as of_instrument:
+        instrument = _read_instrument(section, used)
+    calibration = calibrate_from_figures(job, section, instrument)
+    calibration = with_solution(calibration, band=section.band())
+    return add_to_calibration(Setup(calibration, used), of_instrument)
 
 
 def _load_stored_calibration(job: Job, section: Section) -> Setup:

@@ -42,7 +42,8 @@ def certificate_facts(job: Job, setup: Setup) -> dict[str, str]:
     """Return those facts of the calibration that a certificate prints."""
     known = calibration_facts(job, setup)
     chosen = {"Method": f"Vector network analyser, calibrated by: {known['Method']}"}
-    for name in ("Analyser", "Kit"):
+    takes_kit = solution_of(setup.calibration).method.takes_standards
+    for name in ("Analyser", "Kit") if takes_kit else ("Analyser",):
         serial = known.get(f"{name}'s serial", "not stated")
         chosen[name] = known.get(name, "not stated")
         if serial != "not stated":
@@ -76,6 +77,8 @@ def _facts(job: Job, setup: Setup) -> Iterator[tuple[str, str]]:
         where = bands_text(solution.sweep, dropped)
         yield "No result", f"{dropped.sum()} singular point(s): {where}"
     plane = "Where the definitions of the standards apply"
+    if not solution.method.takes_standards:
+        plane = "That of the analyser's own calibration"
     if solution.method.uses_lines:
         plane = _reference_plane_text(table) if table else "As chosen for the stored calibration"
     yield "Reference impedance", reference_impedance(setup)
