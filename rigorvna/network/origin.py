@@ -26,6 +26,7 @@ class Origin(NamedTuple):
     foreign: tuple[tuple[int, int, str], ...] = ()
     # Of a result: the analyser's port at each of its ports, for each way round that it was on.
     placements: tuple[tuple[int, ...], ...] = ()
+    uncorrected: str = ""  # the words of its file that say that a trace is raw
 
 
 _UNKNOWN = Origin()
