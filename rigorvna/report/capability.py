@@ -177,7 +177,8 @@ def _rounded_up(u: float, flagged: bool = False) -> str:
 
 def _set_up_blocks(survey: Survey) -> Iterator[Block]:
     """Yield what a calibration knows of its set-up, without the job that made it."""
-    figures = solution_of(survey.calibration).model.influences.figures
+    solution = solution_of(survey.calibration)
+    figures = solution.model.influences.figures
     yield Heading("Calibration")
     yield Facts(
         [
@@ -187,4 +188,4 @@ def _set_up_blocks(survey: Survey) -> Iterator[Block]:
             ("Nominal impedance", f"{survey.calibration.z0:g} Ω"),
         ]
     )
-    yield from method.instrument_blocks(figures)
+    yield from method.instrument_blocks(figures, solution.counted_effects())
