@@ -230,7 +230,7 @@ class _Surveyor:
             )
             for number, points in enumerate(bands)
         ]
-        return Entry(name, level, quantity, largest, rows, [flagged[x].any() for x in bands])
+        return Entry(name, level, quantity, largest, rows, [bool(flagged[x].any()) for x in bands])
 
 
 def _largest_group(groups: Array, shares: Array) -> str:
