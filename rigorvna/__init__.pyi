@@ -26,6 +26,7 @@ from .checks.verdicts import CheckResult as CheckResult
 from .comparison.key_comparison import compare as compare
 from .comparison.verification import verify as verify
 from .definitions.instruments import load_instrument as load_instrument
+from .definitions.kit_from import kit_from as kit_from
 from .definitions.kits import load_kit as load_kit
 from .errors import (
     CalibrationError as CalibrationError,

@@ -53,6 +53,8 @@ RETURNED = {
     "uncertain.array": "Input Uncertain",
     "uncertain.budget": "Budget",
     "uncertain.coverage": "Ellipse",
+    "uncertain.linear.budget_rows": "BudgetInput",
+    "uncertain.tiers": "Tier",
     "uncertain.trials": "MonteCarlo",
 }
 

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import datetime as dt
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypedDict, Unpack
+from typing import Any, TypedDict, TypeVar, Unpack
 
 from rigorvna.calibration.correction import devices, prediction, subset
 from rigorvna.calibration.correction.fixtures import parse_fixtures
@@ -14,7 +15,7 @@ from rigorvna.checks.verdicts import CheckResult
 from rigorvna.errors import CalibrationError
 from rigorvna.instrument.measurement import Definition, Measurement, Recording, Time, as_measurement
 from rigorvna.network.absolute import AbsoluteWaves
-from rigorvna.network.doubts import doubts_of, with_doubts
+from rigorvna.network.doubts import doubts_of
 from rigorvna.network.sparameters import SParameters, SParametersLike
 from rigorvna.network.sweep import (
     Band,
@@ -24,10 +25,15 @@ from rigorvna.network.sweep import (
     nearest_points,
     span_text,
 )
+from rigorvna.network.tiers import with_tier
 from rigorvna.notices import Notice, warn, watching
 from rigorvna.notices.record import overlaps, without_unverified
 from rigorvna.uncertain import Array, Uncertain
 from rigorvna.uncertain.internal import skip_linearity_test
+from rigorvna.uncertain.record.marks import KitFacts
+from rigorvna.uncertain.tiers import Tier, chain_of
+
+_Found = TypeVar("_Found")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,7 +71,7 @@ class Calibration:
     @property
     def terms(self) -> ErrorTerms:
         """The error terms, for raw data from which any switch terms have been removed."""
-        return ErrorTerms(self._solution.errors, self._solution.doubts)
+        return ErrorTerms(self._solution.errors, self._solution.doubts, self._solution.tier())
 
     @property
     def frequency(self) -> Array:
@@ -93,6 +99,11 @@ class Calibration:
         return without_unverified(self._solution.doubts)
 
     @property
+    def tiers(self) -> list[Tier]:
+        """The chain of calibrations that ends with this one, with the first tier first."""
+        return list(chain_of([self._solution.tier()]).values())
+
+    @property
     def consistency(self) -> Array | None:
         """The relative error of the redundant equations at each point, for SOLT and TRL."""
         return self._solution.findings.consistency
@@ -105,21 +116,20 @@ class Calibration:
     @property
     def propagation_constant(self) -> Uncertain | None:
         """The propagation constant of the lines in 1/m, or None if the method found none."""
-        return with_doubts(self._solution.findings.propagation_constant, self._solution.doubts)
+        return self._as_result(self._solution.findings.propagation_constant)
 
     @property
     def effective_permittivity(self) -> Uncertain | None:
         """The effective permittivity of the lines, or None if the method found none."""
-        return with_doubts(self._solution.findings.effective_permittivity, self._solution.doubts)
+        return self._as_result(self._solution.findings.effective_permittivity)
 
     @property
     def standards(self) -> dict[str, SParameters]:
         """The standards that `general`, `lrm` or `lrrm` has solved for, by name."""
         found = self._solution.findings.standards or {}
         return {
-            name: with_doubts(
-                SParameters(self.frequency, skip_linearity_test(s), z0=self.z0, name=name),
-                self._solution.doubts,
+            name: self._as_result(
+                SParameters(self.frequency, skip_linearity_test(s), z0=self.z0, name=name)
             )
             for name, s in found.items()
         }
@@ -403,7 +413,11 @@ class Calibration:
         waves = waves if points is None else subset.select_points(waves, points)
         span = [(waves.frequency[0], waves.frequency[-1])]
         doubts = [x for x in (*self._solution.doubts, *of_recording) if overlaps(x, span)]
-        return with_doubts(waves, [*doubts, *raised])
+        return with_tier(waves, self._solution.tier(), [*doubts, *raised])
+
+    def _as_result(self, found: _Found) -> _Found:
+        """Return what the calibration has found, with its doubts and as a result of its tier."""
+        return with_tier(found, self._solution.tier(), self._solution.doubts)
 
     def _note_misfits(self, checks: Sequence[CheckResult]) -> None:
         """Say where a device's checks have enlarged its uncertainty. A job lists the checks."""
@@ -432,6 +446,8 @@ class _Changes(TypedDict, total=False):
     verification: tuple[str, ...]
     scale: Uncertain
     band: Band | None
+    kits: tuple[KitFacts, ...]
+    date: dt.date | None
 
 
 def with_solution(calibration: Calibration, **changes: Unpack[_Changes]) -> Calibration:

@@ -1,5 +1,6 @@
 """A solved calibration at work: from a device's recording to its S-parameters or waves."""
 
+import datetime as dt
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -14,7 +15,7 @@ from rigorvna.calibration.recordings.validation import (
     check_recording,
     warn_of_exchanged_ports,
 )
-from rigorvna.checks.verdicts import CheckResult, make_check_result
+from rigorvna.checks.verdicts import CheckResult, make_check_result, worst_verdict
 from rigorvna.errors import CalibrationError
 from rigorvna.instrument.figures import EFFECTS
 from rigorvna.instrument.measurement import Measurement, Reading
@@ -23,9 +24,12 @@ from rigorvna.network.absolute import AbsoluteWaves
 from rigorvna.network.combination import NOT_MEASURED
 from rigorvna.network.origin import origin_of
 from rigorvna.network.sweep import Band
+from rigorvna.network.tiers import with_own_doubts
 from rigorvna.network.waves import PortTwoPort, Waves
 from rigorvna.notices import Notice
-from rigorvna.uncertain import Array, Numbers, Uncertain, quantity
+from rigorvna.uncertain import Array, Numbers, Uncertain, digest, quantity
+from rigorvna.uncertain.record.marks import KitFacts, TierMark
+from rigorvna.uncertain.tiers import join_tiers
 
 _NOT_STORED = "it was stored without checks: calibrate again from its recordings to have them"
 
@@ -87,6 +91,9 @@ class Solution:
     switch_free: bool | None = None  # whether its thrus were raw waves; None in older archives
     doubts: tuple[Notice, ...] = ()
     verification: tuple[str, ...] = ()  # how it was verified, in the words of a certificate
+    kits: tuple[KitFacts, ...] = ()  # from which its standards are
+    date: dt.date | None = None  # on which it was made, if that is stated beside any times
+    earlier: tuple[TierMark, ...] = ()  # the tiers that made its definitions or its recordings
 
     @property
     def sweep(self) -> Array:
@@ -126,6 +133,20 @@ class Solution:
             "calibration", "redundancy", "not checked", self.errors.frequency, None, message
         )
         return [*self.checks, row] if self.checked else [row._replace(message=_NOT_STORED)]
+
+    def tier(self, checks: Sequence[CheckResult] = (), others: Sequence[TierMark] = ()) -> TierMark:
+        """Return the mark of a result, which may have `checks` and earlier tiers of its own."""
+        influences, rows = self.model.influences, self.verdicts()
+        if self.verification:
+            rows = [row for row in rows if row.verdict != "not checked"]
+        verdict = worst_verdict(rows) if rows else "passed"
+        if found := [row for row in checks if row.verdict in ("failed", "enlarged")]:
+            verdict = worst_verdict([*rows, *found])
+        date = self.date or influences.first_day
+        id = digest(influences.scope, self.method.name, str(date), *(x.title for x in self.kits))
+        earlier = join_tiers([*self.earlier, *others])
+        mark = TierMark(id, self.method.name, self.kits, date, verdict, (), earlier)
+        return with_own_doubts(mark, self.doubts)
 
     def place_device(self, measurement: Measurement) -> tuple[tuple[int, ...] | None, Numbering]:
         """Return the ports that a measurement or its file names, and how they are numbered."""

@@ -21,9 +21,12 @@ from rigorvna.errors import UndecidedSignError
 from rigorvna.instrument.misfit import Misfit, Probe
 from rigorvna.network.origin import origin_of
 from rigorvna.network.sweep import Band
+from rigorvna.network.tiers import tiers_of
 from rigorvna.notices import Notice, collecting, distinct, issue, silenced, watching
 from rigorvna.notices.record import only_doubts, overlaps, without_unverified
-from rigorvna.standards.models import inherited_doubts
+from rigorvna.standards.base import Standard
+from rigorvna.standards.dates import doubts_of_expiry
+from rigorvna.standards.models import date_of_use, inherited_doubts, kit_of
 from rigorvna.uncertain import Array, digest, value_of
 
 REWEIGHTINGS = 2  # rounds in which a misfit changes the weights; our choice
@@ -95,6 +98,10 @@ def solve_and_check(measured: MeasuredStandards, method: Method, solve: Solver) 
     rows = [*_check_recordings(measured, solved.errors), *rows, *solved.checks]
     issue(*doubts_of_checks(rows, enlarge=measured.enlarge))
     doubts = _carried_doubts(measured, solved.errors)
+    standards = _standards_of(measured)
+    _warn_of_expiry(standards, measured)
+    recorded = [c.reading.recording for c in measured.connections]
+    defining = [vars(x) for x in standards if x not in measured.unknown]
     unverified = verification.unverified_ports(measured)
     doubts += [verification.unverified_doubt(unverified)] if unverified else []
     spare = len(unverified) < len(measured.ports)
@@ -128,8 +135,24 @@ def solve_and_check(measured: MeasuredStandards, method: Method, solve: Solver) 
         switch_free=switch_free,
         doubts=distinct(doubts),
         verification=(verification.BY_SPARE_REFLECTION,) if spare else (),
+        kits=tuple(dict.fromkeys(filter(None, map(kit_of, standards)))),
+        date=max(filter(None, map(date_of_use, standards)), default=None),
+        earlier=tiers_of(defining, recorded),
     )
     return Calibration(solution)
+
+
+def _standards_of(measured: MeasuredStandards) -> list[Standard]:
+    """Return each standard that was connected, once."""
+    both = (x for c in measured.connections for x in (c.standard, c.through))
+    return list(dict.fromkeys(x for x in both if x))
+
+
+def _warn_of_expiry(standards: Sequence[Standard], measured: MeasuredStandards) -> None:
+    """Warn of each kit that is used after the last day on which it is valid."""
+    recorded = measured.model.influences.first_day
+    uses = dict.fromkeys((kit, date_of_use(x) or recorded) for x in standards if (kit := kit_of(x)))
+    issue(*(doubt for use in uses for doubt in doubts_of_expiry(*use)))
 
 
 def _review(
@@ -197,13 +220,12 @@ def _band_of_recordings(measured: MeasuredStandards) -> Band | None:
 def _carried_doubts(measured: MeasuredStandards, errors: ErrorModel) -> list[Notice]:
     """Return the doubts that came with the standards and the recordings."""
     sweep = [(measured.frequency[0], measured.frequency[-1])]
-    doubts, standards = list(measured.carried), []
+    doubts = list(measured.carried)
     for c in measured.connections:
-        standards += [c.standard, c.through] if c.through else [c.standard]
         for reading in c.positions or [c.reading]:
             used = errors.used_traces(reading.ports)
             doubts += recordings.doubts_of_recording(reading.recording, reading.index, used)
-    for standard in dict.fromkeys(standards):
+    for standard in _standards_of(measured):
         earlier = [] if standard in measured.unknown else inherited_doubts(standard)
         # Nothing has warned of these in this program, perhaps.
         issue(*(x for x in without_unverified(earlier) if overlaps(x, sweep)))

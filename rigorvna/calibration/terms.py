@@ -6,10 +6,12 @@ from dataclasses import dataclass
 
 from rigorvna.calibration.error_model import ErrorModel
 from rigorvna.errors import CalibrationError
-from rigorvna.network.doubts import doubts_passed_on, with_doubts
+from rigorvna.network.doubts import doubts_passed_on
 from rigorvna.network.sparameters import NetworkLike, SParameters
+from rigorvna.network.tiers import with_tier
 from rigorvna.notices import Notice
 from rigorvna.uncertain import Array, Numbers, Uncertain, as_number, as_uncertain
+from rigorvna.uncertain.record.marks import TierMark
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,6 +34,7 @@ class ErrorTerms:
 
     _model: ErrorModel
     _doubts: tuple[Notice, ...] = ()
+    _tier: TierMark | None = None
 
     @property
     def frequency(self) -> Array:
@@ -155,7 +158,7 @@ class ErrorTerms:
         Uncertain
             A matrix at each frequency, with the forward term in the place of S21.
         """
-        return with_doubts(as_uncertain(self._model.switch_terms()), self._doubts)
+        return with_tier(as_uncertain(self._model.switch_terms()), self._tier, self._doubts)
 
     def eight_term(self) -> ErrorTerms:
         """Return the terms for raw data from which `switch_terms()` have been removed.
@@ -165,7 +168,7 @@ class ErrorTerms:
         ErrorTerms
             The 8-term model, in which each load match is its port's source match.
         """
-        return ErrorTerms(self._model.eight_term(), self._doubts)
+        return ErrorTerms(self._model.eight_term(), self._doubts, self._tier)
 
     def twelve_term(self, switch_terms: SParameters | NetworkLike | Numbers) -> ErrorTerms:
         """Return the terms for raw data that still has these switch terms.
@@ -186,7 +189,7 @@ class ErrorTerms:
         """
         switch = as_number(getattr(switch_terms, "s", switch_terms))
         doubts = (*self._doubts, *doubts_passed_on(switch))
-        return ErrorTerms(self._model.twelve_term(switch), doubts)
+        return ErrorTerms(self._model.twelve_term(switch), doubts, self._tier)
 
     def _term(self, matrix: Numbers, receiver: int | None, source: int | None) -> Uncertain:
         """Return one element of a matrix of terms, with the calibration's doubts."""
@@ -194,7 +197,7 @@ class ErrorTerms:
         if not self._model.has_path(i, j):
             between = f"of port {receiver}" if i == j else f"from port {source} to {receiver}"
             raise CalibrationError(f"this calibration did not determine the terms {between}")
-        return with_doubts(as_uncertain(matrix[:, i, j]), self._doubts)
+        return with_tier(as_uncertain(matrix[:, i, j]), self._tier, self._doubts)
 
     def _term_between_ports(self, matrix: Numbers, receiver: int, source: int) -> Uncertain:
         """Return a term of the path between two different ports."""

@@ -21,6 +21,7 @@ from rigorvna.tables.quantities import QUANTITIES
 from rigorvna.tables.rounding import MINUS
 from rigorvna.tables.statement import Statement, parameter_places
 from rigorvna.uncertain import Array
+from rigorvna.uncertain.record.marks import KitFacts
 
 Facts: TypeAlias = list[tuple[str, str]]
 TITLE = "Calibration certificate"
@@ -51,6 +52,7 @@ class Certificate:
     method: Mapping[str, str]  # what was measured with what
     standing: Standing
     statement: Statement
+    kits: tuple[KitFacts, ...] = ()  # of the calibration, which `method` gives in words
 
     @property
     def draft(self) -> list[str]:

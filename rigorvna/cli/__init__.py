@@ -47,6 +47,7 @@ app.command()(cmc.cmc)
 app.command()(convert.convert)
 app.command()(compare.compare)
 app.command()(kits.kits)
+app.command()(kits.kit_from)
 characterise.app.command()(ripple.ripple)
 app.add_typer(characterise.app, name="characterise")
 

@@ -1,8 +1,8 @@
-"""`rigorvna kits`."""
+"""`rigorvna kits` and `rigorvna kit-from`."""
 
 import textwrap
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal, cast
 
 import typer
 
@@ -29,3 +29,27 @@ def kits(
             terminal.say(f"{key}: {', '.join(kit)}")
             terminal.say(textwrap.indent(textwrap.fill(kit.description, 76), "    "))
         terminal.say('\nUse one as kit = "NAME" in a job, or copy it with: rigorvna kits NAME')
+
+
+def kit_from(
+    archive: Annotated[Path, typer.Argument(help="An archive, such as results/results.h5.")],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The kit to write.")] = Path("kit.toml"),
+    name: Annotated[
+        str | None, typer.Option(help="The kit's name. The default is the job's title.")
+    ] = None,
+    serial: Annotated[str, typer.Option(help="The kit's serial number.")] = "",
+    valid_until: Annotated[
+        str | None, typer.Option(metavar="DATE", help="The last day on which it may be used.")
+    ] = None,
+    thru: Annotated[
+        str | None,
+        typer.Option(metavar="KIND", help="Add a thru: flush for SOLT, or unknown for SOLR."),
+    ] = None,
+) -> None:
+    """Write a kit of an archive's DUTs, which pins the archive's checksum."""
+    from rigorvna.definitions.kit_from import kit_from as write_kit
+
+    with terminal.reporting():
+        kind = cast(Literal["flush", "unknown"] | None, thru)  # which is checked there
+        path = write_kit(archive, out, name=name, serial=serial, valid_until=valid_until, thru=kind)
+        terminal.say(f"Wrote {path}. It needs {archive}, so keep the two together.")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime as dt
 from collections.abc import Sequence
 from dataclasses import MISSING, fields
 from os import PathLike
@@ -10,6 +11,7 @@ from typing import Any, cast
 
 from rigorvna.definitions import quantities
 from rigorvna.definitions.makers import reading
+from rigorvna.definitions.pinned import check_pinned_files
 from rigorvna.definitions.quantities import (
     SharedQuantities,
     correlated_coefficients,
@@ -25,11 +27,14 @@ from rigorvna.notices import Notice, collecting, distinct, issue, warn, watching
 from rigorvna.notices.record import all_from_stored, only_doubts
 from rigorvna.standards.base import Z0, Kit, Range, Standard, checked_in_range
 from rigorvna.standards.data import DataStandard
+from rigorvna.standards.dates import checked_date
 from rigorvna.standards.estimates import Line, Reflect, SlidingLoad, UnknownThru
 from rigorvna.standards.impedance import Impedance
+from rigorvna.standards.models import put_in_kit
 from rigorvna.standards.physical import Airline, OffsetShort, WaveguideLine, WaveguideShort
 from rigorvna.standards.polynomial import Load, Open, Short, Thru
 from rigorvna.uncertain import Number, digest, value_of
+from rigorvna.uncertain.record.marks import KitFacts
 
 TYPES: dict[str, type[Standard]] = {
     "open": Open,
@@ -49,7 +54,7 @@ TYPES: dict[str, type[Standard]] = {
 }
 # Their budgets name each dimension, since those are what a laboratory can measure better.
 _BY_DIMENSION = (Airline, OffsetShort, WaveguideLine, WaveguideShort)
-NOT_KEYS = ("name", "z0", "id", "data", "_stated")
+NOT_KEYS = ("name", "z0", "id", "data", "_stated", "_used", "_kit")
 _UNITS = {"u_phase_deg": "deg", "phase_deviation_deg": "deg", "return_loss_db": "dB"}
 
 
@@ -149,15 +154,18 @@ def _build_kit(top: Section, doubts: Sequence[Notice] = ()) -> tuple[Kit, list[P
 
     `doubts` are those of reading the file.
     """
-    top.only(["name", "serial", "description", "z0", "assumed", "quantities", "standards"])
-    name, serial = top.text("name"), str(top.get("serial", str | int, "text", ""))
+    top.only([*KitFacts._fields, "description", "z0", "assumed", "quantities", "standards"])
+    facts = _read_facts(top)
+    name, serial = facts.name, facts.serial
     with top.locate_errors():
         z0 = float(value_of(checked_in_range("z0", top.number("z0", "ohm", 50.0), Z0)))
     tables = top.section("standards")
     sections = {key: tables.section(key) for key in tables.table}
+    check_pinned_files(sections.values())
     named = SharedQuantities(top.section("quantities", {}), digest(name, serial))
     standards = {
-        k: _build_standard(s, k, z0, digest(name, serial, k), named) for k, s in sections.items()
+        k: _build_standard(s, k, z0, digest(name, serial, k), named, facts.calibrated)
+        for k, s in sections.items()
     }
     named.check_used()
     assumed, own = top.flag("assumed", False), doubts_of_copies(top.path, sections)
@@ -171,6 +179,7 @@ def _build_kit(top: Section, doubts: Sequence[Notice] = ()) -> tuple[Kit, list[P
     for key, standard in standards.items():
         concerning = [x for x in own if key in x.subjects]
         vars(standard).update(doubts=distinct(doubts, concerning, standard.doubts))
+        put_in_kit(standard, facts)
     kit = Kit(
         standards,
         name=name,
@@ -178,28 +187,53 @@ def _build_kit(top: Section, doubts: Sequence[Notice] = ()) -> tuple[Kit, list[P
         description=top.text("description", ""),
         z0=z0,
         assumed=assumed,
+        certificate=facts.certificate,
+        calibrated=facts.calibrated,
+        valid_until=facts.valid_until,
     )
     used = [section.file("file") for section in sections.values() if "file" in section]
     return kit, [*used, *(other for path in used for other in files.support_files(path))]
 
 
+def _read_facts(top: Section) -> KitFacts:
+    """Read what identifies a kit, its certificate and its dates."""
+    serial, certificate = (
+        str(top.get(x, str | int, "text", "")) for x in ("serial", "certificate")
+    )
+    calibrated, valid_until = read_date(top, "calibrated"), read_date(top, "valid_until")
+    if calibrated and valid_until and valid_until < calibrated:
+        top.fail("valid_until", f"{valid_until} is before the kit's calibration, {calibrated}")
+    return KitFacts(top.text("name"), serial, certificate, calibrated, valid_until)
+
+
+def read_date(section: Section, key: str) -> dt.date | None:
+    """Read an optional date, which may be given as ISO text."""
+    with section.locate_errors(key):
+        return checked_date(section.table[key], key) if key in section else None
+
+
 def extra_keys(kind: type[Standard]) -> list[str]:
     """List the keys of a kit file that are no field of this type of standard."""
     if kind is DataStandard:
-        return ["file", "result", "option_line"]
+        return ["file", "result", "option_line", "sha256"]
     if kind in (Open, Short):
         return [quantities.LENGTH_KEY, "correlation"]
     return [quantities.LENGTH_KEY] if kind in (Load, Thru) else []
 
 
 def _build_standard(
-    section: Section, name: str, z0: float, identity: str, named: SharedQuantities
+    section: Section,
+    name: str,
+    z0: float,
+    identity: str,
+    named: SharedQuantities,
+    calibrated: dt.date | None,
 ) -> Standard:
     """Build a standard from its table. `identity` goes into the ids of its inputs."""
     kind = TYPES[section.choice("type", TYPES)]
     known = {f.name: f for f in fields(kind) if f.name not in NOT_KEYS}
     section.only(["type", *known, *extra_keys(kind)])
-    arguments: dict[str, Any] = {}
+    arguments: dict[str, Any] = {"calibrated": calibrated}
     for key, item in known.items():
         if key not in section:
             if item.default is MISSING:
@@ -257,7 +291,7 @@ def _read_setting(section: Section, key: str) -> Any:
     if key == "doubts":
         with section.locate_errors(key):
             return all_from_stored(value)
-    if key in ("correlated", "sex"):  # which the standard checks
+    if key in ("correlated", "sex", "calibrated"):  # which the standard checks
         return value
     if key in ("estimate", "size") and isinstance(value, list) and len(value) == 2:
         first, second = (section.to_number(key, x, "m" if key == "size" else "") for x in value)

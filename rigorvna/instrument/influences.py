@@ -1,5 +1,6 @@
 """The inputs of the measurement model: their figures, their labels and their identity."""
 
+import datetime as dt
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -20,6 +21,13 @@ from rigorvna.uncertain.record.sources import name_on_sweep
 
 NEPER = np.log(10) / 20  # in one dB
 CALENDAR = 1e8  # a larger number of seconds is a date; a smaller one is on the user's own clock
+
+
+def day_of(time: float | None) -> dt.date | None:
+    """Return the day of a time in UTC, or None if that is on the user's own clock."""
+    if time is None or time <= CALENDAR:
+        return None
+    return dt.date(1970, 1, 1) + dt.timedelta(seconds=time)
 
 
 class Noise(NamedTuple):
@@ -50,6 +58,11 @@ class Influences:
     start: float | None = None  # the time from which drift counts
     flush: frozenset[str] = frozenset()  # the recordings of flush thrus
     end: float | None = None  # the time of the last standard; an earlier archive lacks it
+
+    @property
+    def first_day(self) -> dt.date | None:
+        """The day, in UTC, on which the calibration began, if its times are dates."""
+        return day_of(self.start)
 
     def error(
         self,

@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import TypeAlias
 
+from rigorvna.calibration.result import solution_of
 from rigorvna.errors import InternalError, RigorError
 from rigorvna.formats import atomic
 from rigorvna.formats.archive import archive
@@ -16,10 +17,11 @@ from rigorvna.jobs.folder.outcome import WorkingOutcome
 from rigorvna.jobs.folder.publishing import Publisher
 from rigorvna.jobs.process import workers
 from rigorvna.jobs.process.device import Processed, Processor, output_names
-from rigorvna.jobs.read.description import reference_impedance
+from rigorvna.jobs.read.description import date_of_devices, reference_impedance
 from rigorvna.notices import Notice, issue, warn
 from rigorvna.uncertain.array import node_of
 from rigorvna.uncertain.record.graph import Node
+from rigorvna.uncertain.record.marks import kit_as_stored
 from rigorvna.uncertain.record.stored import Tape
 from rigorvna.uncertain.threads import map_in_threads
 from rigorvna.uncertain.trials import Mapper
@@ -120,8 +122,10 @@ def _provenance(run: Execution) -> dict[str, object]:
     facts["doubts"] = [doubt.text for doubt in run.calibration.doubts]
     facts["certificates"] = [asdict(outcome.issue) for outcome in run.outcomes if outcome.issue]
     facts["reference_impedance"] = reference_impedance(run.setup)
-    if kit := run.setup.kit:
-        facts["kit"] = {"name": kit.name, "serial": kit.serial}
+    if run.setup.kit:
+        facts["kit"] = kit_as_stored(solution_of(run.calibration).kits[0])
+    if date := date_of_devices(run.job, run.setup):
+        facts["date"] = date.isoformat()
     if run.setup.origin:
         facts["calibration"] = run.setup.origin
     return facts

@@ -36,11 +36,13 @@ from rigorvna.notices.record import (
     without_unverified,
 )
 from rigorvna.uncertain import Array, Numbers, Uncertain, as_uncertain, value_of
-from rigorvna.uncertain.array import warn_if_unreliable
+from rigorvna.uncertain.array import node_of, warn_if_unreliable
 from rigorvna.uncertain.budget import Budget
 from rigorvna.uncertain.compression import compress_inputs
 from rigorvna.uncertain.internal import all_doubts, budget_of, replace_doubts, u_of
+from rigorvna.uncertain.linear.budget_rows import By
 from rigorvna.uncertain.printing import Printed, Printout, number_text
+from rigorvna.uncertain.tiers import Tier, tiers_behind
 
 if TYPE_CHECKING:
     import skrf
@@ -54,7 +56,7 @@ class PlotOptions(TypedDict, total=False):
     ax: Axes | None
     probability: float
     k: float | None
-    by: Literal["group", "input"]
+    by: By
 
 
 def parameter_names(ports: Sequence[object]) -> list[str]:
@@ -174,6 +176,11 @@ class SParameters(Printed):
         """The doubts about these S-parameters, and about anything that they were made from."""
         return without_unverified(all_doubts(self._s))
 
+    @property
+    def tiers(self) -> list[Tier]:
+        """The chain of calibrations behind these S-parameters, with the first tier first."""
+        return tiers_behind([node_of(self._s)])
+
     def __len__(self) -> int:
         return len(self._frequency)
 
@@ -233,7 +240,9 @@ class SParameters(Printed):
         at
             A frequency in Hz, whose nearest point is taken. The default is the whole sweep.
         by
-            "group" (the default) gives a row for each group of inputs, and "input" for each input.
+            "group" (the default) gives a row for each group of inputs, and "input" one for each
+            label. "tier" gives a tree, with the groups of each calibration in the chain. A function
+            gets each input, with its `label`, `group`, `tier` and `kit`, and names its row.
 
         Returns
         -------

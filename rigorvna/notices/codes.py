@@ -42,6 +42,14 @@ DOUBTS = {
         "The uncertainties of the calibration kit are assumed.",
         "Copy the kit, enter the figures of its certificate, and remove its line assumed = true.",
     ),
+    "kit_expired": Code(
+        "The calibration kit was used after the last day on which it is valid.",
+        "Have the kit calibrated again, or accept this doubt with your evidence that it is stable.",
+    ),
+    "ageing_not_counted": Code(
+        "The ageing of a standard is not counted in the uncertainty.",
+        'Give the day of its use, as in kit.on("2026-03-01").',
+    ),
     "assumed_error_terms": Code(
         "The size of the error terms that the method does not correct is assumed.",
         "State them under [uncorrected] in the instrument file.",

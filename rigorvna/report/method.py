@@ -20,6 +20,7 @@ from rigorvna.network.sweep import find_gaps, hertz, span_text
 from rigorvna.plots import curves, drawing
 from rigorvna.plots.traces import Coverage
 from rigorvna.report.blocks import Block, Facts, Heading, Table, Text, panels, picture
+from rigorvna.report.chain import chain_blocks
 from rigorvna.residual.method import ResidualSolution
 from rigorvna.residual.stated import METHODS, StatedFigures
 from rigorvna.standards.base import Standard
@@ -66,13 +67,15 @@ def method_blocks(run: Execution) -> Iterator[Block]:
     if isinstance(solution := solution_of(run.calibration), ResidualSolution):
         yield _residual_table(solution.stated)
     yield from instrument_blocks(solution.model.influences.figures, solution.counted_effects())
+    yield from chain_blocks(run)
     yield from _finding_blocks(run.calibration)
 
 
 def _figure_text(x: Any) -> str:
     """Write one figure of a kit or an instrument file as text."""
     if isinstance(x, SParameters):
-        return f"{PurePath(x.name).name} ({span_text(x.frequency)})"
+        text = f"{PurePath(x.name).name} ({span_text(x.frequency)})"
+        return f"{text}, a result of {x.tiers[-1].name}" if x.tiers else text
     if isinstance(x, dict):
         return "; ".join(f"port {port}: {_figure_text(each)}" for port, each in x.items())
     if isinstance(x, list | tuple):
@@ -94,7 +97,11 @@ def _definition_text(standard: Standard) -> str:
     for item in fields(standard):
         x, allowed = getattr(standard, item.name), item.metadata.get("range")
         plain = not isinstance(x, Uncertain | np.ndarray)
-        if item.name not in ("name", "id") and not (plain and x == item.default):
+        if (
+            item.name not in ("name", "id")
+            and item.name[0] != "_"
+            and not (plain and x == item.default)
+        ):
             stated.append(
                 f"{item.name} = {_figure_text(x)} {allowed.unit if allowed else ''}".rstrip()
             )

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import datetime as dt
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field, fields
 from math import isfinite
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from rigorvna.errors import CalibrationError, FigureError, RigorError, nearest
 from rigorvna.network.connection import renormalise
-from rigorvna.network.correlation import checked_correlation
+from rigorvna.network.correlation import checked_correlation, swept_error
 from rigorvna.network.doubts import doubts_of, with_doubts
 from rigorvna.network.reflection import Reflection, renormalise_reflection
 from rigorvna.network.sparameters import SParameters, as_sparameters, is_network
@@ -22,16 +24,25 @@ from rigorvna.network.sweep import (
     check_same_sweep,
     checked_figure,
     checked_sweep,
+    figure_at_frequencies,
 )
+from rigorvna.network.tiers import nodes_in
 from rigorvna.network.waves import PortTwoPort, matrix, reflection
-from rigorvna.notices import Notice, watching
+from rigorvna.notices import Notice, issue, warn, watching
 from rigorvna.notices.record import inherit_doubt
+from rigorvna.standards.ageing import ageing_weights
+from rigorvna.standards.dates import Date, checked_date, doubts_of_expiry
 from rigorvna.uncertain import Array, Number, Numbers, Uncertain, as_number, value_of
+from rigorvna.uncertain.record.marks import KitFacts
+from rigorvna.uncertain.tiers import mark_inputs_of_kit
 
 # Skin-effect models divide by the frequency, and have reached their limit long before this.
 LOWEST_FREQUENCY = 1e-3  # Hz
 # Our assumption: a figure of this size was typed in the maker's unit, with no power of ten.
 SMALLEST_TYPED, LARGEST_TYPED = 1e-8, 1e3
+
+
+_Marked = TypeVar("_Marked")
 
 
 class Range(NamedTuple):
@@ -134,6 +145,11 @@ class Standard:
         value. The default is true.
     doubts
         Doubts that pass to every calibration that uses the standard. By default there are none.
+    ageing
+        The standard uncertainty of each part of each S-parameter after one year, as one number or
+        by band. It grows with the root of the time since `calibrated`. The default is 0.
+    calibrated
+        The date of the standard's own calibration, which `ageing` needs.
     """
 
     name: str = ""
@@ -142,6 +158,10 @@ class Standard:
     sex: str | Sequence[str] | None = None
     known: bool = True
     doubts: tuple[Notice, ...] = field(default=(), repr=False)
+    ageing: Banded = field(default=0.0, repr=False)
+    calibrated: Date | None = field(default=None, repr=False)
+    _used: dt.date | None = field(default=None, repr=False)  # the day of use, if it is stated
+    _kit: KitFacts | None = field(default=None, repr=False)
     _stated: tuple[str, ...] = field(default=(), repr=False)  # figures given with a u, even of 0
     ports: ClassVar[int] = 1
 
@@ -153,6 +173,11 @@ class Standard:
             raise FigureError("z0", "the reference impedance is exact by definition")
         if not isinstance(self.known, bool):
             raise FigureError("known", "expected true or false")
+        self._set(ageing=checked_figure(self.ageing, "ageing", 1))
+        if self.calibrated is not None:
+            self._set(calibrated=checked_date(self.calibrated, "calibrated"))
+        elif self._ages():
+            raise FigureError("ageing", "it counts from the date 'calibrated', which is missing")
         if self.sex is not None:
             self._set(sex=_checked_sex(self.sex))
         if (correlated := checked_correlation(getattr(self, "correlated", None))) is not None:
@@ -170,6 +195,30 @@ class Standard:
         """Set fields of the frozen instance, while it is being made."""
         self.__dict__.update(values)
 
+    def on(self, date: Date) -> Self:
+        """Return the same standard as it is on a day, with its ageing up to then.
+
+        Parameters
+        ----------
+        date : datetime.date or str
+            The day on which it is used.
+
+        Returns
+        -------
+        Standard
+            A standard with the same inputs.
+
+        Examples
+        --------
+        >>> import rigorvna as rv
+        >>> load = rv.Load(ageing=0.001, calibrated="2020-01-01")
+        >>> print(load.on("2024-01-01").definition([1e9])["S11"][0].real)
+        0.0000(20)
+        """
+        dated = copy(self)
+        vars(dated).update(_used=checked_date(date, "date"))
+        return dated
+
     def definition(self, frequency: Frequencies) -> SParameters:
         """Return the standard's S-parameters, with their uncertainty.
 
@@ -185,9 +234,53 @@ class Standard:
         """
         frequency = checked_sweep(frequency)
         with watching() as raised:
-            defined = SParameters(frequency, self._s(frequency), z0=self.z0, name=self.name)
+            s = self._with_marks(self._s(frequency))
+            if self._used:
+                s = s + self._ageing(frequency, self._used)
+            elif self._ages():
+                text = f"the ageing of '{self.name}' is not counted, as it has no date of use"
+                warn("ageing_not_counted", text, subjects=[self.name])
+            issue(*(doubts_of_expiry(self._kit, self._used) if self._kit else ()))
+            defined = SParameters(frequency, s, z0=self.z0, name=self.name)
         doubts = [*self.doubts, *self._inherited_doubts(), *raised]
         return with_doubts(defined, doubts) if doubts else defined
+
+    def _with_marks(self, x: _Marked) -> _Marked:
+        """Mark the inputs of a part of the standard as those of its kit, and return that part."""
+        if self._kit:
+            mark_inputs_of_kit(nodes_in(x), self._kit)
+        return x
+
+    def _ages(self) -> bool:
+        """Say whether an ageing above 0 is stated."""
+        return (
+            any(u for _, u in self.ageing) if isinstance(self.ageing, tuple) else bool(self.ageing)
+        )
+
+    def _ageing(self, frequency: Array, used: dt.date) -> Number:
+        """Return the change of the S-matrices between the standard's calibration and its use."""
+        if not self._ages():
+            return 0.0
+        assert isinstance(self.calibrated, dt.date)
+        ports = self._port_count(frequency)
+        change: Number = 0.0
+        for interval, weight in ageing_weights(self.calibrated, used).items():
+            change = change + weight * self._step_of_ageing(frequency, ports, str(interval))
+        return self._with_marks(change)
+
+    def _step_of_ageing(self, frequency: Array, ports: int, interval: str) -> Number:
+        """Return the input of one interval of time, of the size of a year's ageing."""
+        label = label_of(self, "ageing")
+        return swept_error(
+            0j,
+            np.reshape(figure_at_frequencies(self.ageing, frequency, label), (-1, 1, 1)),
+            (len(frequency), ports, ports),
+            frequency,
+            checked_correlation(getattr(self, "correlated", None)),
+            label=label,
+            group=label,
+            id=f"{self.id} ageing {interval}",
+        )
 
     def _inherited_doubts(self) -> list[Notice]:
         """Return the doubts of the earlier results from which the standard is defined."""
@@ -345,6 +438,10 @@ class Kit(Mapping[str, Standard]):
         The reference impedance of its standards, in ohm.
     assumed : bool
         Whether its uncertainties are assumed, and not those of a certificate.
+    certificate : str
+        The number of its certificate, or "".
+    calibrated, valid_until : datetime.date or None
+        The day of its calibration, and the last day on which it may be used.
     """
 
     def __init__(
@@ -356,10 +453,37 @@ class Kit(Mapping[str, Standard]):
         description: str = "",
         z0: float = 50.0,
         assumed: bool = False,
+        certificate: str = "",
+        calibrated: dt.date | None = None,
+        valid_until: dt.date | None = None,
     ) -> None:
         self._standards = dict(standards)
         self.name, self.serial, self.description, self.z0 = name, serial, description, z0
         self.assumed = assumed
+        self.certificate, self.calibrated, self.valid_until = certificate, calibrated, valid_until
+
+    def on(self, date: Date) -> Kit:
+        """Return the same kit as it is on a day, which sets its ageing and tests its validity.
+
+        Parameters
+        ----------
+        date : datetime.date or str
+            The day on which it is used.
+
+        Returns
+        -------
+        Kit
+            A kit whose standards have the same inputs.
+
+        Examples
+        --------
+        >>> import rigorvna as rv
+        >>> rv.load_kit("ideal").on("2026-07-01")["open"].name  # warns: assumed_kit
+        'open'
+        """
+        dated = copy(self)
+        vars(dated).update(_standards={name: x.on(date) for name, x in self._standards.items()})
+        return dated
 
     def __getitem__(self, name: str) -> Standard:
         if name not in self._standards:

@@ -70,6 +70,11 @@ class DataStandard(Standard):
         value. The default is true.
     doubts
         Doubts that pass to every calibration that uses the standard. By default there are none.
+    ageing
+        The standard uncertainty of each part of each S-parameter after one year, as one number or
+        by band. It grows with the root of the time since `calibrated`. The default is 0.
+    calibrated
+        The date of the standard's own calibration, which `ageing` needs.
 
     Examples
     --------
@@ -107,6 +112,13 @@ class DataStandard(Standard):
         stated = self.u or self.u_magnitude or self.u_phase_deg
         exact = not stated and is_exact(self.data.s) and self.data.ports == 2
         return exact and bool((self.data.s.value == [[0, 1], [1, 0]]).all())
+
+    def _step_of_ageing(self, frequency: Array, ports: int, interval: str) -> Number:
+        """Return that input with the variables of the table's points, as `u` has them."""
+        shape, table = (len(frequency), ports, ports), self.data.frequency
+        return added_uncertainty(
+            self, "ageing", self.ageing, frequency, shape, table=table, interval=interval
+        )
 
     def _s(self, frequency: Array) -> Numbers:
         """Compute the S-matrices: the table interpolated, with the stated errors added."""
@@ -147,11 +159,12 @@ def added_uncertainty(
     *,
     table: Array | None = None,
     estimate: complex = 0j,
+    interval: str = "",
 ) -> Number:
     """Make an error of estimate 0 and standard uncertainty `u` in each part of each parameter.
 
     On a part of the frequencies of the standard's `table` it has the table's variables, so that
-    results on different parts stay correlated.
+    results on different parts stay correlated. An `interval` of time has an input of its own.
     """
     if not u:
         return 0.0
@@ -170,9 +183,10 @@ def added_uncertainty(
         frequency,
         correlated,
         label=label,
-        group=f"standards / {standard.name}",
-        id=f"{standard.id} {key}",
+        group=label if interval else f"standards / {standard.name}",
+        id=f"{standard.id} {key} {interval}".rstrip(),
     )
+    standard._with_marks(error)  # noqa: SLF001
     return error if points is None else error[points]
 
 

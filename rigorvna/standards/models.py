@@ -1,16 +1,48 @@
 """The standards' models, as a calibration asks them. The public classes show only their figures."""
 
 # ruff: noqa: SLF001
+import datetime as dt
+
+from rigorvna.errors import CalibrationError
 from rigorvna.network.waves import PortTwoPort
 from rigorvna.notices import Notice
 from rigorvna.standards.base import Standard, UniformLine
 from rigorvna.standards.estimates import UnknownThru
 from rigorvna.uncertain import Array, Number, Numbers
+from rigorvna.uncertain.record.marks import KitFacts
 
 
 def definition_of(standard: Standard, frequency: Array) -> Numbers:
-    """Return a standard's S-matrices, of shape `(points, ports, ports)`."""
-    return standard._s(frequency)
+    """Return a standard's S-matrices, of shape `(points, ports, ports)`, without its ageing."""
+    return standard._with_marks(standard._s(frequency))
+
+
+def ageing_of(standard: Standard, frequency: Array, recorded: dt.date | None) -> Number:
+    """Return the change of a standard's S-matrices by its stated day of use, or else `recorded`."""
+    if used := standard._used or recorded:
+        return standard._ageing(frequency, used)
+    if standard._ages():
+        raise CalibrationError(
+            f"the ageing of '{standard.name}' needs the date of its use. In a job, give `date` "
+            'under [calibration] or [certificate]; in Python, use kit.on("2026-03-01"). Or give '
+            "the recordings their time, with its date"
+        )
+    return 0.0
+
+
+def date_of_use(standard: Standard) -> dt.date | None:
+    """Return the day on which the standard is stated to be used."""
+    return standard._used
+
+
+def kit_of(standard: Standard) -> KitFacts | None:
+    return standard._kit
+
+
+def put_in_kit(standard: Standard, kit: KitFacts) -> None:
+    """Make a new standard, and the inputs of its figures, those of a kit."""
+    standard._set(_kit=kit)
+    standard._with_marks(vars(standard))
 
 
 def port_count(standard: Standard, frequency: Array) -> int:

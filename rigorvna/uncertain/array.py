@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from math import prod
-from typing import TYPE_CHECKING, Any, Literal, NoReturn, Protocol, TypeAlias, cast
+from typing import TYPE_CHECKING, Any, NoReturn, Protocol, TypeAlias, cast
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from rigorvna.notices.record import Notice, without_unverified
 from rigorvna.uncertain import coverage, printing, ufloats
 from rigorvna.uncertain.budget import Budget
 from rigorvna.uncertain.linear import queries
+from rigorvna.uncertain.linear.budget_rows import By
 from rigorvna.uncertain.linear.worst_case import warn_if_assumed
 from rigorvna.uncertain.masks import MASK_ADVICE, refuse_masks
 from rigorvna.uncertain.montecarlo.curvature import warn_if_curved
@@ -214,14 +215,15 @@ class Uncertain(layout.Handle):
         """What casts doubt on this quantity, or on anything that it was made from."""
         return without_unverified(doubts_at(self._traced.node))
 
-    def budget(self, *, by: Literal["group", "input"] = "group") -> Budget:
+    def budget(self, *, by: By = "group") -> Budget:
         """Return the uncertainty budget, with the largest contribution first.
 
         Parameters
         ----------
         by
-            "group" (the default) gives a row for each group of inputs, and "input" one for
-            each label.
+            "group" (the default) gives a row for each group of inputs, and "input" one for each
+            label. "tier" gives a tree, with the groups of each calibration in the chain. A function
+            gets each input, with its `label`, `group`, `tier` and `kit`, and names its row.
 
         Returns
         -------

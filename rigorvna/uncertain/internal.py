@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Literal, cast
+from typing import cast
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from rigorvna.uncertain import coverage
 from rigorvna.uncertain.array import Numbers, Uncertain, as_uncertain, node_of, warn_if_unreliable
 from rigorvna.uncertain.budget import Budget
 from rigorvna.uncertain.linear import groupings, propagation, queries, weighing
+from rigorvna.uncertain.linear.budget_rows import By
 from rigorvna.uncertain.record import layout
 from rigorvna.uncertain.record.graph import CHECKPOINT, Array, Node, copy_with_doubts, doubts_at
 from rigorvna.uncertain.record.layout import traced_of
@@ -66,7 +67,7 @@ def correlation_of(x: Uncertain, *, full: bool = False) -> Array:
     return queries.correlation(traced_of(x), None, full)
 
 
-def budget_of(x: Uncertain, *, by: Literal["group", "input"] = "group") -> Budget:
+def budget_of(x: Uncertain, *, by: By = "group") -> Budget:
     """Return `x.budget()` without testing whether the model is linear."""
     return queries.budget(traced_of(x), by)
 

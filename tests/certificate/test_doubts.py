@@ -202,6 +202,12 @@ CAUSES = {
     "unverified": edit(None, "accept.unverified", "# "),
     "verification_not_made": a_broken_verification,
     "assumed_kit": edit("kit.toml", "[standards.open]", "assumed = true\n[standards.open]"),
+    "kit_expired": edit(
+        "kit.toml", "[standards.open]", "valid_until = 2020-02-29\n[standards.open]"
+    ),
+    "ageing_not_counted": defined_by(
+        lambda: rv.Load(ageing=1e-3, calibrated="2020-01-01").definition(F)
+    ),
     "assumed_error_terms": lambda lab: lab.change('"solt"', '"response"').change(
         '[[standard]]\nname = "load"\nraw = "load.s2p"', ""
     ),

@@ -15,10 +15,10 @@ from rigorvna.checks.verdicts import CheckResult, doubts_of_checks
 from rigorvna.errors import CalibrationError
 from rigorvna.instrument.measurement import Measurement, Reading
 from rigorvna.network.combination import NOT_MEASURED, combine
-from rigorvna.network.doubts import with_doubts
 from rigorvna.network.origin import Origin, origin_of, with_origin
 from rigorvna.network.sparameters import SParameters, copy_sparameters_with
 from rigorvna.network.sweep import Band, check_same_sweep, common_band
+from rigorvna.network.tiers import tiers_of, with_tier
 from rigorvna.notices import Notice, issue, warn, watching
 from rigorvna.notices.record import EVERY_TRANSMISSION, overlaps
 from rigorvna.uncertain import Numbers, is_exact
@@ -87,7 +87,9 @@ def correct_device(
         doubts += recordings.doubts_of_recording(reading.recording, reading.index, used)
         if any(row.check == "constant trace" for row in rows):
             filled.update(*recordings.constant_traces(reading, used).values())
-    return Correction(with_doubts(result, doubts), rows + of_result, filled)
+    others = tiers_of(fixtures, [reading.recording for reading in readings])
+    tier = solution.tier(rows + of_result, others)
+    return Correction(with_tier(result, tier, doubts), rows + of_result, filled)
 
 
 def _correct_connection(

@@ -21,7 +21,7 @@ from rigorvna.network.waves import PortTwoPort, elements, matrix, matrix_of
 from rigorvna.standards.base import Standard, line_matrices
 from rigorvna.standards.estimates import Line, Reflect, UnknownThru
 from rigorvna.standards.models import impedance_of, is_flush, port_count
-from rigorvna.uncertain import Array, Number, Numbers, as_uncertain, value_of
+from rigorvna.uncertain import Array, Number, Numbers, Uncertain, as_uncertain, value_of
 from rigorvna.uncertain.array import node_of
 from rigorvna.uncertain.functions.implicit import unknown
 from rigorvna.uncertain.linear import sensitivities
@@ -250,9 +250,11 @@ def equations_of(
             frequency = sweep[points]
             own = gamma_from_reference(kind, lines[0], gamma, frequency)
             impedance = impedance_of(kind, frequency, own)
-            return line_matrices(
+            line = line_matrices(
                 own * kind.length, measured.z0 if impedance is None else impedance, measured.z0
             )
+            ageing = measured.ageing(kind)
+            return line + ageing[points] if isinstance(ageing, Uncertain) else line
 
         return s
 

@@ -19,9 +19,12 @@ class Departure(NamedTuple):
     ends: PortTwoPort | None
     impedances: tuple[Numbers, Numbers] | None  # its own, and the reference line's
     excess: Number  # the factor by which its own loss and phase change its transmission
+    ageing: Number = 0.0  # the change of its S-parameters since it was measured
 
     def remove_from(self, waves: Waves, z0: float) -> Numbers:
         """Return the S-parameters that the line would have without this departure."""
+        if not is_zero(self.ageing):
+            waves = Waves.from_sparameters(waves.s - self.ageing)
         s = waves.pass_through(self.ends).s
         if self.impedances is None:
             return s / self.excess
@@ -46,9 +49,9 @@ class Departure(NamedTuple):
 def departure_of(lines: LineSet, kind: UniformLine, gamma: Numbers) -> Departure:
     """Return how a line differs from the reference line, whose propagation constant is `gamma`."""
     frequency = lines.frequency
-    ends = ends_of(kind, frequency)
+    ends, ageing = ends_of(kind, frequency), lines.measured.at_usable(lines.measured.ageing(kind))
     if kind is lines.reference or not value_of(length_of(kind)):
-        return Departure(ends, None, 1.0)
+        return Departure(ends, None, 1.0, ageing)
     own_gamma = gamma_from_reference(kind, lines.reference, gamma, frequency)
     excess: Number = 1.0
     if own_gamma is not gamma:
@@ -56,10 +59,10 @@ def departure_of(lines: LineSet, kind: UniformLine, gamma: Numbers) -> Departure
     if (
         own := impedance_of(kind, frequency, own_gamma if isinstance(kind, Line) else gamma)
     ) is None:
-        return Departure(ends, None, excess)
+        return Departure(ends, None, excess, ageing)
     reference = impedance_of(lines.reference, frequency, gamma)
     reference = np.full(len(frequency), lines.measured.z0) if reference is None else reference
-    return Departure(ends, (own, reference), excess)
+    return Departure(ends, (own, reference), excess, ageing)
 
 
 def gamma_from_reference(

@@ -165,7 +165,9 @@ def _stated_power(reflect: Standard, measured: MeasuredStandards) -> Number:
         if isinstance(reflect, Reflect | DataStandard | FunctionStandard):
             return 1.0
     measured.carried += inherited_doubts(reflect)
-    return _power_of(definition_of(reflect, measured.frequency)[:, 0, 0])
+    return _power_of(
+        (definition_of(reflect, measured.frequency) + measured.ageing(reflect))[:, 0, 0]
+    )
 
 
 def _power_of(g: Numbers) -> Numbers:
@@ -285,6 +287,7 @@ class _LrrmSolver:
         if isinstance(self.match, Load):
             l0 = value_of(self.match.l0) + inductance
             match = trial_reflection(self.match, [l0], frequency)[:, None, None]
+            match = match + measured.ageing(self.match)
         else:  # a table has no model, so the inductance lies in front of it
             g = measured.definition(self.match)
             x = inductance * (2j * np.pi * frequency / measured.z0)[:, None, None] * (1 - g)

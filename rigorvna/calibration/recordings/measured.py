@@ -45,7 +45,7 @@ from rigorvna.standards.base import NotStated, Standard, is_zero
 from rigorvna.standards.data import as_standard
 from rigorvna.standards.estimates import Line, SlidingLoad, asymmetry_of, stated_asymmetry
 from rigorvna.standards.exactness import ExactPart, exact_part
-from rigorvna.standards.models import definition_of, is_flush, port_count, port_cutoff
+from rigorvna.standards.models import ageing_of, definition_of, is_flush, port_count, port_cutoff
 from rigorvna.uncertain import (
     Array,
     Number,
@@ -158,6 +158,7 @@ class MeasuredStandards:
         self.carried: list[Notice] = []  # the doubts of the switch terms and the isolation
         self._used: dict[Standard, tuple[Numbers, Array]] = {}  # each definition, and its sweep
         self._definitions: dict[Standard, Numbers] = {}
+        self._ageing: dict[Standard, Number] = {}
         self._previews: dict[Standard, tuple[Numbers, list[Notice]]] = {}
 
         readings = [r for c in self.connections for r in c.positions or [c.reading]]
@@ -406,9 +407,21 @@ class MeasuredStandards:
                 "waveguide: define it as a waveguide line or short, by its length",
             )
         self._used[standard] = s, self.frequency if frequency is None else frequency
+        aged = self.ageing(standard) if frequency is None else self.ageing_at(standard, frequency)
+        s = s if is_zero(aged) else s + aged
         if frequency is None:
             self._definitions[standard] = s
         return s
+
+    def ageing(self, standard: Standard) -> Number:
+        """Return how far a standard's S-parameters have changed since its own calibration."""
+        if standard not in self._ageing:
+            self._ageing[standard] = self.ageing_at(standard, self.frequency)
+        return self._ageing[standard]
+
+    def ageing_at(self, standard: Standard, frequency: Array) -> Number:
+        """Return a standard's ageing on a part of the sweep."""
+        return ageing_of(standard, frequency, self.model.influences.first_day)
 
     def preview(self, standard: Standard) -> Numbers:
         """Return a standard's S-parameters, and hold back their warnings until they are used."""

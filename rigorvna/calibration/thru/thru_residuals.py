@@ -99,13 +99,15 @@ def definition_residuals(
     if thru.standard in measured.unknown:
         return []
     known = measured.at_usable(definition_of(thru.standard, measured.frequency))
+    rough = is_exact(known)
+    known = known + measured.at_usable(measured.ageing(thru.standard))
     each = [corrected_thru(errors, connection) for connection in group]
     s21 = geometric_mean([s[:, 1, 0] for s in each])
     transmission = np.log(2 * s21 / (known[:, 1, 0] + known[:, 0, 1]))
     s = arithmetic_mean(each)
     values = np.stack([*(s[:, k, k] - known[:, k, k] for k in (0, 1)), transmission], 1)
     advice = f"{_STANDARDS}, the switch terms, and the definition of the thru"
-    return [Residual(thru.reading.name, "definition", values, advice, rough=is_exact(known))]
+    return [Residual(thru.reading.name, "definition", values, advice, rough=rough)]
 
 
 def find_wrong_delay(

@@ -20,13 +20,16 @@ from rigorvna.errors import FileError, RigorError, nearest
 from rigorvna.formats import paths
 from rigorvna.formats.archive import contents, hdf5
 from rigorvna.formats.archive.earlier_doubts import earlier_doubts
+from rigorvna.formats.archive.provenance import of_calibration, recorded_date, recorded_kit
 from rigorvna.network.absolute import AbsoluteWaves
-from rigorvna.network.doubts import with_doubts
+from rigorvna.network.doubts import doubts_of
 from rigorvna.network.sparameters import SParameters
+from rigorvna.network.tiers import nodes_in, with_own_doubts, with_tier
 from rigorvna.notices import Notice
-from rigorvna.uncertain import Array, Uncertain, is_exact
+from rigorvna.uncertain import Array, Uncertain, digest, is_exact
 from rigorvna.uncertain.array import node_of
 from rigorvna.uncertain.record.graph import Node, ancestors
+from rigorvna.uncertain.record.marks import TierMark
 from rigorvna.uncertain.record.stored import Tape, Writer
 from rigorvna.uncertain.serialise import Reader
 
@@ -195,7 +198,8 @@ class Archive(Mapping[str, Any]):
         """How the archive was made, as a dictionary.
 
         It names the "software". From a job, it also has the job's text ("job"), the SHA-256 of its
-        "files", the calibration's "warnings", and the provenance of a stored "calibration".
+        "files", its "kit", the "date" of its DUTs, the calibration's "warnings", and the
+        provenance of a stored "calibration".
         """
         return dict(self._provenance)
 
@@ -209,7 +213,22 @@ class Archive(Mapping[str, Any]):
     @cached_property
     def _stored_calibration(self) -> Calibration | None:
         with self._explain_invalid_data():
-            return self._common.content and contents.calibration_from_data(self._common.content)
+            if not (data := self._common.content):
+                return None
+            calibration = contents.calibration_from_data(data)
+            if "kits" in data:
+                return calibration
+            origin = of_calibration(self._provenance)
+            kit = recorded_kit(origin)
+            return with_solution(
+                calibration, kits=(kit,) if kit else (), date=recorded_date(origin)
+            )
+
+    def _earlier_tier(self) -> TierMark:
+        """Return the tier of the results of a release that did not record it with them."""
+        if self.calibration:
+            return solution_of(self.calibration).tier()
+        return TierMark(digest(self._checksum, str(self._results)))
 
     @cached_property
     def _earlier_doubts(self) -> tuple[Notice, ...]:
@@ -253,9 +272,13 @@ class Archive(Mapping[str, Any]):
             stored = Reader(tape, self._common).content
             result = contents.result_from_data(stored, name)
         is_raw = stored.get("sweeps") or all(map(is_exact, contents.uncertain_arrays(stored)))
-        if self._version >= FIRST_WITH_DOUBTS or (is_raw and "job" not in self._provenance):
+        if "job" not in self._provenance and (is_raw or self._version >= FIRST_WITH_DOUBTS):
             return result
-        return with_doubts(result, self._earlier_doubts)
+        if self._version < FIRST_WITH_DOUBTS:
+            return with_tier(result, self._earlier_tier(), self._earlier_doubts)
+        for node in nodes_in(result):  # a job may add doubts after it has corrected a DUT
+            node.tier = with_own_doubts(node.tier or self._earlier_tier(), doubts_of(result))
+        return result
 
     def __contains__(self, name: object) -> bool:
         return name in self._results

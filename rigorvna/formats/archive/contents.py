@@ -27,6 +27,7 @@ from rigorvna.residual.method import ResidualSolution
 from rigorvna.residual.stated import stated_as_data
 from rigorvna.uncertain import Array, Uncertain
 from rigorvna.uncertain.internal import skip_linearity_test
+from rigorvna.uncertain.record import marks
 
 _NOT_IN_VERSION_1 = {
     "misfit": None,
@@ -77,6 +78,9 @@ def calibration_to_data(calibration: Calibration) -> dict[str, Any]:
         "switch_free": solution.switch_free,
         "doubts": [as_stored(doubt) for doubt in solution.doubts],
         "verification": solution.verification,
+        "kits": [marks.kit_as_stored(kit) for kit in solution.kits],
+        "date": marks.date_as_stored(solution.date),
+        "earlier": [marks.tier_as_stored(tier) for tier in solution.earlier],
         **own,
     }
 
@@ -126,6 +130,9 @@ def calibration_from_data(data: dict[str, Any]) -> Calibration:
         switch_free=None if data.get("switch_free") is None else bool(data["switch_free"]),
         doubts=all_from_stored(data["doubts"]),
         verification=tuple(map(str, data["verification"])),
+        kits=tuple(map(marks.kit_from_stored, data.get("kits", ()))),
+        date=marks.date_from_stored(data.get("date")),
+        earlier=tuple(map(marks.tier_from_stored, data.get("earlier", ()))),
         shared_errors=ErrorModel(frequency, ports, *data["condensed_terms"]),
     )
     return Calibration(solution)

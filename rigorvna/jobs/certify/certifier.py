@@ -30,6 +30,7 @@ from rigorvna.tables.request import Request
 from rigorvna.tables.statement import Statement, make_statement, parameter_places
 from rigorvna.tables.values import encode_table
 from rigorvna.uncertain import Array
+from rigorvna.uncertain.record.marks import KitFacts
 
 _EFFECT_WORDS = {"connector": "connectors", "cable": "cables", "crosstalk": "cross-talk"}
 
@@ -61,6 +62,7 @@ class Certifier:
     shared_number: bool  # whether several DUTs rely on the number of [certificate]
     issues: Sequence[Issue]  # the clean certificates that the folder has issued
     planes: Mapping[str, str]  # the reference plane of each DUT that has fixtures
+    kits: tuple[KitFacts, ...] = ()
 
     def number_of(self, device: Device) -> str:
         """Return the number of a DUT's certificate. A number that DUTs share gains their names."""
@@ -220,7 +222,7 @@ class Certifier:
         }
         if device.fixtures.given:
             facts["Reference plane"] = self.planes[device.name]
-        return Certificate(name, item, given, facts, standing, statement)
+        return Certificate(name, item, given, facts, standing, statement, kits=self.kits)
 
     def _effects_text(self, device: Device, result: SParameters, doubts: Sequence[Notice]) -> str:
         """Say which effects the uncertainty counts, and why it does not count the others."""

@@ -65,6 +65,7 @@ def prepare_certifier(
         singular=tuple(sweep[~usable].tolist()),
         shared_number=sum(not device.item.number for device in devices) > 1,
         issues=issues,
+        kits=solution.kits,
         planes={
             x.name: writable(description.plane_behind_fixtures(x, setup))
             for x in devices

@@ -1,5 +1,6 @@
 """The calibration that a job describes."""
 
+import datetime as dt
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -25,10 +26,11 @@ from rigorvna.network.sweep import common_band, frequencies_in_band
 from rigorvna.notices import Notice, distinct, issue, watching
 from rigorvna.notices.record import only_doubts, overlaps, without_folders
 from rigorvna.standards.base import Kit
+from rigorvna.standards.dates import doubts_of_expiry
 from rigorvna.standards.estimates import OFFSET, SlidingLoad
 from rigorvna.uncertain import digest
 
-_COMMON = ("option_line", "method", "kit", "instrument", "if_bandwidth", "enlarge", "band")
+_COMMON = ("option_line", "method", "kit", "instrument", "if_bandwidth", "enlarge", "band", "date")
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,29 @@ def keys_of(method: str) -> tuple[str, ...]:
     return tuple(x.name for x in options if x.kind is x.KEYWORD_ONLY and x.name not in _COMMON)
 
 
+def certificate_date(job: Job) -> dt.date | None:
+    """Return the date of calibration that the job's certificates state."""
+    return kits.read_date(job.top.section("certificate", {}), "date")
+
+
+def _date_of_calibration(job: Job) -> dt.date | None:
+    """Return the day on which the job says that its standards were measured."""
+    return kits.read_date(job.top.section("calibration"), "date") or certificate_date(job)
+
+
 def calibrate(job: Job) -> Setup:
+    """Calibrate as the job says, and doubt a kit that has expired by the certificate's date."""
+    setup = _calibrate(job)
+    solution, date = solution_of(setup.calibration), certificate_date(job)
+    known = {x.subjects for x in solution.doubts if x.code == "kit_expired" and not x.source}
+    late = [
+        x for kit in solution.kits for x in doubts_of_expiry(kit, date) if x.subjects not in known
+    ]
+    issue(*late)
+    return add_to_calibration(setup, late)
+
+
+def _calibrate(job: Job) -> Setup:
     """Read the kit, the instrument and the standards that a job names, and calibrate."""
     section = job.top.section("calibration")
     methods = all_methods()
@@ -69,6 +93,7 @@ def calibrate(job: Job) -> Setup:
     with section.locate_errors("kit"):
         kit_path = kits.kit_path(kit_name, job.path.parent)
     kit, used = kits.read_kit(kit_path)
+    kit = kit.on(date) if (date := _date_of_calibration(job)) else kit
     used.insert(0, kit_path)
     with watching() as of_instrument:
         options: dict[str, Any] = {"instrument": _read_instrument(section, used)}
@@ -122,7 +147,7 @@ def _set_up_without_standards(job: Job, section: Section) -> Setup:
     with watching() as of_instrument:
         instrument = _read_instrument(section, used)
     calibration = calibrate_from_figures(job, section, instrument)
-    calibration = with_solution(calibration, band=section.band())
+    calibration = with_solution(calibration, band=section.band(), date=_date_of_calibration(job))
     return add_to_calibration(Setup(calibration, used), of_instrument)
 
 

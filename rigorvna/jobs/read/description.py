@@ -1,5 +1,6 @@
 """A job's calibration in words, for the report and for certificates."""
 
+import datetime as dt
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -8,7 +9,8 @@ from typing import Any
 from rigorvna.calibration.result import solution_of
 from rigorvna.definitions.toml import Section
 from rigorvna.errors import RigorError
-from rigorvna.jobs.read.calibrate import Setup
+from rigorvna.instrument.influences import day_of
+from rigorvna.jobs.read.calibrate import Setup, certificate_date
 from rigorvna.jobs.read.job import Device, Job
 from rigorvna.network.sweep import band_text, bands_text, span_text
 from rigorvna.standards.base import UniformLine
@@ -16,6 +18,7 @@ from rigorvna.standards.estimates import Line
 from rigorvna.standards.models import length_of
 from rigorvna.standards.physical import WaveguideLine, WaveguideShort
 from rigorvna.uncertain import value_of
+from rigorvna.uncertain.record.marks import KitFacts
 
 WAVEGUIDES = (WaveguideLine, WaveguideShort)
 _LINES_OWN = "The characteristic impedance of the lines, which the kit does not state"
@@ -33,6 +36,22 @@ def original_provenance(setup: Setup) -> dict[str, Any]:
     return origin
 
 
+def date_of_devices(job: Job, setup: Setup) -> dt.date | None:
+    """Return the day on which the job's DUTs were measured, as far as it says.
+
+    A stored calibration may be of any earlier day, so its date says nothing.
+    """
+    times = [r.time for x in job.devices for r in x.connections if isinstance(r.time, float)]
+    own = solution_of(setup.calibration).tier().date if setup.origin is None else None
+    return certificate_date(job) or own or day_of(min(times, default=None))
+
+
+def kit_life_text(kit: KitFacts) -> str:
+    """Say in words what a kit states of its own calibration, which may be nothing."""
+    headings = ("certificate", "calibrated on", "valid until")
+    return ", ".join(f"{name} {x}" for name, x in zip(headings, kit[2:], strict=True) if x)
+
+
 def calibration_facts(job: Job, setup: Setup) -> dict[str, str]:
     """Describe the calibration by headings: its method, kit, analyser, sweep and so on."""
     return dict(_facts(job, setup))
@@ -48,6 +67,8 @@ def certificate_facts(job: Job, setup: Setup) -> dict[str, str]:
         chosen[name] = known.get(name, "not stated")
         if serial != "not stated":
             chosen[name] += f", serial {serial}"
+    if life := known.get("Kit's calibration"):
+        chosen["Kit"] += f"; {life}"
     others = ("Reference impedance", "Reference plane", "No result")
     return chosen | {name: known[name] for name in others if name in known}
 
@@ -64,9 +85,13 @@ def _facts(job: Job, setup: Setup) -> Iterator[tuple[str, str]]:
         if isinstance(stored := origin.get("kit"), dict):
             yield "Kit", str(stored.get("name"))
             yield "Kit's serial", str(stored.get("serial") or "not stated")
+        elif solution.kits:
+            yield "Kit", " + ".join(x.title for x in solution.kits)
     else:
         yield "Kit", f"{kit.name} ({kit.description})" if kit.description else kit.name
         yield "Kit's serial", kit.serial or "not stated"
+    if life := "; ".join(filter(None, map(kit_life_text, solution.kits))):
+        yield "Kit's calibration", life
     yield "Analyser", instrument.name or "not stated"
     yield "Analyser's serial", instrument.serial or "not stated"
     yield "Ports", ports_text(calibration.ports)

@@ -7,6 +7,7 @@ import numpy as np
 from rigorvna.errors import RigorError
 from rigorvna.uncertain.budget import Budget
 from rigorvna.uncertain.linear import groupings, propagation, sensitivities
+from rigorvna.uncertain.linear.budget_rows import By, plan_rows
 from rigorvna.uncertain.record import layout
 from rigorvna.uncertain.record.graph import INPUT, Array, Node
 from rigorvna.uncertain.record.layout import Traced
@@ -55,11 +56,9 @@ def standard_uncertainty(x: Traced) -> Array:
     return contributions(x, groupings.together).get("total", np.zeros(x.shape, x.data.dtype))
 
 
-def budget(x: Traced, by: str) -> Budget:
-    if by not in ("group", "input"):
-        raise RigorError(f"a budget is by 'group' or by 'input', not by {by!r}")
-    grouping = groupings.by_group if by == "group" else groupings.by_input
-    return Budget(contributions(x, grouping), np.array(x.value))
+def budget(x: Traced, by: By) -> Budget:
+    grouping, rows = plan_rows(x.node, by)
+    return Budget(contributions(x, grouping), np.array(x.value), rows=rows)
 
 
 def _count_points_and_parts(x: Traced) -> tuple[int, int]:

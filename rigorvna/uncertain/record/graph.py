@@ -12,6 +12,7 @@ from typing import Any, TypeAlias
 from numpy.typing import NDArray
 
 from rigorvna.notices.record import Notice, distinct, widen_doubt
+from rigorvna.uncertain.record.marks import KitFacts, TierMark
 
 Array: TypeAlias = NDArray[Any]
 
@@ -38,11 +39,12 @@ class Node:
     It is `nominal` if it comes from such influences, whose zeros have no sign that could matter.
     `vetted` says that there is no need to ask whether the model up to here is linear enough.
     `doubts`, unless it is None, has all the doubts of the value, whatever its parents have.
+    `tier` is the calibration of which it is a result, and `kit` the kit that states an input.
     """
 
     __slots__ = (
-        *("complex", "depth", "doubts", "exact", "nominal", "op", "params", "parents"),
-        *("points", "shape", "size", "uniform", "value", "vetted"),
+        *("complex", "depth", "doubts", "exact", "kit", "nominal", "op", "params", "parents"),
+        *("points", "shape", "size", "tier", "uniform", "value", "vetted"),
     )
 
     def __init__(
@@ -79,6 +81,8 @@ class Node:
         self.exact: bool = exact
         self.vetted = False
         self.doubts: tuple[Notice, ...] | None = None
+        self.tier: TierMark | None = None
+        self.kit: KitFacts | None = None
 
     def copy_onto(self, replacements: Mapping["Node", "Node"]) -> "Node":
         """Return the same operation with the same value, on the nodes that replace its parents."""
@@ -88,7 +92,7 @@ class Node:
         new.value, new.uniform, new.doubts = self.value, self.uniform, self.doubts
         new.exact, new.nominal, new.vetted = self.exact, self.nominal, self.vetted
         new.parents = tuple([replacements.get(parent, parent) for parent in self.parents])
-        new.depth = self.depth
+        new.depth, new.tier, new.kit = self.depth, self.tier, self.kit
         return new
 
     @property

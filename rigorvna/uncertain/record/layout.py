@@ -169,14 +169,15 @@ def take(x: Traced, elements: Array, axis: int | None, points: int | None = None
     if same and is_reshape(elements, x.node.size):
         return trace_node(x.node, axis, x.data)
     data, parent = RULES["take"].forward(x.data, elements), x.node
-    doubts = None
+    doubts, tier = None, None
     if parent.op == "take":  # one step is enough
+        tier = parent.tier
         if parent.doubts is not None:
             doubts = tuple(widen_doubt(doubt, keep_bands=True) for doubt in parent.doubts)
         elements, parent = np.asarray(parent.params[0].ravel()[elements]), parent.parents[0]
     points = None if axis is None else points
     node = Node("take", (parent,), (elements,), data, points, keep=False)
-    node.doubts = doubts
+    node.doubts, node.tier = doubts, tier
     return trace_node(node, axis, data)
 
 

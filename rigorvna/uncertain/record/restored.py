@@ -24,6 +24,7 @@ from rigorvna.uncertain.record.graph import (
     Node,
     ancestors,
 )
+from rigorvna.uncertain.record.marks import kit_from_stored, tier_from_stored
 from rigorvna.uncertain.record.smoothing import MOST_KNOTS, Smoothing, smoothing
 from rigorvna.uncertain.record.sources import DISTRIBUTIONS, KEY_BYTES, Leaf, Source
 from rigorvna.uncertain.record.stored import MAPS, TYPES, Tape
@@ -55,6 +56,14 @@ class NodeReader:
                 doubts = all_from_stored(record.get("doubts", []))
                 for number, places in record.get("marks", []):
                     self._node_by_number(number).doubts = tuple(doubts[k] for k in places)
+                for stored, numbers in record.get("tiers", []):
+                    tier = tier_from_stored(stored)
+                    for number in numbers:
+                        self._node_by_number(number).tier = tier
+                for stored, numbers in record.get("kits", []):
+                    kit = kit_from_stored(stored)
+                    for number in numbers:
+                        self._node_by_number(number).kit = kit
                 self.content: Any = self._unpack(record["content"])
         except RigorError:
             raise

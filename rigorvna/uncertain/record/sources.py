@@ -94,6 +94,16 @@ class Source:
 Grouping: TypeAlias = Callable[[Source], Hashable]
 
 
+@dataclass(frozen=True)
+class OfOneResult:
+    """A grouping that is made anew for each result, so that only its answers identify it."""
+
+    name_of: Grouping
+
+    def __call__(self, source: Source) -> Hashable:
+        return self.name_of(source)
+
+
 @dataclass(eq=False, slots=True)  # not frozen, which would make it slow to create
 class Leaf:
     """A quantity's departure from its estimate, which is linear in the variables of a source.

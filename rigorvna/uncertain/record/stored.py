@@ -15,6 +15,7 @@ from rigorvna.uncertain.record import layout, maps
 from rigorvna.uncertain.record.array_rules import RULES
 from rigorvna.uncertain.record.graph import CHECKPOINT, INPUT, LISTED, MAP, Array, Node, ancestors
 from rigorvna.uncertain.record.layout import traced_of
+from rigorvna.uncertain.record.marks import KitFacts, TierMark, kit_as_stored, tier_as_stored
 from rigorvna.uncertain.record.smoothing import Smoothing
 
 MAPS: dict[str, Any] = {
@@ -60,7 +61,7 @@ class Writer:
         for node in nodes:
             self._write_node(node)
         record = {"base": len(self._base), "nodes": self._nodes, "content": packed}
-        record |= self._pack_doubts()
+        record |= self._pack_doubts() | self._pack_origins()
         return Tape(json.dumps(record, separators=(",", ":")).encode(), b"".join(self._pool))
 
     def _pack_doubts(self) -> dict[str, object]:
@@ -70,6 +71,20 @@ class Writer:
         return {
             "doubts": [as_stored(doubt) for doubt in listed],
             "marks": [[k, [listed.index(x) for x in doubts]] for k, doubts in marks.items()],
+        }
+
+    def _pack_origins(self) -> dict[str, object]:
+        """Return each tier with the nodes of its results, and each kit with its inputs' nodes."""
+        tiers: dict[TierMark, list[int]] = {}
+        kits: dict[KitFacts, list[int]] = {}
+        for node, number in self.numbers.items():
+            if node.tier:
+                tiers.setdefault(node.tier, []).append(number)
+            if node.kit:
+                kits.setdefault(node.kit, []).append(number)
+        return {
+            "tiers": [[tier_as_stored(tier), numbers] for tier, numbers in tiers.items()],
+            "kits": [[kit_as_stored(kit), numbers] for kit, numbers in kits.items()],
         }
 
     def _pack(self, x: Any) -> Any:
@@ -163,6 +178,9 @@ class IdentityWriter(Writer):
 
     def _pack_doubts(self) -> dict[str, object]:
         """Leave the doubts out, since they do not identify a result."""
+        return {}
+
+    def _pack_origins(self) -> dict[str, object]:
         return {}
 
     def _pack_factor(self, factor: Array) -> object:

@@ -8,7 +8,7 @@ import numpy as np
 from rigorvna.uncertain.derivatives import gram
 from rigorvna.uncertain.derivatives.plan import Link, Plan, check_same
 from rigorvna.uncertain.record.graph import CHECKPOINT, Array, Node
-from rigorvna.uncertain.record.sources import Grouping
+from rigorvna.uncertain.record.sources import Grouping, OfOneResult
 
 # These thresholds are our own choice.
 LARGEST_CHECKPOINT = 2**25  # numbers kept for one grouping
@@ -51,15 +51,22 @@ class Checkpoint:
     def __init__(self, node: Node, propagate: Propagate) -> None:
         self.node, self._propagate = node, propagate
         self.plan = Plan(node.parents[0])
-        self.shares: dict[Grouping, dict[Hashable, Array]] = {}
+        self.shares: dict[Hashable, dict[Hashable, Array]] = {}
         self.jacobians: dict[bytes, Array] = {}
+
+    def _key(self, grouping: Grouping) -> Hashable:
+        """Return what is equal for the groupings that give the calibration the same shares."""
+        if not isinstance(grouping, OfOneResult):
+            return grouping
+        listed = self.plan.register.sources()[0] if self.plan.catalogues else []
+        return tuple(map(grouping, [*self.plan.sources.values(), *listed]))
 
     def suits(self, plan: Plan, grouping: Grouping) -> bool:
         """Tell whether the covariance at each point is enough for a result, and fits in memory."""
         shared = sum(x.count for key, x in plan.sources.items() if key in self.plan.sources)
         if shared > MOST_SHARED:
             return False
-        if grouping not in self.shares:
+        if self._key(grouping) not in self.shares:
             count = len({grouping(source) for source in self.plan.sources.values()})
             count += (
                 len(self.plan.register.group_variables(grouping)[0]) if self.plan.catalogues else 0
@@ -116,14 +123,14 @@ class Checkpoint:
 
     def _shares(self, grouping: Grouping) -> dict[Hashable, Array]:
         """Return each group's share of the calibration's covariance, which is worked out once."""
-        if grouping not in self.shares:
+        if (key := self._key(grouping)) not in self.shares:
             shape = (self.node.points or 1, self.node.parts, self.node.parts)
             whole: dict[Hashable, Array] = {}
             for chunk, shares in self._propagate(self.node.parents[0], grouping):
                 for name, share in shares.items():
                     whole.setdefault(name, np.zeros(shape))[chunk] = share
-            self.shares[grouping] = whole
-        return self.shares[grouping]
+            self.shares[key] = whole
+        return self.shares[key]
 
 
 def condensed_plan(

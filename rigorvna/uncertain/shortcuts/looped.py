@@ -49,6 +49,7 @@ def join_turns(turns: Sequence[Node]) -> Node | None:
         parents = tuple(made.get(parent, parent[0]) for parent in steps[step])
         keep = first.op in (MAP, CONSTANT) or is_kept(first.op)
         made[step] = Node(first.op, parents, params, value, len(turns), keep=keep)
+        made[step].tier = first.tier
         if any(node.doubts is not None for node in step):
             doubts = distinct(*map(doubts_at, step))
             made[step].doubts = distinct(widen_doubt(x, keep_bands=False) for x in doubts)

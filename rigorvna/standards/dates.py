@@ -1,0 +1,36 @@
+"""The dates of a kit's life."""
+
+import datetime as dt
+from contextlib import suppress
+
+import numpy as np
+
+from rigorvna.errors import FigureError
+from rigorvna.notices import Notice
+from rigorvna.uncertain.record.marks import KitFacts
+
+Date = dt.date | str
+
+
+def checked_date(x: Date | np.datetime64, key: str) -> dt.date:
+    """Return a date, which may be given as ISO text. A time of day is dropped.
+
+    >>> checked_date("2026-03-01T09:30:00", "calibrated")
+    datetime.date(2026, 3, 1)
+    """
+    if isinstance(x, np.datetime64):
+        x = str(x.astype("datetime64[D]"))
+    if isinstance(x, str):
+        with suppress(ValueError):
+            x = dt.datetime.fromisoformat(x.strip())
+    if not isinstance(x, dt.date):
+        raise FigureError(key, f"expected a date like 2026-03-01, not {str(x)[:40]!r}")
+    return x.date() if isinstance(x, dt.datetime) else x
+
+
+def doubts_of_expiry(kit: KitFacts, used: dt.date | None) -> list[Notice]:
+    """Return the doubt of a kit that is used after the last day on which it is valid, or none."""
+    if not (used and kit.valid_until and used > kit.valid_until):
+        return []
+    text = f"the kit '{kit.name}' was valid until {kit.valid_until}, and is used on {used}"
+    return [Notice("kit_expired", text, (kit.name,))]
