@@ -96,6 +96,12 @@ system_repeatability_db = 0.002
 cable_flexure_db = 0.01
 ambient_db = 0.002
 connector_repeatability_db = 0.01
+transmission_tracking = 0.002    # from here on, for the complex residual model alone
+tracking_phase_deg = 0.2
+transmission_tracking_phase_deg = 0.3
+linearity_phase_deg_per_db = 0.01
+cable_flexure_phase_deg = 0.2
+ambient_phase_deg = 0.1
 """
 STANDARD = '\n[[standard]]\nname = "{standard}"\nport = {port}\nraw = "raw/{name}_p{port}.s1p"\n'
 

@@ -160,7 +160,7 @@ def test_the_dcc_is_valid_and_reads_back(two_port_lab, schema, monkeypatch, room
 
 def test_a_job_without_particulars_gives_valid_drafts(lab, schema):
     lab.text = lab.text.split("[certificate]")[0]
-    lab.add("dut", "a", 0.0).run("pdf,xlsx,dcc")
+    lab.add("dut", "a", 0.001).run("pdf,xlsx,dcc")
     schema.assertValid(root := etree.parse(lab.out / "a.dcc.xml"))
     reason = "required data are missing: number, date, laboratory, customer, signatory"
     assert reason in "".join(found(root, "//dcc:statement[dcc:valid = 'false']//text()"))

@@ -30,10 +30,10 @@ def run(job, out, **options):
     [
         ({}, {"first": 0.5}, "different result 'd0'"),
         ({}, {"first": 0.01 + 1e-11}, "different result 'd0'"),
-        ({}, {"load": 0.01}, "different result 'd0'"),
+        ({}, {"load": 0.005}, "different result 'd0'"),
         ({}, {"noise": 1.001e-4}, "different result 'd0'"),
         ({}, {"count": 1}, "no result 'd1'"),
-        ({"count": 0}, {"load": 0.01}, "different calibration"),
+        ({"count": 0}, {"load": 0.005}, "different calibration"),
     ],
 )
 def test_an_archive_with_other_results_is_kept(small, out, before, after, reason):

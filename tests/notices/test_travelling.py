@@ -123,4 +123,5 @@ def test_the_package_raises_every_code_of_the_table_and_no_other():
                 raised.add(getattr(node.args[0], "value", None))
             if isinstance(node, ast.Constant) and path.name != "codes.py":
                 texts.add(node.value)
-    assert {x for x in raised if isinstance(x, str)} <= CODES.keys() <= texts | {"unverified"}
+    named = {"unverified", "figure_left_out"}  # raised by way of a constant
+    assert {x for x in raised if isinstance(x, str)} <= CODES.keys() <= texts | named

@@ -33,7 +33,7 @@ def test_the_report_says_what_was_measured_with_what(demo):
     )
     assert agrees(page.table("Verification")[0][2], done.outcomes[1].summary["largest_en"])
     assert "En is at most 1 at all 18" in page.text
-    assert len(page.table("Expanded uncertainty of the magnitude (k = 2)")) == 4
+    assert len(page.table("Expanded uncertainties (k = 2)")) == 8
     for outcome in done.outcomes:
         assert all(w.removeprefix(f"{outcome.name}: ") in page.text for w in outcome.warnings)
 

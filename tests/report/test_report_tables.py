@@ -54,7 +54,7 @@ def test_the_budget_is_that_of_the_least_certain_point(demo):
     assert sum(float(row[-1]) for row in rows) == pytest.approx(100, abs=0.3)
 
 
-@pytest.mark.expects("effect_left_out", "exact_standard")
+@pytest.mark.expects("effect_left_out", "exact_standard", "recording_of_standard")
 @pytest.mark.filterwarnings("ignore::rigorvna.RigorWarning")
 @pytest.mark.parametrize("delay", [1e-11, 2e-11, 3e-11, 4e-11])
 def test_an_error_of_phase_alone_has_no_share_in_the_magnitude(delay, tmp_path, undrawn):
@@ -70,7 +70,7 @@ def test_an_error_of_phase_alone_has_no_share_in_the_magnitude(delay, tmp_path, 
     assert agrees(rows[0][4], 720 * F[-1] * 1e-13)
 
 
-@pytest.mark.expects("effect_left_out", "exact_standard")
+@pytest.mark.expects("effect_left_out", "exact_standard", "recording_of_standard")
 @pytest.mark.filterwarnings("ignore::rigorvna.RigorWarning")
 @pytest.mark.parametrize("reflection", [0, 0.5])
 def test_a_part_without_an_uncertainty_has_no_coverage_factor(reflection, tmp_path, undrawn):

@@ -217,12 +217,12 @@ def job(tmp_path, monkeypatch):
 def test_a_job_and_its_archive_give_what_python_gives(job):
     device(0.4).write("b.s1p")
     duts = 'name = "b"\nraw = "b.s1p"\nport = 2\n[[dut]]\nname = "a"\nraw = "a.s2p"'
-    done = job(duts, 'band = ["1 GHz", "2 GHz"]', "archive,budget", monte_carlo=100)
+    done = job(duts, 'band = ["1 GHz", "2 GHz"]', "archive,budget", monte_carlo=2000)
     assert not any(x.error or x.warnings for x in done.outcomes)
     data, result = rv.read("a.s2p"), done.result("a")
     own = rv.residual_calibration(rv.ResidualFigures.read("job.toml"), data).correct(data)
     np.testing.assert_allclose(own.s.covariance()[:3], result.s.covariance(), atol=1e-18)
-    stored = rv.load("out/results.h5").calibration
+    stored = rv.read_archive("out/results.h5").calibration
     for made in (stored, pickle.loads(pickle.dumps(done.calibration))):
         assert abs((made.correct(data).s - result.s).u).max() < 1e-12
     rows = list(csv.DictReader(Path("out/a.residual.csv").read_text("utf-8-sig").splitlines()))

@@ -27,6 +27,7 @@ from rigorvna.uncertain import Array, value_of
 GAP = 6  # points of noise seldom give a passive match so many times in a row: 1 in 4 does
 LEAST_RUN = 3  # points that can show a smooth course
 NOISY = 0.1  # the scatter of the readings' difference from point to point, in nepers
+ERRATIC = 0.25  # the same of the match: a coarse sweep alone can make the readings scatter
 FAINT = 0.05  # of the largest signal in the sweep
 AS_WEAK = 3  # times the median signal of a band of noise
 NEARLY_ALL = 0.9
@@ -57,7 +58,7 @@ def drop_lost_bands(measured: MeasuredStandards, port: int, traces: Sequence[Tra
             around = slice(max(run.start - GAP, 0), run.stop + GAP)
             lost[around] |= signal[around] < AS_WEAK * level
             lost[run] = True
-        elif scatter_of(signal[run]) > NOISY:
+        elif scatter_of(signal[run]) > NOISY and scatter_of(match[run]) > ERRATIC:
             lost[run] = True
     names = ", ".join(dict.fromkeys(x.name for x in traces))
     if unexplained.any():
