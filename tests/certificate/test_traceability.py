@@ -218,8 +218,10 @@ def test_the_rows_of_two_tiers_stay_apart_and_add_up(customer, archive):
     }
     alone = sum(g[x] * weights[x] for x in g)
     assert tree[FIRST].ravel() == pytest.approx(alone.u)
-    assert budget[f"connector ({FIRST})"].ravel() == pytest.approx(alone.budget()["connector"])
-    assert tree[f"{SECOND} / connector"] == pytest.approx(budget[f"connector ({SECOND})"])
+    assert budget["connector (tier 1, 2020-03-01)"].ravel() == pytest.approx(
+        alone.budget()["connector"]
+    )
+    assert tree[f"{SECOND} / connector"] == pytest.approx(budget["connector (tier 2, 2020-07-01)"])
     merged = result.budget(by=lambda x: x.group)
     assert budget["connector"] == pytest.approx(merged["connector"])
     for each in (
@@ -236,7 +238,7 @@ def test_the_rows_of_two_tiers_stay_apart_and_add_up(customer, archive):
     assert sum("connector / load on port 1" in name for name in result.budget(by="input")) == 2
     lines = str(result.budget(at=1e9, by="tier")).splitlines()
     assert lines[3].startswith(FIRST) and lines[4].startswith("|-- standards / ")
-    assert f"connector ({FIRST})" in (customer.out / "a.budget.csv").read_text("utf-8")
+    assert "connector (tier 1, 2020-03-01)" in (customer.out / "a.budget.csv").read_text("utf-8")
 
 
 def test_january_and_july_stay_apart_where_neither_is_behind_the_other(customer, archive, tmp_path):
@@ -268,6 +270,19 @@ def test_two_kits_keep_their_loads_apart_in_one_calibration(tmp_path):
     assert budget[rows[1]].real[0] == pytest.approx(np.diag([0, 2e-3]), abs=1e-6)
     first, second = (kit["load"].definition(F).s for kit in kits)
     assert sorted((first - second).budget()) == rows
+
+
+@pytest.mark.parametrize("file", ["a.h5", "a.sdatb"])
+def test_a_working_load_and_the_primary_load_behind_it_stay_apart(archive, lab, file):
+    rv.read(archive, result="load").write(lab.folder / file)
+    lab.vna = rv.SimulatedVNA(F, seed=4)
+    for name, s in (("open", 1), ("short", -1), ("load", WORKING["load"])):
+        lab.record(name, s)
+    lab.define_load(file, "u = 0.003").change("Simulated kit", "Working", "kit.toml")
+    budget = lab.add("dut", "a", 0.0201).run("budget").result("a").budget()
+    loads = [budget[x].real.mean() for x in budget if x.startswith("standards / load (")]
+    assert loads == pytest.approx([3e-3, 2e-3], rel=0.01)
+    assert sum(x.startswith("connector") for x in budget) == 2
 
 
 def test_a_function_names_the_rows_and_loses_nothing():

@@ -1,7 +1,7 @@
 """The row of a budget to which each input adds, so that namesakes of two origins stay apart."""
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Collection, Hashable, Iterator
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -11,7 +11,7 @@ from rigorvna.uncertain.linear import groupings
 from rigorvna.uncertain.record.graph import INPUT, LISTED, Node
 from rigorvna.uncertain.record.marks import KitFacts, TierMark
 from rigorvna.uncertain.record.sources import KEY_BYTES, Grouping, OfOneResult, Source
-from rigorvna.uncertain.tiers import chain_of, number_namesakes
+from rigorvna.uncertain.tiers import Tier, chain_of, number_namesakes
 
 SHARED = "shared by tiers"
 NO_TIER = "outside any tier"
@@ -59,6 +59,7 @@ class _Origin(NamedTuple):
     """Where an input comes from."""
 
     tier: str
+    short_tier: str  # as it fits the legend of a plot
     kit: str
     listed: bool  # whether a file lists it, in which case the tier has only used it
 
@@ -101,19 +102,15 @@ def _find_origins(root: Node) -> list[tuple[Source, _Origin]]:
             users[key].add(tier.id if tier else "")
             if node.kit:
                 owners.setdefault(key, node.kit)
-    tiers = {key: tier.name for key, tier in chain_of(marks.values()).items()} | {"": NO_TIER}
-    kits = _name_kits(list(dict.fromkeys(owners.values())))
-    return [
-        (
-            source,
-            _Origin(
-                tiers[min(users[key])] if len(users[key]) == 1 else SHARED,
-                kits[owners[key]] if key in owners else "",
-                not source.key,
-            ),
-        )
-        for key, source in sources.items()
-    ]
+    chain = chain_of(marks.values())
+    names = {key: tier.name for key, tier in chain.items()} | {"": NO_TIER}
+    short, kits = _shorten_names(chain.values()), _name_kits(list(dict.fromkeys(owners.values())))
+    found = []
+    for key, source in sources.items():
+        name = names[min(users[key])] if len(users[key]) == 1 else SHARED
+        kit = kits[owners[key]] if key in owners else ""
+        found.append((source, _Origin(name, short.get(name, name), kit, not source.key)))
+    return found
 
 
 def _name_kits(kits: list[KitFacts]) -> dict[KitFacts, str]:
@@ -127,12 +124,18 @@ def _name_kits(kits: list[KitFacts]) -> dict[KitFacts, str]:
 
 
 def _qualify(name: str, origin: _Origin, namesakes: set[_Origin]) -> str:
-    """Add to a name what tells its origin from those of its namesakes."""
-    alike = [x for x in namesakes if x.tier == origin.tier]
-    words = [origin.tier] if len(alike) < len(namesakes) and origin.tier != NO_TIER else []
-    if len(alike) > 1 or origin.tier in (SHARED, NO_TIER):
-        words += [origin.kit or ("from a file" if origin.listed else "")]
+    """Add to a name what tells its origin from those of its namesakes: its kit, or its tier."""
+    words = [origin.kit, "from a file" if origin.listed else ""]
+    if not origin.kit or sum(x.kit == origin.kit for x in namesakes) > 1:
+        several = len({x.tier for x in namesakes}) > 1
+        words.append(origin.short_tier if several and origin.tier != NO_TIER else "")
     return f"{name} ({'; '.join(filter(None, words))})" if any(words) else name
+
+
+def _shorten_names(tiers: Collection[Tier]) -> dict[str, str]:
+    """Shorten each tier's name to its number and date, where those tell it from the others."""
+    short = [f"tier {x.number}, {x.date}" if x.date else f"tier {x.number}" for x in tiers]
+    return {x.name: own for x, own in zip(tiers, short, strict=True) if short.count(own) == 1}
 
 
 def _rows_by_name(found: list[tuple[Source, _Origin]], by: str) -> list[Row]:
