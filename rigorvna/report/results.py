@@ -23,7 +23,7 @@ from rigorvna.report import tables, verdicts as verdict_blocks
 from rigorvna.report.blocks import Block, Facts, Heading, Text, panels, picture, shared_legend
 from rigorvna.report.method import files_text, gaps_of
 from rigorvna.tables.points import points_near_round_frequencies
-from rigorvna.uncertain.internal import budget_of, checkpoint
+from rigorvna.uncertain.internal import acting_groups, checkpoint
 
 MOST_IN_GROUP = 12  # all transmissions of a four-port
 MOST_BUDGETS = 4
@@ -148,7 +148,7 @@ def _choose_traces(
         replace(trace_of(shown_as, name, Coverage(), ports), owner="", gaps=gaps)
         for name in trace_names(result, ports)
     ]
-    unknown = [t for t in traces if not t.z.value.any() and set(budget_of(t.z)) == {"not measured"}]
+    unknown = [t for t in traces if not t.z.value.any() and acting_groups(t.z) == {"not measured"}]
     if unknown:
         remarks.append(
             f"Not measured: {', '.join(t.name for t in unknown)}. The files give 0 for them, with "

@@ -31,7 +31,7 @@ from rigorvna.tables.request import (
 )
 from rigorvna.tables.scope import Scope
 from rigorvna.uncertain import Array
-from rigorvna.uncertain.internal import budget_of
+from rigorvna.uncertain.internal import acting_groups
 
 
 class Column(NamedTuple):
@@ -182,7 +182,7 @@ def _measured_parameters(result: SParameters, unrecorded: Collection[str]) -> di
         name: k
         for name, k in parameter_places(result.labels).items()
         if name not in unrecorded
-        and (flat.value[:, k].any() or set(budget_of(flat[:, k])) != {NOT_MEASURED})
+        and (flat.value[:, k].any() or acting_groups(flat[:, k]) != {NOT_MEASURED})
     }
     if not found:
         raise RigorError("none of its parameters was measured")

@@ -72,6 +72,12 @@ def budget_of(x: Uncertain, *, by: By = "group") -> Budget:
     return queries.budget(traced_of(x), by)
 
 
+def acting_groups(x: Uncertain) -> set[str]:
+    """Return the groups of inputs that add to the uncertainty, of whichever tier or kit."""
+    shares = queries.contributions(traced_of(x), groupings.by_group)
+    return {group for group, u in shares.items() if u.any()}
+
+
 def interval_of(x: Uncertain, probability: float) -> tuple[Array, Array]:
     """Return `x.interval()` without testing whether the model is linear."""
     expanded = coverage.expanded_uncertainty(traced_of(x), probability)

@@ -38,7 +38,8 @@ def test_a_job_still_runs_and_is_correlated_with_its_old_results(name, tmp_path)
         new, old = array(done.result(key)), array(old)
         np.testing.assert_allclose(new.value, old.value, atol=1e-10)
         # The noise of a few sweeps is pooled today, so only its inputs need not cancel.
-        left = {group: abs(u).max() for group, u in (new - old).budget().items()}
+        budget = (new - old).budget(by=lambda x: x.group)
+        left = {group: abs(u).max() for group, u in budget.items()}
         if name == "solr":
             assert left.pop("noise", 0) <= 2 * abs(old.budget()["noise"]).max()
         assert max(left.values(), default=0) < 1e-6 * abs(old.u).max()

@@ -24,7 +24,7 @@ from rigorvna.network.sweep import nearest_points, span_text
 from rigorvna.notices import Notice, collecting, issue
 from rigorvna.notices.record import overlaps, without_unverified
 from rigorvna.uncertain import Array
-from rigorvna.uncertain.internal import budget_of, skip_linearity_test, u_of
+from rigorvna.uncertain.internal import acting_groups, skip_linearity_test, u_of
 
 EXACT = "exact_fixture"
 
@@ -118,5 +118,5 @@ def _unmeasured(result: SParameters) -> Array:
     """Mark the zeros that stand for parameters of which nothing is known, and that must stay."""
     marked = np.array(~result.s.value.any(axis=0))
     for i, j in np.argwhere(marked).tolist():
-        marked[i, j] = set(budget_of(result.s[:, i, j])) == {NOT_MEASURED}
+        marked[i, j] = acting_groups(result.s[:, i, j]) == {NOT_MEASURED}
     return marked
