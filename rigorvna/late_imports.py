@@ -25,6 +25,11 @@ def plot(result: object, *arguments: object, **options: object) -> Any:
     return _module("plots.dispatch").plot(result, *arguments, **options)
 
 
+def dataframe(result: object) -> Any:
+    """Return the table of a result as a pandas data frame."""
+    return _module("tables.frames").make_dataframe(result)
+
+
 def figures_text(entry: object) -> str:
     """Return the figures of a characterisation as the text of an instrument file."""
     return str(_module("definitions.entries").entry_text(entry))

@@ -14,6 +14,7 @@ from rigorvna.calibration.recordings.validation import (
     check_overlap,
     check_recording,
     warn_of_exchanged_ports,
+    warn_of_unplaced_device,
 )
 from rigorvna.checks.verdicts import CheckResult, make_check_result, worst_verdict
 from rigorvna.errors import CalibrationError
@@ -176,6 +177,8 @@ class Solution:
             measurement = replace(measurement, port=None, ports=ports)
         reading = Reading.of(measurement, ports, name, self.errors.ports, numbering.held(raw))
         check_overlap(reading, self.sweeps)
+        if self.model.influences.figures.has("cable"):
+            warn_of_unplaced_device(reading)
         return reading
 
     def correct_reading(

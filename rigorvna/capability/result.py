@@ -12,7 +12,8 @@ from rigorvna.capability.phases import Coverage
 from rigorvna.network.sweep import band_text
 from rigorvna.notices import Notice
 from rigorvna.uncertain import Array
-from rigorvna.uncertain.printing import Printed, Printout
+from rigorvna.uncertain.printing import Printout
+from rigorvna.uncertain.tabular import Tabular
 
 if TYPE_CHECKING:
     from os import PathLike
@@ -113,7 +114,7 @@ class Survey:
         return remarks
 
 
-class Capability(Printed):
+class Capability(Tabular):
     """The calibration and measurement capability of a set-up, as `cmc` returns it.
 
     It prints as a table.

@@ -17,6 +17,7 @@ from rigorvna.network.sparameters import (
 )
 from rigorvna.notices import warn
 from rigorvna.uncertain import Array, is_exact
+from rigorvna.uncertain.tabular import Tabular
 
 # These are our own assumptions.
 MOST_LEAKAGE = 0.02  # the mean transmission between one-port standards
@@ -47,7 +48,7 @@ class SweepGroup:
 
 def require_list(items: Any, what: str) -> list[Any]:
     """Return the items as a list, and refuse a single sweep or an empty list."""
-    if isinstance(items, SParameters | str) or is_network(items) or not isinstance(items, Iterable):
+    if isinstance(items, Tabular | str) or is_network(items) or not isinstance(items, Iterable):
         raise RigorError(
             f"expected a list of {what}, each read on its own; a pattern given to `read` "
             "is their mean"

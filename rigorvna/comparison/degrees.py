@@ -14,7 +14,7 @@ from rigorvna.comparison.equivalence import ChiSquared
 from rigorvna.errors import RigorError, nearest
 from rigorvna.network.sparameters import order_by_source_port
 from rigorvna.network.sweep import bands_text, hertz, span_text
-from rigorvna.notices import warn
+from rigorvna.notices import Notice, warn
 from rigorvna.residual.tabulated import TabulatedResult
 from rigorvna.uncertain import Array
 from rigorvna.uncertain.printing import Printout
@@ -49,6 +49,8 @@ class Equivalence(TabulatedResult):
         The 2 x 2 covariance of each difference, in two further axes.
     k : float
         The coverage factor of the ellipses.
+    doubts : tuple of Notice
+        The doubts about the participants' results.
     """
 
     title: str
@@ -59,6 +61,7 @@ class Equivalence(TabulatedResult):
     difference: Array
     covariance: Array
     k: float
+    doubts: tuple[Notice, ...] = ()
     _tests: Mapping[str, ChiSquared]  # of each reference value, by the name of its column
 
     @cached_property

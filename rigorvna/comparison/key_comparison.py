@@ -35,7 +35,7 @@ from rigorvna.network.sweep import (
     hertz,
     span_text,
 )
-from rigorvna.notices import warn
+from rigorvna.notices import distinct, warn
 from rigorvna.uncertain import Array
 from rigorvna.uncertain.coverage import check_coverage_factor
 
@@ -64,6 +64,8 @@ class Comparison(Equivalence):
         The 2 x 2 covariance of each difference, in two further axes.
     k : float
         The coverage factor of the ellipses.
+    doubts : tuple of Notice
+        The doubts about the participants' results.
     z0 : ndarray
         The reference impedance in ohm, which is that of the first participant.
     reference : ndarray
@@ -203,6 +205,7 @@ def compare(
         difference=z - reference,  # equation 6
         covariance=of_differences,
         k=k,
+        doubts=distinct(*(x.doubts for x in named.values())),
         z0=first.z0,
         reference=reference,
         reference_covariance=of_reference,

@@ -80,6 +80,7 @@ def link_comparisons(
         difference=d[others] - d[here].mean(axis=0) + key_d.mean(axis=0),
         covariance=stated[others] + _matrix_power(of_link, 1),
         k=own.k,
+        doubts=tuple(dict.fromkeys([*own.doubts, *key.doubts])),
         _tests={
             "chi_squared": ChiSquared(own.chi_squared[ours], own.chi_squared_dof),
             "key_chi_squared": ChiSquared(key.chi_squared[theirs], key.chi_squared_dof),

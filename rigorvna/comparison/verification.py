@@ -19,7 +19,7 @@ from rigorvna.network.sparameters import (
     parameter_names,
 )
 from rigorvna.network.sweep import bands_text, hertz, nearest_points, span_text
-from rigorvna.notices import warn
+from rigorvna.notices import Notice, distinct, warn
 from rigorvna.residual.tabulated import TabulatedResult
 from rigorvna.uncertain import Array, Uncertain
 from rigorvna.uncertain.coverage import check_coverage_factor
@@ -63,6 +63,8 @@ class Verification(TabulatedResult):
         True where the covariance has no inverse, and En says no more than equal or not.
     k : float
         The coverage factor of `en`.
+    doubts : tuple of Notice
+        The doubts about the result and the reference.
     """
 
     name: str
@@ -76,6 +78,7 @@ class Verification(TabulatedResult):
     U_reference: Array
     singular: Array
     k: float
+    doubts: tuple[Notice, ...] = ()
 
     @property
     def consistent(self) -> Array:
@@ -215,6 +218,7 @@ class _Pair(NamedTuple):
     parameters: tuple[str, ...]
     ours: Uncertain
     theirs: Uncertain
+    doubts: tuple[Notice, ...]
 
 
 def _align_with_reference(result: SParametersLike, reference: SParametersLike) -> _Pair:
@@ -222,7 +226,8 @@ def _align_with_reference(result: SParametersLike, reference: SParametersLike) -
     both = [as_sparameters(x) for x in (result, reference)]
     name, other = both[0].name or "the result", f"the reference {both[1].name}".rstrip()
     frequency, (ours, theirs) = equivalence.align_results(both, [name, other])
-    return _Pair(name, other, frequency, tuple(parameter_names(both[0].labels)), ours, theirs)
+    parameters, doubts = tuple(parameter_names(both[0].labels)), distinct(*(x.doubts for x in both))
+    return _Pair(name, other, frequency, parameters, ours, theirs, doubts)
 
 
 def _compare_with_reference(pair: _Pair, k: float) -> tuple[Verification, Uncertain]:
@@ -248,6 +253,7 @@ def _compare_with_reference(pair: _Pair, k: float) -> tuple[Verification, Uncert
         U_reference=K_SCALAR * u_of(radial[1]),
         singular=reduced.singular,
         k=k,
+        doubts=pair.doubts,
     )
     return verification, difference
 

@@ -23,7 +23,10 @@ from rigorvna.network.waves import right_divide
 from rigorvna.notices import Notice, distinct
 from rigorvna.uncertain import Array, Uncertain, as_uncertain
 from rigorvna.uncertain.functions.along_axis import apply_along
+from rigorvna.uncertain.internal import u_of
+from rigorvna.uncertain.printing import Printout, number_text, sample_points
 from rigorvna.uncertain.record.maps import Matrix
+from rigorvna.uncertain.tabular import Tabular
 from rigorvna.uncertain.unstated_correlation import add_full_correlation
 
 SINGULAR = 1e12  # condition number of the incident waves at which a port is idle; our assumption
@@ -81,7 +84,7 @@ def harmonic_orders(frequency: Array, name: str) -> Array:
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
-class AbsoluteWaves:
+class AbsoluteWaves(Tabular):
     """The waves into and out of a device's ports, raw or corrected.
 
     Corrected waves are rms values in root watts, so that `|a|²` is the incident power.
@@ -222,5 +225,17 @@ class AbsoluteWaves:
         # Zeros for the ports that do not drive are no measurement, so the switch is still in there.
         return with_origin(result, Origin(switch_free=bool(a.value.any(axis=0).all())))
 
-    def __repr__(self) -> str:
-        return f"{self.name or 'Absolute waves'}: {self.ports} port(s), {span_text(self.frequency)}"
+    def _table(self) -> Printout:
+        """Return the printed form: the waves of each port at up to five frequencies."""
+        points = sample_points(len(self.frequency))
+        part = as_uncertain(np.stack([self.a[points], self.b[points]], 2))
+        values, u = part.value.tolist(), u_of(part).tolist()
+        rows = [
+            [hertz(f), str(port + 1), *map(number_text, values[k][port], u[k][port])]
+            for k, f in enumerate(self.frequency[points])
+            for port in range(self.ports)
+        ]
+        title = (
+            f"{self.name or 'Absolute waves'}: {self.ports} port(s), {span_text(self.frequency)}"
+        )
+        return ["frequency", "port", "a", "b"], rows, title

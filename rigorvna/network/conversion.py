@@ -98,7 +98,7 @@ def mixed_mode(data: SParametersLike, pairs: Sequence[Sequence[int]] | None = No
     -------
     SParameters
         Its ports are "1d", "2d", ..., then "1c", "2c", ..., then any that are in no pair, so that
-        Sdd21 is `result["S2d,1d"]`. The reference impedances are twice and half a pair's.
+        `result["Sdd21"]` is "S2d,1d". The reference impedances are twice and half a pair's.
 
     Examples
     --------

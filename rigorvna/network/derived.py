@@ -9,22 +9,22 @@ import numpy as np
 
 from rigorvna.errors import RigorError, nearest
 from rigorvna.network.doubts import add_doubts
+from rigorvna.network.parts import NEAR as NEAR
 from rigorvna.network.reflection import ASSUMED_Z0, AssumedDefault, Reflection
 from rigorvna.notices import Notice, issue, silenced, warn
 from rigorvna.uncertain import Array, Number, Numbers, Uncertain, as_uncertain, coverage
 from rigorvna.uncertain.array import value_of, warn_if_unreliable
 from rigorvna.uncertain.coverage import check_coverage_factor
 from rigorvna.uncertain.internal import spread_of, u_of
+from rigorvna.uncertain.printing import Printout, array_title, number_text, shown_elements
 from rigorvna.uncertain.record.layout import traced_of
+from rigorvna.uncertain.tabular import Tabular
 
 Kind = Literal["magnitude", "phase_deg", "db", "return_loss_db", "vswr", "impedance"]
 
-# Our assumption: within so many standard uncertainties of a singular point, nothing is linear.
-NEAR = 5
 
-
-@dataclass(frozen=True, eq=False)
-class Derived:
+@dataclass(frozen=True, eq=False, repr=False)
+class Derived(Tabular):
     """A quantity with its coverage limits, as `derive` returns it.
 
     Attributes
@@ -44,6 +44,7 @@ class Derived:
     high: Array
     flagged: Array
     _undefined: Array | bool = field(default=False, repr=False)
+    _kind: str = field(default="quantity", repr=False)
 
     @property
     def value(self) -> Array:
@@ -60,6 +61,18 @@ class Derived:
     def doubts(self) -> list[Notice]:
         """The doubts about the quantity."""
         return self.quantity.doubts
+
+    def _table(self) -> Printout:
+        arrays = [np.asarray(x) for x in (self.value, self.u, self.low, self.high, self.flagged)]
+        rows = []
+        for index in shown_elements(self.quantity.shape):
+            value, u, low, high, flagged = (x[index].item() for x in arrays)
+            text = number_text(value, u) if np.isfinite([value, u]).all() else f"{value:.6g}"
+            cells = [text, f"{low:.6g}", f"{high:.6g}", "not linear" if flagged else ""]
+            rows.append([str(list(index)), *cells] if index else cells)
+        header = ["index", "value(u)", "low", "high", "flagged"]
+        shape = self.quantity.shape
+        return header if shape else header[1:], rows, array_title(self._kind, shape)
 
 
 def vswr_of(magnitude: Numbers) -> Numbers:
@@ -138,7 +151,7 @@ def derive(
             f"{kind}: {np.sum(result.flagged)} of {z.size} value(s) lie too near to {near} for a "
             "linear uncertainty; see `flagged`, and use the limits or Monte Carlo there",
         )
-    return replace(result, quantity=add_doubts(result.quantity, assumed))
+    return replace(result, quantity=add_doubts(result.quantity, assumed), _kind=kind)
 
 
 def derive_quietly(

@@ -4,9 +4,12 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from rigorvna.errors import RigorError, nearest
+
 # The reference impedance of each mode, over that of the single-ended ports.
 MODE_FACTORS = {"": 1.0, "d": 2.0, "c": 0.5}
 _LABEL = re.compile(r"([0-9]{1,9})(?:s|([dc]))?(?::?([ivx]{1,7}))?", re.IGNORECASE)
+_MIXED_MODE = re.compile(r"s([dcs])([dcs])(?:([0-9])([0-9])|([0-9]+),([0-9]+))", re.IGNORECASE)
 
 
 class Port(NamedTuple):
@@ -39,6 +42,45 @@ def mode_of(label: str) -> str:
 def without_single_mode(text: str) -> str:
     """Drop the "s" of single-ended ports from a label or a parameter's name: 1s is port 1."""
     return re.sub(r"(?<=[0-9])s(?=,|$)", "", text)
+
+
+def spell_parameter(parameter: str) -> str:
+    """Return a parameter's name with an S, no brackets or blanks, and each mode after its port.
+
+    >>> [spell_parameter(x) for x in ("s[2, 1]", "21", "Sdc21", "SSD12")]
+    ['S2,1', 'S21', 'S2d,1c', 'S1,2d']
+    """
+    text = re.sub(r"[\[\] ]", "", parameter)
+    if match := _MIXED_MODE.fullmatch(text):
+        to_mode, from_mode, receiver, source = filter(None, match.groups())
+        text = f"{receiver}{to_mode},{source}{from_mode}".lower()
+    return "S" + without_single_mode(re.sub(r"^[sS]", "", text))
+
+
+def find_parameter(
+    parameter: str, names: Sequence[str], refusal: str = "the result has no parameter"
+) -> int:
+    """Return the place in `names` of a parameter in any spelling, and refuse an unknown one."""
+    text = spell_parameter(str(parameter))
+    for spelling in (text, text.replace(",", ""), re.sub(r"^S(\d)(\d)$", r"S\1,\2", text)):
+        if spelling in names:
+            return list(names).index(spelling)
+    hint = mixed_mode_advice(text, names) or nearest("", names)
+    raise RigorError(f"{refusal} '{parameter}'{hint}")
+
+
+def mixed_mode_advice(parameter: str, names: Iterable[str]) -> str:
+    """Return the end of a message if a mixed-mode parameter is asked of single-ended ones."""
+
+    def is_mixed(name: str) -> bool:
+        return has_modes(name[1:].split(","))
+
+    if not is_mixed(parameter) or any(map(is_mixed, names)):
+        return ""
+    return (
+        "; its ports are single-ended, and only you know which of them are pairs: convert it "
+        "first, as in rv.mixed_mode(result, pairs=[(1, 2), (3, 4)]) or pairs=[(1, 3), (2, 4)]"
+    )
 
 
 def labels_of_modes(modes: Iterable[str]) -> list[str]:

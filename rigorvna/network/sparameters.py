@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from copy import copy
 from os import PathLike
-from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeAlias, TypedDict, Unpack
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, TypedDict, Unpack
 
 import numpy as np
 
 from rigorvna import late_imports
-from rigorvna.errors import RigorError, nearest
+from rigorvna.errors import RigorError
 from rigorvna.network.impedance import as_pseudo_waves, checked_impedances, interpolate_impedances
 from rigorvna.network.origin import origin_of, with_origin
-from rigorvna.network.ports import labels_of_modes, mode_of, without_single_mode
+from rigorvna.network.parts import linearise_sweep, parse_quantity
+from rigorvna.network.ports import find_parameter, labels_of_modes, mode_of, without_single_mode
 from rigorvna.network.reflection import ASSUMED_Z0, AssumedDefault, Reflection, without_impedance
 from rigorvna.network.sweep import (
     Frequencies,
@@ -37,11 +37,13 @@ from rigorvna.notices.record import (
 )
 from rigorvna.uncertain import Array, Numbers, Uncertain, as_uncertain, value_of
 from rigorvna.uncertain.array import node_of, warn_if_unreliable
-from rigorvna.uncertain.budget import Budget
+from rigorvna.uncertain.budget import Budget, BudgetQuantity, Source, Subject
 from rigorvna.uncertain.compression import compress_inputs
 from rigorvna.uncertain.internal import all_doubts, budget_of, replace_doubts, u_of
 from rigorvna.uncertain.linear.budget_rows import By
-from rigorvna.uncertain.printing import Printed, Printout, number_text
+from rigorvna.uncertain.printing import Printout, number_text, sample_points
+from rigorvna.uncertain.record.layout import traced_of
+from rigorvna.uncertain.tabular import Tabular
 from rigorvna.uncertain.tiers import Tier, tiers_behind
 
 if TYPE_CHECKING:
@@ -57,6 +59,7 @@ class PlotOptions(TypedDict, total=False):
     probability: float
     k: float | None
     by: By
+    quantity: BudgetQuantity | None
 
 
 def parameter_names(ports: Sequence[object]) -> list[str]:
@@ -71,11 +74,11 @@ def order_by_source_port(ports: int) -> list[int]:
     return order
 
 
-class SParameters(Printed):
+class SParameters(Tabular):
     """The S-parameters of a device or of a raw recording, with their uncertainty.
 
     They are immutable, and the waves are pseudo-waves. `dut["S21"]` is one parameter at all
-    frequencies, and `len(dut)` is the number of points.
+    frequencies, as is `dut["Sdd21"]` in mixed mode. `len(dut)` is the number of points.
 
     Parameters
     ----------
@@ -186,22 +189,17 @@ class SParameters(Printed):
 
     def __getitem__(self, parameter: str) -> Uncertain:
         """Return one parameter, such as "S21", at all points. A reflection keeps its `z0`."""
-        names = parameter_names(self._labels)
         if not isinstance(parameter, str):
             raise RigorError("name a parameter such as 'S11'; `select` picks frequencies")
-        text = "S" + without_single_mode(re.sub(r"^[sS]|[\[\] ]", "", parameter))
-        for spelling in (text, text.replace(",", "")):
-            if spelling in names:
-                receiver, source = divmod(names.index(spelling), self.ports)
-                values = self._s[:, receiver, source]
-                if doubts := all_doubts(self._s):
-                    own = (x for x in doubts if concerns(x, spelling, receiver != source))
-                    values = replace_doubts(values, (widen_doubt(x, keep_bands=True) for x in own))
-                z0 = self.z0[source].item() if self._z0.ndim == 1 else self._z0[:, source]
-                return Reflection(values, z0) if receiver == source else values
-        raise RigorError(f"a {self.ports}-port has no '{parameter}'{nearest('', names)}")
-
-    __iter__ = None
+        names = parameter_names(self._labels)
+        place = find_parameter(parameter, names, f"a {self.ports}-port has no")
+        receiver, source = divmod(place, self.ports)
+        values = self._s[:, receiver, source]
+        if doubts := all_doubts(self._s):
+            own = (x for x in doubts if concerns(x, names[place], receiver != source))
+            values = replace_doubts(values, (widen_doubt(x, keep_bands=True) for x in own))
+        z0 = self.z0[source].item() if self._z0.ndim == 1 else self._z0[:, source]
+        return Reflection(values, z0) if receiver == source else values
 
     def select(self, low: float = 0.0, high: float = np.inf) -> SParameters:
         """Return the points within a band.
@@ -232,7 +230,14 @@ class SParameters(Printed):
         origin = origin._replace(band=(max(bottom, float(low)), min(top, float(high))))
         return with_origin(copy_sparameters_with(self, frequency=frequency, s=s), origin)
 
-    def budget(self, *, at: float | None = None, by: Literal["group", "input"] = "group") -> Budget:
+    def budget(
+        self,
+        *,
+        at: float | None = None,
+        by: By = "group",
+        parameter: str | None = None,
+        quantity: BudgetQuantity | None = None,
+    ) -> Budget:
         """Return the uncertainty budget.
 
         Parameters
@@ -243,18 +248,32 @@ class SParameters(Printed):
             "group" (the default) gives a row for each group of inputs, and "input" one for each
             label. "tier" gives a tree, with the groups of each calibration in the chain. A function
             gets each input, with its `label`, `group`, `tier` and `kit`, and names its row.
+        parameter
+            A name such as "S21". By default the budget is of all parameters.
+        quantity
+            "magnitude", "db", "phase_deg" (or "phase"), "real" or "imag". By default the budget is
+            of the real and the imaginary part.
 
         Returns
         -------
         Budget
             The contributions to the uncertainty of each parameter.
         """
-        s, title = self._s, self._name
+        s, frequency, title = self._s, self._frequency, self._name
+        names, doubts = parameter_names(self._labels), self.doubts
+        if parameter is not None:
+            s = self[parameter]
+            names, doubts = [names[find_parameter(parameter, names)]], s.doubts
         if at is not None:
-            point = nearest_point(at, self._frequency)
-            s, title = s[point], f"{title} at {hertz(self._frequency[point])}".lstrip()
-        names = parameter_names(self._labels)
-        return Budget(budget_of(s, by=by), s.value, names=names, title=title)
+            point = nearest_point(at, frequency)
+            s, title = s[point], f"{title} at {hertz(frequency[point])}".lstrip()
+            frequency = frequency[[point]]
+            doubts = [x for x in doubts if overlaps(x, [(frequency[0], frequency[0])])]
+        quantity_name = None if quantity is None else parse_quantity(quantity)
+        change = s if quantity_name is None else linearise_sweep(s, quantity_name, frequency, names)
+        source = Source(traced_of(s), by)
+        subject = Subject(change.value, source, doubts, title, names, frequency, quantity_name)
+        return Budget(budget_of(change, by=by), subject)
 
     def compress(self, tolerance: float = 0.01) -> tuple[SParameters, float]:
         """Express the uncertainty by a few principal components.
@@ -345,7 +364,7 @@ class SParameters(Printed):
             "magnitude" (the default), "db", "phase", "uncertainty", "polar", "smith", "budget" or
             "correlation".
         **options
-            `parameter`, `ax`, `probability`, `k` and `by`, as for `rigorvna.plot`.
+            `parameter`, `ax`, `probability`, `k`, `by` and `quantity`, as for `rigorvna.plot`.
 
         Returns
         -------
@@ -357,7 +376,7 @@ class SParameters(Printed):
 
     def _table(self) -> Printout:
         """Return the printed form: up to four parameters at up to five frequencies."""
-        points = np.unique(np.linspace(0, len(self) - 1, 5).round().astype(int))
+        points = sample_points(len(self))
         part, order = self._s[points], order_by_source_port(self.ports)[:4]
         values, u = (
             x.reshape(len(points), -1)[:, order].tolist() for x in (part.value, u_of(part))

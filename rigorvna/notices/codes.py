@@ -90,6 +90,10 @@ DOUBTS = {
         "Errors that belong together are counted as independent.",
         "Use one quantity, one sweep or a format that keeps the correlation, as the message says.",
     ),
+    "cable_position_unstated": Code(
+        "Standards share a connection, and it is not stated whether the cables moved between them.",
+        "Give them one cable_position if the cables stayed, and each its own if they moved.",
+    ),
     "correlation_unstated": Code(
         "The result depends on a correlation between frequencies that was not stated.",
         "State correlated for each effect that is named, or use band_average or fit to count it.",
@@ -270,6 +274,10 @@ NOTES = {
     "not_kept": Code(
         "A file cannot keep all that was to be written or converted.",
         "Write an archive (.h5) to keep everything.",
+    ),
+    "cables_taken_as_moved": Code(
+        "A device has a connection but no cable position, so its states share no cable error.",
+        "Give the states one cable_position if the cables stayed, and each its own if they moved.",
     ),
     "not_defined": Code(
         "A quantity has no linear uncertainty at some points, and is marked there.",

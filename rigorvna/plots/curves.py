@@ -1,16 +1,19 @@
 """Plots against frequency or time: values with bands, expanded uncertainties and budgets."""
 
-from collections.abc import Sequence
-from typing import Any, Literal
+from collections.abc import Mapping, Sequence, Sized
+from typing import Any, cast
 
 import numpy as np
 from matplotlib.ticker import MultipleLocator
 
 from rigorvna.network.derived import Kind
+from rigorvna.network.parts import linearise_quantity
 from rigorvna.plots import drawing
 from rigorvna.plots.traces import Coverage, Trace
 from rigorvna.uncertain import Array, Uncertain
+from rigorvna.uncertain.budget import Budget, branches_of
 from rigorvna.uncertain.internal import budget_of, interval_of, u_of
+from rigorvna.uncertain.linear.budget_rows import By
 
 # These are chosen for legibility.
 MOST_SOURCES = 8  # curves of a budget; the smaller sources are lumped
@@ -90,18 +93,52 @@ def draw_real(ax: Any, x: Array, y: Uncertain, gaps: Array, name: str, coverage:
 
 
 def draw_budget(
-    ax: Any, trace: Trace, by: Literal["group", "input"], styles: dict[str, int]
+    ax: Any, trace: Trace, by: By, styles: dict[str, int], quantity: str | None = None
+) -> None:
+    """Draw the budget of a trace's complex value, or of one of its real quantities."""
+    x, z = trace.frequency, trace.z
+    undefined = flagged = np.zeros(len(x), bool)
+    if quantity:
+        z, undefined, flagged = linearise_quantity(z, quantity)
+    parts = sources_to_draw(budget_of(z, by=by))
+    draw_sources(ax, x, trace.gaps, parts, undefined, styles)
+    drawing.mark_flagged_points(ax, x[flagged], "0.3")
+    title = f"{trace.title}: {budget_title(parts)}"
+    drawing.label_axes(ax, x, title, budget_label(quantity, wave=trace.wave))
+
+
+def sources_to_draw(budget: Budget) -> dict[str, Array]:
+    """Return the size of each row of a budget, or of each branch if it is a tree."""
+    return {name: abs(budget[name]) for name in branches_of(budget).values() or budget}
+
+
+def budget_title(sources: Sized) -> str:
+    return "standard uncertainty (k = 1) from each source" if sources else "no uncertainty"
+
+
+def budget_label(quantity: str | None, *, wave: bool) -> str:
+    """Return the label of the axis on which a budget's uncertainties lie."""
+    if quantity in (None, "real", "imag"):
+        label = {None: "√(u²(Re) + u²(Im))", "real": "u(Re)", "imag": "u(Im)"}[quantity]
+        return f"{label} / √W" if wave else label
+    return f"u of {_quantity_label(cast(Kind, quantity), wave, True)}"
+
+
+def draw_sources(
+    ax: Any,
+    x: Array,
+    gaps: Array,
+    sources: Mapping[str, Array],
+    undefined: Array,
+    styles: dict[str, int],
 ) -> None:
     """Draw the standard uncertainty from each source, and the combined one.
 
     `styles` remembers each source's style, so that it looks the same in the next plot.
     """
-    x, budget = trace.frequency, budget_of(trace.z, by=by)
-    parts = {name: abs(u) for name, u in budget.items()}
-    total = np.broadcast_to(abs(budget.total), x.shape)
-    drawing.draw_curve(
-        ax, x, total, trace.gaps, color="0.7", linestyle="-", lw=3.5, label="combined"
-    )
+    parts = {name: np.where(undefined, np.nan, u) for name, u in sources.items()}
+    total = np.linalg.norm([np.where(undefined, np.nan, 0), *parts.values()], axis=0)
+    drawing.draw_curve(ax, x, total, gaps, color="0.7", linestyle="-", lw=3.5, label="combined")
     # By the largest share anywhere, so that what dominates a narrow band is not lumped.
     with np.errstate(invalid="ignore"):
         ranked = sorted(parts, key=lambda name: -np.nan_to_num(parts[name] / total).max())
@@ -109,15 +146,10 @@ def draw_budget(
     for name in named:
         number = styles.setdefault(name, len(styles))
         style = {"color": f"C{number}", "linestyle": DASHES[number % 3], "lw": 1.1}
-        drawing.draw_curve(
-            ax, x, parts[name], trace.gaps, label=drawing.escape_label(name), **style
-        )
+        drawing.draw_curve(ax, x, parts[name], gaps, label=drawing.escape_label(name), **style)
     if rest := [parts[name] for name in ranked[len(named) :]]:
         style = {"color": "k", "linestyle": ":", "label": f"{len(rest)} others"}
-        drawing.draw_curve(ax, x, np.linalg.norm(rest, axis=0), trace.gaps, **style)
+        drawing.draw_curve(ax, x, np.linalg.norm(rest, axis=0), gaps, **style)
     known = total[np.isfinite(total) & (total > 0)]
     if known.size:
         drawing.set_log_scale(ax, max(known.min() / 30, known.max() * 1e-7), known.max())
-    title = "standard uncertainty (k = 1) from each source" if parts else "no uncertainty"
-    ylabel = "√(u²(Re) + u²(Im))" + (" / √W" if trace.wave else "")
-    drawing.label_axes(ax, x, f"{trace.title}: {title}", ylabel)

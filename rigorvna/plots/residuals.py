@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from rigorvna.errors import RigorError, nearest
+from rigorvna.errors import RigorError
+from rigorvna.network.ports import find_parameter
 from rigorvna.network.sweep import hertz
 from rigorvna.plots.drawing import add_legend, escape_label, given_or_new_axes
 from rigorvna.residual.attribution import TERMS
@@ -36,9 +37,7 @@ def _frequency_scale(frequency: Array) -> float:
 
 def parameter_index(parameter: str, names: Sequence[str]) -> int:
     """Return the place in `names` of a parameter such as "S21", "s21" or "21"."""
-    if (name := "S" + str(parameter).lstrip("sS")) not in names:
-        raise RigorError(f"there is no parameter '{parameter}'{nearest('', names)}")
-    return list(names).index(name)
+    return find_parameter(parameter, names)
 
 
 def _shade_points(ax: Any, x: Array, marked: Array, low: Any, high: Any, **style: Any) -> None:

@@ -10,10 +10,14 @@ import numpy as np
 from rigorvna.errors import RigorError, nearest
 from rigorvna.network.absolute import AbsoluteWaves, Waveforms
 from rigorvna.network.derived import Kind
+from rigorvna.network.parts import parse_quantity
+from rigorvna.network.ports import find_parameter, has_modes, spell_parameter
 from rigorvna.network.sparameters import SParameters, SParametersLike, as_sparameters
 from rigorvna.network.sweep import is_number
 from rigorvna.network.time_domain import TimeResponse
+from rigorvna.uncertain.budget import BudgetQuantity
 from rigorvna.uncertain.coverage import check_coverage_factor, check_probability
+from rigorvna.uncertain.linear.budget_rows import By, check_grouping
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,7 +40,8 @@ def plot(
     ax: Axes | None = None,
     probability: float = 0.95,
     k: float | None = None,
-    by: Literal["group", "input"] = "group",
+    by: By = "group",
+    quantity: BudgetQuantity | None = None,
 ) -> Axes:
     """Draw a result with its uncertainty.
 
@@ -60,7 +65,12 @@ def plot(
     k
         A coverage factor to use in place of `probability`; by default none.
     by
-        Whether a budget has a curve for each "group" of inputs (the default), or for each "input".
+        Whether a budget has a curve for each "group" of inputs (the default), or for each "input"
+        or for each "tier". A function gets each input, and names its curve.
+    quantity
+        What a budget is of: "magnitude", "db", "phase_deg" (or "phase"), "real" or "imag". By
+        default it is the root sum of squares of both parts. The kind "uncertainty" takes the first
+        three, and by default the magnitude.
 
     Returns
     -------
@@ -90,8 +100,13 @@ def plot(
         raise RigorError(f"the probability is a number, not {probability!r}")
     k = None if k is None else check_coverage_factor(k)
     check_probability(probability)
-    if by not in ("group", "input"):
-        raise RigorError(f"a budget is by 'group' or by 'input', not by {by!r}")
+    check_grouping(by)
+    part = None if quantity is None else parse_quantity(quantity)
+    if part and kind != "budget" and (kind != "uncertainty" or part not in BANDS.values()):
+        raise RigorError(
+            f"quantity='{quantity}' is for the kind 'budget'"
+            + (" or 'uncertainty'" if part in BANDS.values() else "")
+        )
     coverage = traces.Coverage(probability, k)
     if isinstance(data, Waveforms):
         kind = _choose_kind(kind, ("voltage", "current"))
@@ -104,6 +119,11 @@ def plot(
             kind, ("magnitude", "db") if is_complex else ("real", "magnitude", "db")
         )
         if data.response.ndim == 3:
+            if has_modes(spell_parameter(str(parameter))[1:].split(",")):
+                raise RigorError(
+                    "the ports of a response are numbered by their position: name "
+                    f"'{parameter}' in the call of time_response"
+                )
             positions = SParameters(np.arange(len(data.time)), data.response)
             chosen = {
                 name: positions[name] for name in _choose_parameters(positions, kind, parameter)
@@ -127,9 +147,9 @@ def plot(
         if kind in BANDS:
             curves.draw_bands(ax, found, BANDS[kind])
         elif kind == "uncertainty":
-            curves.draw_uncertainty(ax, found, "magnitude")
+            curves.draw_uncertainty(ax, found, cast(Kind, part or "magnitude"))
         elif kind == "budget":
-            curves.draw_budget(ax, found[0], by, {})
+            curves.draw_budget(ax, found[0], by, {}, part)
         elif kind == "correlation":
             correlation.draw_correlation(ax, found[0])
         else:
@@ -159,13 +179,9 @@ def _choose_parameters(data: SParameters | AbsoluteWaves, kind: str, parameter: 
     wanted = list(parameter) if isinstance(parameter, list | tuple) else [parameter]
     if not wanted or (single and len(wanted) > 1):
         raise RigorError(f"name {'one parameter' if single else 'a parameter'} for the {kind} plot")
-    found = []
+    if isinstance(data, SParameters):
+        return [names[find_parameter(name, names)] for name in wanted]
     for name in wanted:
-        # As `SParameters` reads a name: "s21", "S2,1", "S[2,1]" and "21" are all S21.
-        text = "".join(c for c in str(name) if c not in "[] ")
-        spellings = [text, f"S{text}", f"S{text[1:]}" if text.startswith("s") else ""]
-        spellings += [spelling.replace(",", "") for spelling in spellings]
-        if not (matches := [spelling for spelling in spellings if spelling in names]):
+        if name not in names:
             raise RigorError(f"the result has no parameter '{name}'{nearest('', names)}")
-        found.append(matches[0])
-    return found
+    return wanted

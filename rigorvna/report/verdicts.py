@@ -47,6 +47,7 @@ def read_verification(path: Path, result: SParameters) -> Verification:
         covariance=np.empty(0),
         singular=column("singular") == "true",
         k=K_ELLIPSE,
+        doubts=tuple(result.doubts),
         **dict(zip(numbers, figures, strict=False)),
     )
 

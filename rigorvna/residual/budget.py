@@ -128,8 +128,6 @@ class ResidualBudget(TabulatedResult):
                 return row
         raise RigorError(f"no row '{name}'{nearest(str(name), [row.name for row in self.rows])}")
 
-    __iter__ = None
-
     def at(self, frequency: float) -> "ResidualBudget":
         """Return the budget at the point nearest to a frequency.
 

@@ -7,7 +7,7 @@ follows from the calibration's.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
 from os import PathLike
@@ -22,7 +22,7 @@ from rigorvna.characterisation.envelope import BandEdges
 from rigorvna.errors import CalibrationError, RigorError
 from rigorvna.network.sweep import bands_of, hertz, span_text
 from rigorvna.network.waves import Waves, matrix
-from rigorvna.notices.record import without_unverified
+from rigorvna.notices.record import Notice, without_unverified
 from rigorvna.residual.bands import assign_bands, band_below, largest_by_band
 from rigorvna.residual.equations import decibels
 from rigorvna.residual.figures import (
@@ -37,7 +37,7 @@ from rigorvna.residual.stated import DoubtfulBand
 from rigorvna.residual.tabulated import TabulatedResult
 from rigorvna.uncertain import Array, Numbers, Uncertain, as_uncertain, value_of
 from rigorvna.uncertain.internal import covariance_of, u_of
-from rigorvna.uncertain.printing import Printout
+from rigorvna.uncertain.printing import Printout, sample_points
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -75,6 +75,11 @@ class EffectiveTerms(TabulatedResult):
     def ports(self) -> tuple[int, ...]:
         """The calibrated ports of the analyser, counted from 1."""
         return self._terms.ports
+
+    @property
+    def doubts(self) -> list[Notice]:
+        """The doubts about the calibration."""
+        return without_unverified(self._solution.doubts)
 
     def directivity(self, port: int | None = None) -> Uncertain:
         """Return the effective directivity: the reflection that is read from an ideal match.
@@ -359,29 +364,31 @@ class EffectiveTerms(TabulatedResult):
         return errors.has_path(i, j) and errors.has_path(j, j)
 
     def _table(self) -> Printout:
-        points = np.unique(np.linspace(0, len(self.frequency) - 1, 5).round().astype(int))
-        rows = []
-        for source in self.ports:
-            for receiver in (r for r in self.ports if self._has_path(r, source)):
-                if receiver == source:
-                    names = ("directivity", "source match", "reflection tracking")
-                    terms, where = self._effective_port_terms(source), f"port {source}"
-                else:
-                    names = ("isolation", "load match", "transmission tracking")
-                    terms, where = (
-                        self._effective_path_terms(receiver, source),
-                        f"port {source} to {receiver}",
-                    )
-                sizes = abs(u_of(_stack_terms(terms)[points])).T
-                for name, size in zip(names, sizes, strict=True):
-                    rows.append([f"{name}, {where}", *(f"{x:.2e}" for x in size)])
-                if receiver == source:
-                    r = abs(self.correlation(source)[points])
-                    rows.append(
-                        [f"|r| of directivity and match, {where}", *(f"{x:.2f}" for x in r)]
-                    )
+        points, rows = sample_points(len(self.frequency)), []
+        for receiver, source, terms in terms_by_path(self):
+            where = f"port {source}" if receiver == source else f"port {source} to {receiver}"
+            sizes = abs(u_of(_stack_terms(list(terms.values()))[points])).T
+            for name, size in zip(terms, sizes, strict=True):
+                rows.append([f"{name.replace('_', ' ')}, {where}", *(f"{x:.2e}" for x in size)])
+            if receiver == source:
+                r = abs(self.correlation(source)[points])
+                rows.append([f"|r| of directivity and match, {where}", *(f"{x:.2f}" for x in r)])
         title = f"Effective terms, root mean square magnitude: {span_text(self.frequency)}"
         return ["term", *(hertz(f, 4) for f in self.frequency[points])], rows, title
+
+
+def terms_by_path(effective: EffectiveTerms) -> Iterator[tuple[int, int, dict[str, Uncertain]]]:
+    """Yield the receiver, the source and the named terms of each port and each path."""
+    for source, receiver in product(effective.ports, repeat=2):
+        if not effective._has_path(receiver, source):  # noqa: SLF001
+            continue
+        if receiver == source:
+            names = ("directivity", "source_match", "reflection_tracking")
+            terms = effective._effective_port_terms(source)  # noqa: SLF001
+        else:
+            names = ("isolation", "load_match", "transmission_tracking")
+            terms = effective._effective_path_terms(receiver, source)  # noqa: SLF001
+        yield receiver, source, dict(zip(names, terms, strict=True))
 
 
 def _stack_terms(terms: Sequence[Uncertain]) -> Uncertain:

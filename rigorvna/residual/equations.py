@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from rigorvna.errors import FigureError, RigorError, nearest
+from rigorvna.errors import FigureError, RigorError
 from rigorvna.network.combination import NOT_MEASURED
+from rigorvna.network.ports import find_parameter
 from rigorvna.network.sparameters import (
     SParameters,
     SParametersLike,
@@ -305,8 +306,7 @@ def evaluate_budget(
     """Evaluate the budget of one named parameter, and warn of what it leaves out."""
     result = as_sparameters(result)
     names = parameter_names(result.labels)
-    if (name := "S" + str(parameter).lstrip("sS")) not in names:
-        raise RigorError(f"a {result.ports}-port has no '{parameter}'{nearest('', names)}")
+    name = names[find_parameter(parameter, names, f"a {result.ports}-port has no")]
     i, j = divmod(names.index(name), result.ports)
     where = default_ports(result) if ports is None else validate_ports(result, ports)
     evaluation = BudgetEvaluation(figures, result, where)

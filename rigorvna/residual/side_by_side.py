@@ -22,7 +22,7 @@ from rigorvna.network.sparameters import (
     parameter_names,
 )
 from rigorvna.network.sweep import bands_text, span_text
-from rigorvna.notices import warn
+from rigorvna.notices import Notice, distinct, warn
 from rigorvna.residual import effects
 from rigorvna.residual.attribution import TERMS, attribute_variance
 from rigorvna.residual.budget import OTHER, K, ResidualBudget
@@ -89,6 +89,8 @@ class SideBySide(TabulatedResult):
         Each term's part of the rigorous u². It is empty without a calibration.
     budgets : dict of ResidualBudget
         The residual budget of each parameter, by its name.
+    doubts : tuple of Notice
+        The doubts about the result, and about the figures of the residual budget.
     """
 
     name: str
@@ -109,6 +111,7 @@ class SideBySide(TabulatedResult):
     residual_variance: dict[str, Array]
     rigorous_variance: dict[str, Array]
     budgets: dict[str, ResidualBudget]
+    doubts: tuple[Notice, ...] = ()
     _defined: Array
     _attributed: Array  # of each parameter, whether the calibration has the terms behind it
 
@@ -309,6 +312,7 @@ def side_by_side(
         residual_variance={t: stack_parameters([each[t] for each in residual]) for t in TERMS},
         rigorous_variance={term: variance * scale**2 for term, variance in rigorous.items()},
         budgets={budget.parameter: budget for budget in budgets},
+        doubts=distinct(result.doubts, *(budget.doubts for budget in budgets)),
         _defined=defined,
         _attributed=attributed,
     )

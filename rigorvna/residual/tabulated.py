@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from rigorvna.uncertain.printing import Printed
+from rigorvna.uncertain.tabular import Tabular
 
 
-class TabulatedResult(Printed):
+class TabulatedResult(Tabular):
     """A frozen dataclass whose arrays are read-only, and which prints as a table."""
 
     def __post_init__(self) -> None:

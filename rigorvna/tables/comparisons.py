@@ -1,16 +1,21 @@
-"""The tables of verifications and comparisons, as CSV."""
+"""The tables of verifications and comparisons."""
 
 import numpy as np
 
 from rigorvna.comparison.degrees import Equivalence, chi_squared_tests
 from rigorvna.comparison.key_comparison import Comparison
 from rigorvna.comparison.verification import Verification
-from rigorvna.tables.rows import encode_columns, in_table_order
+from rigorvna.tables.rows import Columns, encode_columns, in_table_order
 from rigorvna.uncertain import Array
 
 
 def encode_verification(verification: Verification) -> bytes:
-    """Encode a verification as CSV, with a row for each frequency and parameter."""
+    """Encode a verification as CSV."""
+    return encode_columns(*verification_columns(verification))
+
+
+def verification_columns(verification: Verification) -> Columns:
+    """Return a row for each frequency and parameter."""
     v = verification
     columns = {
         "parameter": v.parameters,
@@ -26,11 +31,16 @@ def encode_verification(verification: Verification) -> bytes:
         "singular": v.singular,
     }
     ordered = {name: in_table_order(x, v.en.shape[-1]) for name, x in columns.items()}
-    return encode_columns({"frequency_hz": v.frequency[:, None], **ordered})
+    return Columns({"frequency_hz": v.frequency[:, None], **ordered})
 
 
 def encode_comparison(comparison: Equivalence) -> bytes:
-    """Encode degrees of equivalence as CSV: a row for each participant, point and parameter."""
+    """Encode degrees of equivalence as CSV."""
+    return encode_columns(*comparison_columns(comparison))
+
+
+def comparison_columns(comparison: Equivalence) -> Columns:
+    """Return a row for each participant, point and parameter."""
     c, ports = comparison, comparison.difference.shape[-1]
     figures = {
         "parameter": c.parameters,
@@ -47,7 +57,7 @@ def encode_comparison(comparison: Equivalence) -> bytes:
     if isinstance(c, Comparison):
         figures |= {"reference_re": c.reference.real, "reference_im": c.reference.imag}
         figures |= _covariance_columns("reference", c.reference_covariance)
-    return encode_columns(
+    return Columns(
         {
             "participant": np.reshape(c.participants, (-1, 1, 1)),
             "frequency_hz": c.frequency[:, None],

@@ -9,6 +9,7 @@ import numpy as np
 
 from rigorvna.definitions import units
 from rigorvna.errors import FigureError, RigorError, nearest
+from rigorvna.network.ports import mixed_mode_advice, spell_parameter
 from rigorvna.network.sweep import checked_band, hertz, is_number, nearest_points, span_text
 from rigorvna.tables.conformity import RULES, Specification
 from rigorvna.tables.quantities import QUANTITIES
@@ -148,6 +149,7 @@ def check_parameters(key: str, named: Collection[str], present: Collection[str])
     for name in named:
         if name not in present:
             hint = " (a one-port has S11 on any port)" if list(present) == ["S11"] else ""
+            hint = mixed_mode_advice(name, present) or hint
             some = ", ".join(list(present)[:16])
             raise FigureError(key, f"there is no {name}, only {some}{hint}")
 
@@ -215,8 +217,9 @@ def _parse_frequencies(value: object) -> tuple[float, ...] | None:
 
 
 def parse_parameter(key: str, value: object) -> str:
-    """Return a parameter's name in its usual spelling, such as S21 for "s[2,1]"."""
+    """Return a parameter's name in its usual spelling: S21 for "s[2,1]", S2d,1d for "Sdd21"."""
     text = re.sub(r"[\[\] ]", "", str(value)).lower()
+    text = spell_parameter(text).lower() if text.startswith("s") else text
     match = re.fullmatch(r"s(?:(\d)(\d)|(\d+[a-z]*),(\d+[a-z]*))", text)
     if not match:
         raise FigureError(key, f"expected a parameter such as 'S11', not {str(value)[:40]!r}")

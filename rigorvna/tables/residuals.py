@@ -1,22 +1,19 @@
 """The tables of residual-error budgets."""
 
-from html import escape
-
 import numpy as np
 
 from rigorvna.residual.budget import K, ResidualBudget
 from rigorvna.residual.side_by_side import SideBySide
-from rigorvna.tables.rows import encode_columns, in_table_order
-from rigorvna.uncertain.printing import html_table, table_of
-
-_STYLE = (
-    "body{font-family:sans-serif}table{border-collapse:collapse}caption{padding:.5em}"
-    "td,th{border-bottom:1px solid #bbb;padding:.2em .8em;text-align:right}"
-)
+from rigorvna.tables.rows import Columns, encode_columns, encode_page, in_table_order
 
 
 def encode_side_by_side(side: SideBySide) -> bytes:
-    """Encode the three uncertainties of each magnitude and phase as CSV.
+    """Encode the three uncertainties of each magnitude and phase as CSV."""
+    return encode_columns(*side_by_side_columns(side))
+
+
+def side_by_side_columns(side: SideBySide) -> Columns:
+    """Return a row for each frequency and parameter.
 
     A transmission of exactly zero has no value in dB, and no row.
     """
@@ -37,17 +34,25 @@ def encode_side_by_side(side: SideBySide) -> bytes:
     }
     ordered = {name: in_table_order(x, side.magnitude.shape[-1]) for name, x in columns.items()}
     keep = ordered["verdict"] != "no value"
-    return encode_columns({"frequency_hz": side.frequency[:, None], **ordered}, keep)
+    return Columns({"frequency_hz": side.frequency[:, None], **ordered}, keep)
 
 
 def encode_budget(budget: ResidualBudget) -> bytes:
-    """Encode a residual budget as CSV, with each row at each point and then the total.
+    """Encode a residual budget as CSV, in which a row without an estimate has an empty cell."""
+    columns = budget_columns(budget).arrays
+    estimate = np.asarray(columns["estimate"])
+    cells = np.where(np.isnan(estimate), "", estimate.astype(str))
+    return encode_columns({**columns, "estimate": cells})
+
+
+def budget_columns(budget: ResidualBudget) -> Columns:
+    """Return each row of a residual budget at each point, and then the total.
 
     The total's `uncertainty` is the expanded one.
     """
-    rows, blank = budget.rows, np.full(len(budget.frequency), "")
-    estimates = [blank if row.estimate is None else row.estimate.astype(str) for row in rows]
-    return encode_columns(
+    rows, blank = budget.rows, np.full(len(budget.frequency), np.nan)
+    estimates = [blank if row.estimate is None else row.estimate for row in rows]
+    return Columns(
         {
             "frequency_hz": budget.frequency[:, None],
             "parameter": budget.parameter,
@@ -66,11 +71,5 @@ def encode_budget(budget: ResidualBudget) -> bytes:
 
 def encode_budget_page(budget: ResidualBudget) -> bytes:
     """Encode the printed table of a residual budget as an HTML page."""
-    doubts = "".join(f"<p>Doubt: {escape(doubt.text)}.</p>" for doubt in budget.doubts)
-    page = (
-        f'<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
-        f"<title>{escape(f'{budget.name} {budget.parameter}'.strip())}</title>"
-        f"<style>{_STYLE}</style></head><body>{html_table(*table_of(budget))}"
-        f"<p>A row in brackets is part of a later one.</p>{doubts}</body></html>\n"
-    )
-    return page.encode(errors="backslashreplace")
+    title = f"{budget.name} {budget.parameter}".strip()
+    return encode_page(budget, title, "A row in brackets is part of a later one.", budget.doubts)

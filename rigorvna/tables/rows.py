@@ -1,16 +1,49 @@
-"""Arrays as the rows of a CSV file."""
+"""Arrays as the rows of a table, and a table as a CSV file or a page."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from html import escape
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rigorvna.formats.text.csv import encode_rows, text_cell
 from rigorvna.formats.text.encoding import format_rows, row_texts
 from rigorvna.network.sparameters import order_by_source_port
+from rigorvna.notices import Notice
 from rigorvna.uncertain import Array
+from rigorvna.uncertain.printing import Printed, html_table, table_of
 
 ROWS_AT_ONCE = 2**15  # our choice, which bounds the memory of a long table
+_STYLE = (
+    "body{font-family:sans-serif}table{border-collapse:collapse}caption{padding:.5em}"
+    "td,th{border-bottom:1px solid #bbb;padding:.2em .8em;text-align:right}"
+)
+
+
+class Columns(NamedTuple):
+    """Named arrays that broadcast together, with a row for each element that `keep` marks."""
+
+    arrays: Mapping[str, ArrayLike]
+    keep: Array | bool = True
+
+
+def position_columns(shape: tuple[int, ...]) -> dict[str, Array]:
+    """Return the index on each axis of an array. The first axis counts the points."""
+    indices = enumerate(np.indices(shape, sparse=True))
+    return {f"index_{axis}" if axis else "point": index for axis, index in indices}
+
+
+def encode_page(result: Printed, title: str, note: str, doubts: Sequence[Notice]) -> bytes:
+    """Encode the printed table of a result as an HTML page, with a note and the doubts."""
+    lines = [note, *(f"Doubt: {doubt.text}." for doubt in doubts)]
+    page = (
+        f'<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
+        f"<title>{escape(title)}</title>"
+        f"<style>{_STYLE}</style></head><body>{html_table(*table_of(result))}"
+        f"{''.join(f'<p>{escape(line)}</p>' for line in lines)}</body></html>\n"
+    )
+    return page.encode(errors="backslashreplace")
 
 
 def encode_columns(columns: Mapping[str, Any], keep: Any = True) -> bytes:
@@ -28,7 +61,7 @@ def encode_columns(columns: Mapping[str, Any], keep: Any = True) -> bytes:
 
 def _encode_cells(array: Array) -> Array:
     """Encode each element of an array as the bytes of a CSV cell."""
-    if array.dtype.kind == "f":
+    if array.dtype.kind == "f" and array.size:
         cells = format_rows(array.reshape(1, -1), ",").rstrip().split(b",")
         return np.array(cells, object).reshape(array.shape)
     values, index = np.unique(array, return_inverse=True)

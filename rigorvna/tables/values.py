@@ -20,12 +20,14 @@ from rigorvna.notices import Notice, distinct, watching
 from rigorvna.notices.record import only_doubts
 from rigorvna.tables import request, rounding
 from rigorvna.tables.conformity import VERDICTS, Specification
+from rigorvna.tables.rows import Columns
 from rigorvna.tables.scope import SCOPE_WORDS
 from rigorvna.tables.scope_file import read_scope
 from rigorvna.tables.statement import Statement, make_statement, parameter_places
 from rigorvna.uncertain import Array
 from rigorvna.uncertain.array import warn_if_unreliable
-from rigorvna.uncertain.printing import Printed, Printout
+from rigorvna.uncertain.printing import Printout
+from rigorvna.uncertain.tabular import Tabular
 
 TableFrequencies: TypeAlias = (
     float | str | Sequence[float | str] | Array
@@ -80,7 +82,7 @@ class TableRow(NamedTuple):
     verdict: str | None
 
 
-class ResultTable(Printed):
+class ResultTable(Tabular):
     """Values with their expanded uncertainties and verdicts, as `table` returns them.
 
     It prints rounded, as a certificate would.
@@ -299,6 +301,20 @@ def rows_of(statement: Statement) -> Iterator[TableRow]:
         for column, numbers, grade in zip(statement.columns, point, grades, strict=True):
             cells = [None if isnan(x) else x for x in numbers]
             yield TableRow._make([frequency, *column[:2], *cells, _WORDS[grade] or None])
+
+
+def table_columns(result: ResultTable) -> Columns:
+    """Return the columns of a table's CSV file. An empty cell is NaN, or "" if it holds a word."""
+    statement = result._statement  # noqa: SLF001
+    arrays = [
+        statement.frequency[:, None],
+        np.array([column.parameter for column in statement.columns]),
+        np.array([column.quantity for column in statement.columns]),
+        *np.moveaxis(_table_numbers(statement), -1, 0),
+        np.array(_WORDS, object)[_table_grades(statement)],
+        np.array(SCOPE_WORDS, object)[_table_scopes(statement)],
+    ]
+    return Columns(dict(zip(column_names(statement), arrays, strict=False)))
 
 
 def encode_table(statement: Statement) -> bytes:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NoReturn, Protocol, TypeAlias, cast
 
 import numpy as np
 
+from rigorvna import late_imports
 from rigorvna.errors import RigorError, UnsupportedError, nearest
 from rigorvna.notices.record import Notice, without_unverified
 from rigorvna.uncertain import coverage, printing, ufloats
@@ -22,6 +23,9 @@ from rigorvna.uncertain.operands import FUNCTIONS, as_traced, operand
 from rigorvna.uncertain.record import layout
 from rigorvna.uncertain.record.graph import INPUT, Array, Node, ancestors, doubts_at
 from rigorvna.uncertain.record.layout import Traced, traced_of
+
+if TYPE_CHECKING:
+    import pandas
 
 _Option: TypeAlias = float | str | Sequence[int] | None  # of a numpy function, such as an axis
 _METHOD_DOC = """Return `numpy.{name}` of this array, with its uncertainty.
@@ -304,6 +308,16 @@ class Uncertain(layout.Handle):
         warn_if_unreliable(self)
         return cast(UFloat | Array, ufloats.to_ufloats(self._traced))
 
+    def to_dataframe(self) -> pandas.DataFrame:
+        """Return a row for each number, with its index, its estimate and its uncertainty.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Plain numbers, without their correlations. `attrs["doubts"]` lists any doubts, as text.
+        """
+        return cast("pandas.DataFrame", late_imports.dataframe(self))
+
     @property
     def shape(self) -> tuple[int, ...]:
         """The length of each axis."""
@@ -431,7 +445,8 @@ class Uncertain(layout.Handle):
     def _refuse_conversion(self, *args: Any, **options: Any) -> NoReturn:
         raise UnsupportedError(
             "converting to a plain number or array would drop the uncertainty: use `.value` for "
-            "the estimate, or `numpy.stack` to make an array of uncertain numbers"
+            "the estimate, `.to_dataframe()` for a table, or `numpy.stack` to make an array of "
+            "uncertain numbers"
         )
 
     def _refuse_comparison(self, *args: Any) -> NoReturn:
@@ -475,6 +490,17 @@ class Uncertain(layout.Handle):
 
     def __repr__(self) -> str:
         return format(self)
+
+    def _repr_html_(self) -> str | None:
+        if not self.shape:
+            return None  # a notebook then shows the text
+        value, u = self.value, self.u
+        rows = [
+            [str(list(index)), printing.number_text(value[index].item(), u[index].item())]
+            for index in printing.shown_elements(self.shape)
+        ]
+        title = printing.array_title("Uncertain numbers", self.shape)
+        return printing.notebook_html((["index", "value(u)"], rows, title), self.doubts)
 
 
 # Models are plain algebra, and so they take plain and uncertain arguments alike.

@@ -3,11 +3,18 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Iterable
 from typing import TypeAlias
 
 import numpy as np
 
+from rigorvna.notices.record import Notice
 from rigorvna.uncertain.record.graph import Array
+
+# These are chosen for legibility.
+MOST_SHOWN_ROWS, LAST_ROWS = 60, 5  # in a notebook; the last rows may hold the totals
+MOST_SHOWN_DOUBTS = 10
+SAMPLED_POINTS = 5  # that stand for a sweep
 
 
 def number_text(value: complex, u: complex, spec: str = "") -> str:
@@ -62,7 +69,8 @@ def html_table(header: list[str], rows: list[list[str]], caption: str = "") -> s
         first = f'<{tag} style="text-align:left">{escape(cells[0])}</{tag}>'
         return f"<tr>{first}{''.join(f'<{tag}>{escape(c)}</{tag}>' for c in cells[1:])}</tr>"
 
-    title = f"<caption>{escape(caption)}</caption>" if caption else ""
+    lines = "<br>".join(map(escape, caption.splitlines()))
+    title = f"<caption>{lines}</caption>" if caption else ""
     body = "".join(line(row, "td") for row in rows)
     return f"<table>{title}<thead>{line(header, 'th')}</thead><tbody>{body}</tbody></table>"
 
@@ -70,8 +78,48 @@ def html_table(header: list[str], rows: list[list[str]], caption: str = "") -> s
 Printout: TypeAlias = tuple[list[str], list[list[str]], str]  # header, rows and title
 
 
+def notebook_html(table: Printout, doubts: Iterable[Notice]) -> str:
+    """Return a table as a notebook shows it: shortened if it is long, and with its doubts."""
+    from html import escape
+
+    header, rows, title = table
+    if len(rows) > MOST_SHOWN_ROWS:
+        first = MOST_SHOWN_ROWS - LAST_ROWS - 1
+        gap = [f"... {len(rows) - first - LAST_ROWS} more rows", *[""] * (len(header) - 1)]
+        rows = [*rows[:first], gap, *rows[-LAST_ROWS:]]
+    items = [f"<b>Doubt</b> ({escape(x.code)}): {escape(x.text)}" for x in doubts]
+    if len(items) > MOST_SHOWN_DOUBTS:
+        items[MOST_SHOWN_DOUBTS:] = [f"... and {len(items) - MOST_SHOWN_DOUBTS} more doubts"]
+    listed = f"<ul>{''.join(f'<li>{item}</li>' for item in items)}</ul>" if items else ""
+    # The two classes keep MathJax from reading a name with dollar signs as a formula.
+    page = (
+        f'<div class="tex2jax_ignore mathjax_ignore">{html_table(header, rows, title)}{listed}'
+        "<p><small><code>to_dataframe()</code> gives all the numbers.</small></p></div>"
+    )
+    return page.encode(errors="backslashreplace").decode()
+
+
+def sample_points(count: int) -> Array:
+    """Return the indices of the few points that a printed table shows of a sweep."""
+    return np.unique(np.linspace(0, count - 1, min(count, SAMPLED_POINTS)).round().astype(int))
+
+
+def shown_elements(shape: tuple[int, ...]) -> list[tuple[int, ...]]:
+    """Return the indices that a table shows of an array: all, or the first and the last ones."""
+    size = int(np.prod(shape))
+    shown = range(size) if size <= 2 * LAST_ROWS else np.r_[:LAST_ROWS, size - LAST_ROWS : size]
+    return [tuple(map(int, np.unravel_index(k, shape))) for k in shown]
+
+
+def array_title(name: str, shape: tuple[int, ...]) -> str:
+    """Return the title of the table that `shown_elements` makes of an array."""
+    title = f"{name}, of shape {shape}" if shape else name
+    shortened = np.prod(shape) > 2 * LAST_ROWS
+    return f"{title}: the first and the last {LAST_ROWS} values" if shortened else title
+
+
 class Printed:
-    """A result that prints as a table, in a terminal and in a notebook."""
+    """A result that prints as a table."""
 
     __slots__ = ()
 

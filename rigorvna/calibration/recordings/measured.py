@@ -22,6 +22,7 @@ from rigorvna.calibration.recordings.validation import (
     check_ratios,
     check_recording,
     warn_of_exchanged_ports,
+    warn_of_unplaced_standards,
 )
 from rigorvna.checks.recordings import doubts_of_recording
 from rigorvna.errors import CalibrationError
@@ -167,6 +168,8 @@ class MeasuredStandards:
             check_overlap(reading, self.sweeps)
             self.sweeps |= dict.fromkeys(reading.sweeps, reading.sweeps)
         _check_ports_differ(self.connections)
+        if self.figures.has("cable"):
+            warn_of_unplaced_standards([c.reading for c in self.connections])
         # Where a line is shorter than the thru, the thru has a length too.
         relative = any(isinstance(x, Line) and value_of(x.length) < 0 for x, _ in pairs)
         influences = Influences(

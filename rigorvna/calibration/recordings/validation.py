@@ -1,5 +1,8 @@
 """What a recording must satisfy before it is used, be it of a standard or of a device."""
 
+from collections import defaultdict
+from collections.abc import Sequence
+
 import numpy as np
 
 from rigorvna.errors import CalibrationError
@@ -39,6 +42,45 @@ def warn_of_exchanged_ports(measurement: Measurement, calibrated: tuple[int, ...
             f"ports = {list(ports)} says that the first port of {raw.name or 'the recording'} is "
             f"the analyser's port {ports[0]}, which exchanges the error boxes. If it is the device "
             "that was turned round, leave out ports and set turned = true",
+        )
+
+
+def warn_of_unplaced_standards(readings: Sequence[Reading]) -> None:
+    """Warn of standards that share a connection, if their cables are taken to have moved.
+
+    An error of each state's own averages out in the calibration, and a common one does not. Only
+    the laboratory knows which it was.
+    """
+    states: dict[tuple[str, int], dict[str, Reading]] = defaultdict(dict)
+    for reading in readings:
+        for port in reading.ports if reading.connection is not None else ():
+            states[str(reading.connection), port][reading.id] = reading
+    unplaced = (
+        connection
+        for (connection, _), shared in states.items()
+        if len(shared) > 1 and any(x.cable_position is None for x in shared.values())
+    )
+    for connection in dict.fromkeys(unplaced):
+        warn(
+            "cable_position_unstated",
+            f"several standards share the connection '{connection}', but not all have a "
+            "cable_position, so the cables are taken to have moved between them. If they did not, "
+            "the uncertainty may be too small: give these standards one cable_position too",
+            subjects=[connection],
+        )
+
+
+def warn_of_unplaced_device(reading: Reading) -> None:
+    """Note a device with a named connection whose cables are taken to have moved.
+
+    Its own result is right, and so this is no doubt.
+    """
+    if reading.connection is not None and reading.cable_position is None:
+        warn(
+            "cables_taken_as_moved",
+            f"the connection '{reading.connection}' has no cable_position, so the cables' errors "
+            "do not cancel between its states: give them one cable_position too, unless the "
+            "cables moved",
         )
 
 

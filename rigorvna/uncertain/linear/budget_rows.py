@@ -161,10 +161,15 @@ def _row_by_function(source: Source, origin: _Origin, by: Callable[[BudgetInput]
     return Row(name, name)
 
 
-def plan_rows(root: Node, by: By) -> tuple[Grouping, list[Row]]:
-    """Return the grouping that gives a budget its rows, and those rows."""
+def check_grouping(by: By) -> None:
+    """Refuse anything by which a budget cannot be grouped."""
     if not (callable(by) or (isinstance(by, str) and by in ("group", "input", "tier"))):
         raise RigorError(f"a budget is by 'group', 'input', 'tier' or a function, not by {by!r}")
+
+
+def plan_rows(root: Node, by: By) -> tuple[Grouping, list[Row]]:
+    """Return the grouping that gives a budget its rows, and those rows."""
+    check_grouping(by)
     found = _find_origins(root)
     rows = [_row_by_function(*x, by) for x in found] if callable(by) else _rows_by_name(found, by)
     if by in ("group", "input") and all(row.name == row.plain for row in rows):

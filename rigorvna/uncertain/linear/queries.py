@@ -5,11 +5,12 @@ from math import prod
 import numpy as np
 
 from rigorvna.errors import RigorError
-from rigorvna.uncertain.budget import Budget
+from rigorvna.notices.record import without_unverified
+from rigorvna.uncertain.budget import Budget, Source, Subject
 from rigorvna.uncertain.linear import groupings, propagation, sensitivities
 from rigorvna.uncertain.linear.budget_rows import By, plan_rows
 from rigorvna.uncertain.record import layout
-from rigorvna.uncertain.record.graph import INPUT, Array, Node
+from rigorvna.uncertain.record.graph import INPUT, Array, Node, doubts_at
 from rigorvna.uncertain.record.layout import Traced
 from rigorvna.uncertain.record.sources import Grouping
 
@@ -58,7 +59,8 @@ def standard_uncertainty(x: Traced) -> Array:
 
 def budget(x: Traced, by: By) -> Budget:
     grouping, rows = plan_rows(x.node, by)
-    return Budget(contributions(x, grouping), np.array(x.value), rows=rows)
+    subject = Subject(np.array(x.value), Source(x, by), without_unverified(doubts_at(x.node)))
+    return Budget(contributions(x, grouping), subject, rows=rows)
 
 
 def _count_points_and_parts(x: Traced) -> tuple[int, int]:

@@ -1,0 +1,26 @@
+"""Any tabulated result as a data frame."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from rigorvna.tables.columns import columns_of
+
+if TYPE_CHECKING:
+    import pandas
+
+
+def make_dataframe(result: object) -> pandas.DataFrame:
+    """Return the columns of a result as a data frame, with its doubts as text."""
+    try:
+        import pandas
+    except ImportError as error:
+        raise ImportError("to_dataframe needs pandas: run `pip install pandas`") from error
+
+    columns, keep = columns_of(result)
+    kept, *arrays = np.broadcast_arrays(keep, *map(np.asarray, columns.values()))
+    frame = pandas.DataFrame({name: x[kept] for name, x in zip(columns, arrays, strict=True)})
+    frame.attrs["doubts"] = [f"{x.code}: {x.text}" for x in getattr(result, "doubts", ())]
+    return frame
