@@ -78,7 +78,13 @@ def test_the_examples_of_a_page_run(page, tmp_path, monkeypatch):
     assert bool(run_examples(page)) == bool(blocks(page, "python"))
 
 
-@pytest.mark.expects("assumed_kit", "comparison", "effect_left_out")
+@pytest.mark.expects(
+    "assumed_kit",
+    "cable_position_unstated",
+    "cables_taken_as_moved",
+    "comparison",
+    "effect_left_out",
+)
 @pytest.mark.parametrize("page", USES, ids=lambda page: page.name)
 def test_the_page_of_a_use_shows_what_its_examples_print(page, tmp_path, monkeypatch, request):
     if page.stem == "post-processing":

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 
+from rigorvna import late_imports
 from rigorvna.errors import RigorError
 from rigorvna.network.origin import Origin, with_origin
 from rigorvna.network.sparameters import SParameters
@@ -29,6 +30,9 @@ from rigorvna.uncertain.record.maps import Matrix
 from rigorvna.uncertain.tabular import Tabular
 from rigorvna.uncertain.unstated_correlation import add_full_correlation
 
+if TYPE_CHECKING:
+    import pandas
+
 SINGULAR = 1e12  # condition number of the incident waves at which a port is idle; our assumption
 
 
@@ -48,6 +52,16 @@ class Waveforms(NamedTuple):
     time: Array
     voltage: Uncertain
     current: Uncertain
+
+    def to_dataframe(self) -> pandas.DataFrame:
+        """Return a row for each voltage and current, with its estimate and its uncertainty.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Plain numbers, without their correlations.
+        """
+        return cast("pandas.DataFrame", late_imports.dataframe(self))
 
 
 class Powers(NamedTuple):

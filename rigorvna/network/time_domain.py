@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Literal, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias, cast
 
 import numpy as np
 
+from rigorvna import late_imports
 from rigorvna.errors import RigorError, nearest
 from rigorvna.network.across import select_parameter
 from rigorvna.network.doubts import carries_doubts
@@ -44,6 +45,9 @@ from rigorvna.uncertain.internal import check_linearity_once
 from rigorvna.uncertain.record.maps import Convolution
 from rigorvna.uncertain.unstated_correlation import add_full_correlation
 
+if TYPE_CHECKING:
+    import pandas
+
 # "rectangular", or as scipy.signal.get_window takes it.
 Window: TypeAlias = str | tuple[str | float | Sequence[float], ...]
 KINDS = ("impulse", "step", "band-pass")
@@ -67,6 +71,16 @@ class TimeResponse(NamedTuple):
 
     time: Array
     response: Uncertain
+
+    def to_dataframe(self) -> pandas.DataFrame:
+        """Return a row for each value, with its estimate and its uncertainty.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Plain numbers, without their correlations.
+        """
+        return cast("pandas.DataFrame", late_imports.dataframe(self))
 
 
 def _even_step(data: SParameters) -> float:

@@ -17,6 +17,7 @@ from rigorvna.uncertain.budget import Budget, Subject, subject_of
 from rigorvna.uncertain.internal import budget_of
 
 MOST_BARS = 15  # chosen for legibility; the smaller sources are lumped
+LONGEST_NAME = 60  # characters beside a bar, which most inputs' labels need
 
 
 class _Shares(NamedTuple):
@@ -38,7 +39,7 @@ def plot_budget(
     element, name = _choose_element(subject, parameter)
     parts, undefined, flagged = _find_shares(budget, element, quantity)
     x = np.arange(len(undefined), dtype=float) if subject.frequency is None else subject.frequency
-    title = " ".join(filter(None, [drawing.escape_label(subject.title), name]))
+    title = ", ".join(filter(None, [drawing.escape_label(subject.title), name]))
     title += ": " if title else ""
     is_real = subject.value.dtype.kind != "c" and not quantity
     label = "u" if is_real else curves.budget_label(quantity, wave=False)
@@ -106,8 +107,9 @@ def _draw_bars(ax: Axes, parts: Mapping[str, float]) -> None:
         bars = [*bars, (f"{len(rest)} others", float(np.linalg.norm(rest)))]
     names, sizes = zip(("combined", np.linalg.norm(list(parts.values()))), *bars, strict=True)
     drawn = ax.barh(range(len(sizes)), sizes, color=["0.7", *["C0"] * len(bars)])
-    ax.bar_label(drawn, [f"{u:.2g}" for u in sizes], padding=3, fontsize="small")
-    ax.set_yticks(range(len(names)), [drawing.escape_label(x) for x in names], fontsize="small")
+    ax.bar_label(drawn, [f"{u:.3g}" for u in sizes], padding=3, fontsize="small")
+    labels = [drawing.escape_label(name, LONGEST_NAME) for name in names]
+    ax.set_yticks(range(len(names)), labels, fontsize="small")
     ax.set_ylim(len(names) - 0.4, -0.6)
     ax.set_xlim(0, 1.15 * sizes[0] or 1)
     ax.locator_params(axis="x", nbins=5)

@@ -24,11 +24,11 @@ _PREFIXES = {"T": 1e12, "G": 1e9, "M": 1e6, "k": 1e3, "": 1.0}
 _PREFIXES |= {"m": 1e-3, "\N{MICRO SIGN}": 1e-6, "n": 1e-9, "p": 1e-12}
 
 
-def escape_label(text: str) -> str:
+def escape_label(text: str, longest: int = LONGEST_LABEL) -> str:
     """Shorten and escape a user's text, so that matplotlib neither typesets nor hides it."""
     text = "".join(c if c.isprintable() else " " for c in text)
-    if len(text) > LONGEST_LABEL:
-        text = f"{text[: LONGEST_LABEL // 2]}…{text[1 - LONGEST_LABEL // 2 :]}"
+    if len(text) > longest:
+        text = f"{text[: longest // 2]}…{text[1 - longest // 2 :]}"
     return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
 
 

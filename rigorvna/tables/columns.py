@@ -8,9 +8,10 @@ import numpy as np
 from rigorvna.capability.result import Capability, CapabilityRow, survey_of
 from rigorvna.comparison.degrees import Equivalence
 from rigorvna.comparison.verification import Verification
-from rigorvna.network.absolute import AbsoluteWaves
+from rigorvna.network.absolute import AbsoluteWaves, Waveforms
 from rigorvna.network.derived import Derived
 from rigorvna.network.sparameters import SParameters, parameter_names
+from rigorvna.network.time_domain import TimeResponse
 from rigorvna.residual.budget import ResidualBudget
 from rigorvna.residual.effective import EffectiveTerms, terms_by_path
 from rigorvna.residual.ripple import Ripple
@@ -55,6 +56,12 @@ def _estimate_columns(x: Uncertain) -> dict[str, Array]:
     }
 
 
+def _matrix_columns(s: Uncertain, labels: Sequence[str | int]) -> dict[str, Array]:
+    """Return the name and the estimate of each parameter, in the order of tables."""
+    columns = {"parameter": np.array(parameter_names(labels)), **_estimate_columns(s)}
+    return {name: in_table_order(x, len(labels)) for name, x in columns.items()}
+
+
 @columns_of.register
 def _array_columns(x: Uncertain) -> Columns:
     return Columns(position_columns(x.shape) | _estimate_columns(x))
@@ -62,9 +69,9 @@ def _array_columns(x: Uncertain) -> Columns:
 
 @columns_of.register
 def _sparameter_columns(data: SParameters) -> Columns:
-    columns = {"parameter": np.array(parameter_names(data.labels)), **_estimate_columns(data.s)}
-    ordered = {name: in_table_order(x, data.ports) for name, x in columns.items()}
-    return Columns({"frequency_hz": data.frequency[:, None], **ordered})
+    return Columns(
+        {"frequency_hz": data.frequency[:, None], **_matrix_columns(data.s, data.labels)}
+    )
 
 
 @columns_of.register
@@ -75,6 +82,25 @@ def _wave_columns(waves: AbsoluteWaves) -> Columns:
         "wave": np.array(["a", "b"]),
     }
     return Columns(places | _estimate_columns(as_uncertain(np.stack([waves.a, waves.b], 2))))
+
+
+@columns_of.register
+def _waveform_columns(waveforms: Waveforms) -> Columns:
+    time, voltage, current = waveforms
+    places = {
+        "time_s": time[:, None, None],
+        "port": np.arange(1, voltage.shape[1] + 1)[:, None],
+        "quantity": np.array(["voltage_v", "current_a"]),
+    }
+    return Columns(places | _estimate_columns(as_uncertain(np.stack([voltage, current], 2))))
+
+
+@columns_of.register
+def _response_columns(found: TimeResponse) -> Columns:
+    if found.response.ndim == 1:
+        return Columns({"time_s": found.time, **_estimate_columns(found.response)})
+    labels = range(1, found.response.shape[1] + 1)
+    return Columns({"time_s": found.time[:, None], **_matrix_columns(found.response, labels)})
 
 
 @columns_of.register

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from rigorvna.notices import distinct
 from rigorvna.tables.columns import columns_of
 
 if TYPE_CHECKING:
@@ -22,5 +23,7 @@ def make_dataframe(result: object) -> pandas.DataFrame:
     columns, keep = columns_of(result)
     kept, *arrays = np.broadcast_arrays(keep, *map(np.asarray, columns.values()))
     frame = pandas.DataFrame({name: x[kept] for name, x in zip(columns, arrays, strict=True)})
-    frame.attrs["doubts"] = [f"{x.code}: {x.text}" for x in getattr(result, "doubts", ())]
+    parts = result if isinstance(result, tuple) else [result]  # as the arrays of waveforms
+    doubts = distinct(*(getattr(part, "doubts", ()) for part in parts))
+    frame.attrs["doubts"] = [f"{x.code}: {x.text}" for x in doubts]
     return frame

@@ -218,6 +218,7 @@ CAUSES = {
     "roundness_unknown": a_slide_in_three_positions,
     "drift_vanishes": the_same_times,
     "correlation_lost": some_sweeps_in_common,
+    "cable_position_unstated": edit(None, "[[standard]]\n", '[[standard]]\nconnection = "unit"\n'),
     "correlation_unstated": defined_by(a_plain_mean_over_the_band),
     "uncertainty_unused": as_trl(reflect='type = "short"\nphase_deviation_deg = 1'),
     "coverage_factor": a_load_of_unknown_coverage,
