@@ -56,7 +56,7 @@ def outside_by_parameter(statement: Statement) -> Iterator[tuple[str, str]]:
     for parameter, quantity, listed, *_ in statement.columns:
         swept = statement.swept.estimates_of(statement.elements[parameter], quantity)
         if (outside := np.concatenate([swept.scope, listed.scope])[first] == OUTSIDE).any():
-            where = _ranges_text(frequency, outside, MOST_RANGES)
+            where = ranges_text(frequency, outside, MOST_RANGES)
             found.setdefault((parameter, where), []).append(QUANTITIES[quantity].heading)
     for (parameter, where), headings in found.items():
         yield parameter, f"({', '.join(headings)}) at {where}"
@@ -66,7 +66,7 @@ def marks_text(frequency: Array, scope: Array) -> str:
     """Name all frequencies at which one quantity's U is the CMC, or it is outside the scope."""
     sentences = {AT_CMC: "The uncertainty is the CMC", OUTSIDE: "Outside the laboratory's scope"}
     return " ".join(
-        f"{words} at {_ranges_text(frequency, scope == mark, len(frequency))}."
+        f"{words} at {ranges_text(frequency, scope == mark, len(frequency))}."
         for mark, words in sentences.items()
         if (scope == mark).any()
     )
@@ -78,7 +78,7 @@ def marked_runs(marked: Array) -> Array:
     return np.asarray(edges.reshape(-1, 2) - [0, 1])
 
 
-def _ranges_text(frequency: Array, marked: Array, most: int) -> str:
+def ranges_text(frequency: Array, marked: Array, most: int) -> str:
     """Name the runs of marked frequencies, or their number and span if they are too many."""
     if len(runs := frequency[marked_runs(marked)]) > most:
         ends = hertz(runs[0, 0], 12), hertz(runs[-1, 1], 12)

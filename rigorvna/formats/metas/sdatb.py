@@ -40,6 +40,7 @@ _ROMAN_UNITS = ("", "i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix")
 _LARGEST_INDEX = 39  # beyond it, a numeral could be taken for a mode
 _NUMERALS = ["x" * (n // 10) + _ROMAN_UNITS[n % 10] for n in range(_LARGEST_INDEX + 1)]
 _CONVERSIONS = {4: 1, 5: 3}  # at each port, by version
+_SAMPLED_VALUES = 5  # from which a file's size is estimated; our own choice
 
 
 def read(path: FilePath) -> SParameters:
@@ -100,6 +101,24 @@ def encode_in_pieces(data: SParameters) -> Iterator[bytes]:
         ]
     )
     return unclib_write.encode_flat_vector(values, found, header, doubts.texts_of(data.doubts))
+
+
+def encode_if_small(data: SParameters, most: int) -> bytes | None:
+    """Return the file, or None if it would have over `most` bytes.
+
+    The size is first estimated from single values, since a whole file can need gigabytes.
+    """
+    values = data.s.reshape(len(data), -1)
+    points, elements = (np.linspace(0, n - 1, _SAMPLED_VALUES, dtype=int) for n in values.shape)
+    estimate = 0.0
+    for point, element in zip(points.tolist(), elements.tolist(), strict=True):
+        found = Components(queries.as_sweep(traced_of(values[point, element])).node)
+        sensitivities = sum(piece.nnz for piece in found.pieces())
+        estimate += unclib_write.SENSITIVITY_BYTES * sensitivities * values.size / _SAMPLED_VALUES
+        if estimate > most:
+            return None
+    content = b"".join(encode_in_pieces(data))
+    return content if len(content) <= most else None
 
 
 def _port_fields(label: str) -> tuple[int, int, int]:

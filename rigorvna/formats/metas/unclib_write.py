@@ -22,6 +22,7 @@ from rigorvna.uncertain.record.catalogue import ID, Kind
 
 WHERE = "cannot write the data as .sdatb"
 ROWS_AT_ONCE = 1024
+SENSITIVITY_BYTES = 9  # at least: a double, and the step to its input
 MOST_IN_MEMORY = 2**26  # bytes; more go into a temporary file that has no name
 
 
@@ -76,7 +77,7 @@ def encode_flat_vector(
     """
     spool, height, least = Spool(WHERE), 0, 0
     for piece in found.pieces():
-        height, least = height + piece.shape[0], least + 9 * piece.nnz
+        height, least = height + piece.shape[0], least + SENSITIVITY_BYTES * piece.nnz
         limits.check_file_size(least, f"{WHERE}, which would have at least")
         for first in range(0, piece.shape[0], ROWS_AT_ONCE):
             block = piece[first : first + ROWS_AT_ONCE].sorted_indices()
