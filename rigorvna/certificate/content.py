@@ -9,6 +9,7 @@ import numpy as np
 
 from rigorvna import __version__
 from rigorvna.certificate import scope_notes
+from rigorvna.certificate.change import Change
 from rigorvna.certificate.drafts import Standing
 from rigorvna.certificate.items import Item
 from rigorvna.certificate.particulars import Particulars
@@ -17,7 +18,7 @@ from rigorvna.network.sweep import hertz, span_text
 from rigorvna.notices import Notice
 from rigorvna.notices.codes import DOUBTS
 from rigorvna.tables.conformity import Finding
-from rigorvna.tables.quantities import QUANTITIES
+from rigorvna.tables.quantities import QUANTITIES, quantity_of
 from rigorvna.tables.rounding import MINUS
 from rigorvna.tables.statement import Statement, parameter_places
 from rigorvna.uncertain import Array
@@ -51,6 +52,7 @@ class Certificate:
     method: Mapping[str, str]  # what was measured with what
     standing: Standing
     statement: Statement
+    change: Change | None = None  # since the item's previous calibration
 
     @property
     def draft(self) -> list[str]:
@@ -81,15 +83,19 @@ class Certificate:
         item, given = self.item, self.particulars
         facts = [
             ("Replaces", f"Certificate {item.replaces}" if item.replaces else ""),
+            ("Accreditation", given.accreditation),
             ("Customer", "\n".join(given.customer.lines) or NOT_STATED),
             ("Item", self.name),
             ("Description", item.description),
             ("Manufacturer", item.manufacturer),
             ("Model", item.model),
             ("Serial number", item.serial or NOT_STATED),
+            ("Connectors", item.connectors),
+            ("Port 1", item.port_1),
             ("Condition", item.condition),
             ("Date of calibration", str(given.calibrated or NOT_STATED)),
             ("Place of calibration", given.location or "At the laboratory"),
+            ("Operator", given.operator),
             ("Temperature", given.temperature.text("°C") if given.temperature else NOT_STATED),
             ("Relative humidity", given.humidity.text("%") if given.humidity else ""),
         ]
@@ -98,11 +104,13 @@ class Certificate:
     def procedure(self) -> Facts:
         """Return the headings and texts on the method, traceability and uncertainty."""
         facts = [
+            ("Procedure", self.particulars.procedure),
             *self.method.items(),
-            ("Measured at", span_text(self.statement.result.frequency)),
+            ("Measured at", span_text(self.statement.sweep)),
             ("Traceability", self.particulars.traceability or NOT_STATED),
             ("Uncertainty", self.coverage()),
             ("Scope and CMC", scope_notes.summary_text(self.statement)),
+            ("Previous calibration", self.change.source if self.change else ""),
             ("Accepted doubts", "\n".join(self.accepted_doubts())),
             ("Remarks", self.particulars.remarks),
         ]
@@ -152,9 +160,8 @@ class Certificate:
     def notes(self) -> Iterator[str]:
         """Yield the notes on values that are not measured, interpolated or not certified."""
         statement = self.statement
-        if absent := [
-            x for x in parameter_places(statement.result.labels) if x not in statement.elements
-        ]:
+        labels = () if statement.result is None else statement.result.labels
+        if absent := [x for x in parameter_places(labels) if x not in statement.elements]:
             yield (
                 f"Not measured: {shorten(', '.join(absent), 200)}. Any figures that a data file "
                 "holds in their place are not results."
@@ -198,7 +205,9 @@ def shorten(text: str, most: int) -> str:
 
 
 def subject_text(parameter: str, quantity: str) -> str:
-    """Return the heading of one quantity of one parameter."""
+    """Return the heading of one quantity of one parameter, or that of a named quantity."""
+    if quantity not in QUANTITIES:
+        return quantity_of(quantity).with_unit(parameter)
     return f"{parameter}, {QUANTITIES[quantity].heading}"
 
 

@@ -17,7 +17,7 @@ from rigorvna.errors import FileError
 from rigorvna.formats import files
 from rigorvna.network.sweep import hertz
 from rigorvna.tables.conformity import VERDICTS
-from rigorvna.tables.quantities import QUANTITIES
+from rigorvna.tables.quantities import quantity_of
 from rigorvna.tables.statement import Column, Statement
 from rigorvna.uncertain import Array, coverage
 
@@ -269,6 +269,8 @@ def _frequency_list(statement: Statement) -> Element:
 
 def _complex_lists(statement: Statement) -> Iterator[Element]:
     """Yield each S-parameter with the covariance of its parts and its ellipse's factor."""
+    if statement.result is None:
+        return
     s, probability = statement.listed.s, statement.request.probability
     z, evaluation = s.value.reshape(len(s), -1), statement.at_listed
     for name, element in statement.elements.items():
@@ -325,7 +327,7 @@ def _derived_quantity(column: Column, frequency: Array) -> Element:
     return _real_list(
         content.subject_text(column.parameter, column.quantity),
         x.value,
-        _UNITS[QUANTITIES[column.quantity].unit],
+        _UNITS[quantity_of(column.quantity).unit],
         _node("si:measurementUncertaintyUnivariateXMLList", interval),
         scope_notes.marks_text(frequency, x.scope),
     )
@@ -333,9 +335,11 @@ def _derived_quantity(column: Column, frequency: Array) -> Element:
 
 def _embedded_files(statement: Statement) -> Iterator[Element]:
     """Yield the whole sweep as embedded files, with the correlations that the lists lack."""
+    if (result := statement.result) is None:
+        return
 
     def file(name: str, kind: str, text: str) -> Element:
-        data = files.encode(statement.result, Path(name))
+        data = files.encode(result, Path(name))
         if name.endswith("b") and len(data) > LARGEST_SDATB:
             raise FileError(f"{name} is too large")
         if statement.request.scope:
@@ -346,7 +350,7 @@ def _embedded_files(statement: Statement) -> Iterator[Element]:
 
     everything = "All measured frequencies, with"
     yield file("result.sdatcv", "text/plain", f"{everything} the covariance of all parameters.")
-    if statement.result.s.size <= MOST_SDATB_VALUES:
+    if result.s.size <= MOST_SDATB_VALUES:
         with suppress(FileError):
             text = f"{everything} every input, and so with the covariance between frequencies."
             yield file("result.sdatb", "application/octet-stream", text)

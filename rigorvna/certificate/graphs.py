@@ -18,6 +18,7 @@ from rigorvna.network.sweep import find_gaps
 from rigorvna.tables import rounding
 from rigorvna.tables.conformity import Specification
 from rigorvna.tables.quantities import Estimates
+from rigorvna.tables.request import is_reflection
 from rigorvna.tables.scope import OUTSIDE
 from rigorvna.tables.statement import Statement
 from rigorvna.uncertain import Array
@@ -44,18 +45,19 @@ class Graph(TypedDict):
 
 
 def graphs(statement: Statement) -> Iterator[Graph]:
-    """Yield a plot of each specified quantity, or else of the size of the first parameters."""
+    """Yield a plot of each specified or named quantity, or else of the first parameters' size."""
     specifications = [found.specification for found in statement.findings]
-    shown = list(dict.fromkeys((x.parameter, x.quantity) for x in specifications))
-    for parameter in [] if shown else statement.parameters[:MOST_UNSPECIFIED]:
+    shown = [(x.parameter, x.quantity) for x in specifications]
+    parameters = [x for x in statement.parameters if x in statement.elements]
+    for parameter in [] if shown else parameters[:MOST_UNSPECIFIED]:
         own = [column.quantity for column in statement.columns if column.parameter == parameter]
-        receiver, source = divmod(statement.elements[parameter], statement.result.ports)
-        usual = "magnitude" if receiver == source else "db"
-        shown.append((parameter, usual if usual in own else own[0]))
-    for parameter, quantity in shown:
-        x = statement.swept.estimates_of(statement.elements[parameter], quantity)
+        usual = "magnitude" if is_reflection(parameter) else "db"
+        shown.append((parameter, next(x for x in (usual, "magnitude", *own) if x in own)))
+    shown += [(x.name, x.quantity) for x in statement.named.values()]
+    for parameter, quantity in dict.fromkeys(shown):
+        x = statement.whole_sweep(parameter, quantity)
         limits = [each for each in specifications if each[:2] == (parameter, quantity)]
-        yield _draw_graph(statement.result.frequency, x, limits, parameter, quantity)
+        yield _draw_graph(statement.sweep, x, limits, parameter, quantity)
 
 
 def _draw_graph(

@@ -27,12 +27,20 @@ def content_id(certificate: Certificate, look: Look) -> str:
         repr((statement.request, statement.qualified_verdict, certificate.accepted_doubts())),
         look.logo,
         look.template,
-        statement.result.frequency,
-        _round_to_grid(np.ascontiguousarray(statement.result.s.value).view(float) / STEP_OF_S),
+        statement.sweep,
     ]
+    if (result := statement.result) is not None:
+        parts.append(_round_to_grid(np.ascontiguousarray(result.s.value).view(float) / STEP_OF_S))
+    estimates = [*(c.listed for c in statement.columns), *(f.worst for f in statement.findings)]
+    for named in statement.named.values():
+        parts.append(repr((named.name, named.unit)))
+        estimates.append(statement.whole_sweep(named.name, named.quantity))
+    if change := certificate.change:
+        parts += [change.source, change.explanation, change.frequency]
+        estimates += [column.listed for column in change.columns]
     if scope := statement.request.scope:
         parts.append(repr([(*row[:4], f"{row.size:.12g}", row.U) for row in scope.rows]))
-    for x in [*(c.listed for c in statement.columns), *(f.worst for f in statement.findings)]:
+    for x in estimates:
         with np.errstate(all="ignore"):
             size = _round_to_grid(np.log(x.U) / STEP_OF_U)
             parts += [size, _round_to_grid(x.value / (STEP_OF_VALUE * np.exp(size * STEP_OF_U)))]

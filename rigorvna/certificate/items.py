@@ -25,19 +25,41 @@ class Item(NamedTuple):
     serial: str = ""
     condition: str = ""
     replaces: str = ""  # the number of an earlier certificate
+    connectors: str = ""  # one text, or a line for each port
+    port_1: str = ""  # which end that is
+    reference_plane: str = ""  # in the laboratory's words, in place of ours
+    previous: str = ""  # the file of its last calibration
+    previous_result: str = ""  # its name in that file
 
 
 KEYS = (*Item._fields, "details")
-_HEADINGS = {name: name for name in ("name", *Item._fields)}
+_HEADINGS = {name.replace("_", ""): name for name in ("name", *Item._fields)}
 _HEADINGS |= dict.fromkeys(("dut", "file", "filename"), "name")
 _HEADINGS |= dict.fromkeys(("serialnumber", "serialno", "sn"), "serial")
 _HEADINGS |= dict.fromkeys(("certificate", "certificatenumber", "certificateno"), "number")
 _Rows: TypeAlias = list[tuple[int, list[str]]]  # each with its line
 
 
+def read_item(section: Section) -> Item:
+    """Read the keys of one item. Its connectors may be a list, with one for each port."""
+    texts = {key: text_of(section, key) for key in Item._fields if key != "connectors"}
+    if not isinstance(listed := section.table.get("connectors"), list):
+        return Item(**texts, connectors=text_of(section, "connectors"))
+    if not all(isinstance(x, str) and 0 < len(x.strip()) <= LONGEST for x in listed):
+        section.fail("connectors", "expected a text, or a list with a text for each port")
+    lines = [f"Port {port}: {writable(x)}" for port, x in enumerate(listed, 1)]
+    return Item(**texts, connectors="\n".join(lines))
+
+
+def check_connectors(section: Section, ports: int) -> None:
+    """Refuse a list of connectors that does not have one for each of the item's ports."""
+    if isinstance(listed := section.table.get("connectors"), list) and len(listed) != ports:
+        section.fail("connectors", f"{len(listed)} are listed, but the item has {ports} port(s)")
+
+
 def read_items(section: Section, names: Sequence[str]) -> list[Item]:
     """Return an item for each DUT of a [[dut]]. A filled cell of its CSV file overrides a key."""
-    common = Item(*(text_of(section, key) for key in Item._fields))
+    common = read_item(section)
     for key in ("number", "serial"):
         if key in section and len(names) > 1:
             section.fail(key, "each DUT has its own: list them in a CSV file, named by 'details'")

@@ -1,7 +1,7 @@
 """The tables of a printed certificate, rounded and set as text."""
 
 from collections.abc import Iterator, Sequence
-from math import isfinite
+from math import isfinite, isnan
 from typing import NamedTuple, TypedDict
 
 import numpy as np
@@ -11,7 +11,7 @@ from rigorvna.network.sweep import hertz
 from rigorvna.tables import rounding
 from rigorvna.tables.conformity import UNJUDGED, VERDICTS
 from rigorvna.tables.points import points_near_round_frequencies
-from rigorvna.tables.quantities import QUANTITIES, Estimates
+from rigorvna.tables.quantities import Estimates, quantity_of
 from rigorvna.tables.scope import AT_CMC, OUTSIDE
 from rigorvna.tables.statement import Column, Statement
 from rigorvna.uncertain import Array
@@ -19,7 +19,6 @@ from rigorvna.uncertain import Array
 WIDTH = 108  # characters in a line of a table
 GAP = 2  # characters between its columns
 ALL_UP_TO = 30  # points
-FULL_TURN = 359.999  # degrees, less rounding
 # Our assumption, as a part of U: an interval that ends farther from value ± U is printed too.
 LOPSIDED = 0.1
 MARKS = {
@@ -119,15 +118,13 @@ def is_lopsided(x: Estimates) -> Array:
         return np.asarray(x.flagged | ~(apart <= LOPSIDED * x.U + rounding.NEGLIGIBLE))
 
 
-def _round_figures(
-    x: Estimates, quantity: str, intervals: Sequence[bool]
-) -> Iterator[tuple[str, ...]]:
+def _round_figures(x: Estimates, intervals: Sequence[bool]) -> Iterator[tuple[str, ...]]:
     """Yield each point's rounded value, its U and, where it is wanted, its interval."""
     each = (a.tolist() for a in (x.value, x.U, x.low, x.high, x.least))
     for value, unrounded, low, high, least, wanted in zip(*each, intervals, strict=True):
         u = rounding.keep_above_floor(unrounded, least)
-        if quantity == "phase_deg" and high - low > FULL_TURN:
-            yield rounding.NONE, rounding.NONE, "any"
+        if isnan(low):
+            yield rounding.NONE, rounding.NONE, rounding.NONE
         elif wanted:
             step = rounding.rounding_step(value, u, low, high)
             shown = rounding.format_value_and_uncertainty(value, u if isfinite(u) else step)[0]
@@ -138,9 +135,9 @@ def _round_figures(
 
 def _quantity_block(column: Column, points: Array, *, one_factor: bool) -> _Block:
     """Return the columns of one quantity: value and U, and any k, interval, limits and verdict."""
-    x = column.listed.at(points)
+    x = column.stated.at(points)
     lopsided = is_lopsided(x).tolist()
-    values, expanded, intervals = zip(*_round_figures(x, column.quantity, lopsided), strict=True)
+    values, expanded, intervals = zip(*_round_figures(x, lopsided), strict=True)
     marked = _append_marks(_align_decimal_points(expanded), _is_cmc(x, expanded), "‡")
     columns = {
         "Value": _append_marks(_align_decimal_points(values), (x.scope == OUTSIDE).tolist(), "§"),
@@ -154,7 +151,7 @@ def _quantity_block(column: Column, points: Array, *, one_factor: bool) -> _Bloc
         words, limits = (*VERDICTS, ""), (column.limit_low[points], column.limit_high[points])
         columns["Limits"] = list(map(limits_text, *(x.tolist() for x in limits)))
         columns["Verdict"] = [words[grade] for grade in column.grades[points].tolist()]
-    return _pad_block(QUANTITIES[column.quantity].heading, columns)
+    return _pad_block(quantity_of(column.quantity).heading, columns)
 
 
 def _is_cmc(x: Estimates, printed: Sequence[str]) -> list[bool]:
@@ -195,7 +192,7 @@ def findings(statement: Statement) -> Iterator[dict[str, str]]:
     """Yield the row of each specification at its worst point, which need not be a listed one."""
     for found in statement.findings:
         specification = found.specification
-        ((value, u, interval),) = _round_figures(found.worst, specification.quantity, [True])
+        ((value, u, interval),) = _round_figures(found.stated, [True])
         if found.worst.scope[0] == OUTSIDE:
             value += "§"
         if _is_cmc(found.worst, [u])[0]:

@@ -10,7 +10,10 @@ from rigorvna.certificate.text import text_of, writable
 from rigorvna.definitions.toml import Section
 from rigorvna.notices import warn
 
-_TEXTS = ("number", "signatory", "traceability", "location", "remarks", "replaces")
+_TEXTS = (
+    *("number", "signatory", "traceability", "location", "remarks", "replaces"),
+    *("accreditation", "procedure", "operator"),
+)
 KEYS = (
     *_TEXTS,
     *("date", "issue_date", "laboratory", "customer", "temperature_c", "humidity_percent"),
@@ -53,6 +56,9 @@ class Particulars:
     location: str
     remarks: str
     replaces: str
+    accreditation: str
+    procedure: str  # the laboratory's own, by its name or its number
+    operator: str
     calibrated: date | None
     issued: date
     issue_date_stated: bool

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from rigorvna.network.sweep import hertz
-from rigorvna.tables.quantities import QUANTITIES
+from rigorvna.tables.quantities import quantity_of
 from rigorvna.tables.request import Request
 from rigorvna.tables.scope import AT_CMC, OUTSIDE, SCOPE_K
 from rigorvna.tables.statement import Statement
@@ -50,14 +50,14 @@ def outside_by_parameter(statement: Statement) -> Iterator[tuple[str, str]]:
     """
     if not statement.request.scope:
         return
-    both = np.concatenate([statement.result.frequency, statement.frequency])
+    both = np.concatenate([statement.sweep, statement.frequency])
     frequency, first = np.unique(both, return_index=True)
     found: dict[tuple[str, str], list[str]] = {}
     for parameter, quantity, listed, *_ in statement.columns:
-        swept = statement.swept.estimates_of(statement.elements[parameter], quantity)
+        swept = statement.whole_sweep(parameter, quantity)
         if (outside := np.concatenate([swept.scope, listed.scope])[first] == OUTSIDE).any():
             where = _ranges_text(frequency, outside, MOST_RANGES)
-            found.setdefault((parameter, where), []).append(QUANTITIES[quantity].heading)
+            found.setdefault((parameter, where), []).append(quantity_of(quantity).heading)
     for (parameter, where), headings in found.items():
         yield parameter, f"({', '.join(headings)}) at {where}"
 

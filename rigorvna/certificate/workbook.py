@@ -231,6 +231,8 @@ def _conformity_rows(statement: Statement) -> Iterator[Sequence[Cell]]:
 
 def _budget_rows(statement: Statement) -> Iterator[Sequence[Cell]]:
     """Yield the standard uncertainties by listed frequency, parameter and group of inputs."""
+    if statement.result is None:
+        return
     z = statement.listed.s.reshape(len(statement.frequency), -1)
     plain, turned = budget_of(z), budget_of(z * np.exp(-1j * np.angle(z.value)))
     pairs = {writable(name): (u, turned.get(name, 0 * u)) for name, u in plain.items()}
@@ -240,7 +242,7 @@ def _budget_rows(statement: Statement) -> Iterator[Sequence[Cell]]:
         [(u.real, u.imag, t.real + 0 * size, np.degrees(t.imag / size)) for u, t in pairs.values()]
     ).transpose(2, 3, 0, 1)
     for frequency, point in zip(statement.frequency.tolist(), numbers, strict=True):
-        for parameter in statement.parameters:
+        for parameter in (x for x in statement.parameters if x in statement.elements):
             shares = point[statement.elements[parameter]].tolist()
             for group, row in zip(pairs, shares, strict=True):
                 if any(row[:2]) or group == "combined":

@@ -8,6 +8,7 @@ import numpy as np
 from rigorvna.network.sweep import find_gaps, frequency_tolerance, hertz, points_in_band, span_text
 from rigorvna.tables.quantities import Estimates
 from rigorvna.tables.scope import OUTSIDE
+from rigorvna.tables.stating import stated_estimates
 from rigorvna.uncertain import Array
 
 RULES = ("simple", "guard-band", "non-binary")
@@ -121,6 +122,11 @@ class Finding(NamedTuple):
     margin_frequency: float
     partly_judged: bool = False  # whether a part of the band was not measured
     outside_scope: int = 0  # how many of the judged points are
+
+    @property
+    def stated(self) -> Estimates:
+        """The worst point, with NaN for each figure that no document states."""
+        return stated_estimates(self.worst, self.specification.quantity, judged=True)
 
     @property
     def verdict(self) -> str:

@@ -36,6 +36,22 @@ QUANTITIES = {
     "return_loss_db": Quantity("Return loss", "dB", reflection_only=True),
     "vswr": Quantity("VSWR", reflection_only=True),
 }
+USUAL = ("magnitude", "phase_deg", "db")
+_NAMED = "value"
+
+
+def named_quantity(unit: str) -> str:
+    """Return the key of a quantity that the user has named. As a table's cell, it gives the unit.
+
+    >>> named_quantity("dB"), quantity_of(named_quantity("dB")).unit
+    ('value / dB', 'dB')
+    """
+    return Quantity("", unit).with_unit(_NAMED)
+
+
+def quantity_of(key: str) -> Quantity:
+    """Return the title and the unit of a key of QUANTITIES, or of one from `named_quantity`."""
+    return QUANTITIES.get(key) or Quantity("Value", key.removeprefix(_NAMED).removeprefix(" / "))
 
 
 class Estimates(NamedTuple):

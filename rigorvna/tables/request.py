@@ -11,13 +11,12 @@ from rigorvna.definitions import units
 from rigorvna.errors import FigureError, RigorError, nearest
 from rigorvna.network.sweep import checked_band, hertz, is_number, nearest_points, span_text
 from rigorvna.tables.conformity import RULES, Specification
-from rigorvna.tables.quantities import QUANTITIES
+from rigorvna.tables.quantities import QUANTITIES, USUAL
 from rigorvna.tables.scope import SCOPE_K, Scope
 from rigorvna.uncertain import Array, coverage
 
 KEYS = ("frequencies", "interpolate", "quantities", "k", "probability", "decision_rule")
 SPECIFICATION_KEYS = ("parameter", "quantity", "min", "max", "band")
-USUAL = ("magnitude", "phase_deg", "db")
 MOST_K = 20  # we assume that a larger coverage factor is a mistake
 LEAST_PROBABILITY = 0.6827  # below this, the coverage factor would be less than 1
 UNITS = {"db": "dB", "return_loss_db": "dB", "phase_deg": "deg"}
@@ -37,6 +36,7 @@ class Request:
     k: float | None = None
     rule: str = ""
     specifications: tuple[Specification, ...] = ()
+    quantities_given: bool = False
     # The repr is part of the identity of issued certificates, so these two stay out of it.
     scope: Scope | None = field(default=None, repr=False)
     # The analyser's port at each port of the result, for each way round that it was connected.
@@ -102,6 +102,7 @@ def read_request(keys: Mapping[str, object], specifications: Sequence[Specificat
         k,
         rule,
         tuple(specifications),
+        "quantities" in given,
     )
 
 

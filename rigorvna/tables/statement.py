@@ -1,13 +1,13 @@
 """A result at the frequencies and in the quantities that are asked for, and judged."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from rigorvna.errors import RigorError
+from rigorvna.errors import FigureError, RigorError
 from rigorvna.network.combination import NOT_MEASURED
 from rigorvna.network.interpolation import interpolate
 from rigorvna.network.sparameters import (
@@ -20,7 +20,8 @@ from rigorvna.network.sweep import bands_text
 from rigorvna.notices import warn
 from rigorvna.tables import conformity
 from rigorvna.tables.conformity import UNJUDGED, VERDICTS, Finding, Specification
-from rigorvna.tables.quantities import Estimates, QuantityEvaluation
+from rigorvna.tables.named import NamedQuantity, named_estimates
+from rigorvna.tables.quantities import USUAL, Estimates, QuantityEvaluation
 from rigorvna.tables.request import (
     Request,
     check_band,
@@ -30,39 +31,66 @@ from rigorvna.tables.request import (
     short_name,
 )
 from rigorvna.tables.scope import Scope
+from rigorvna.tables.stating import default_quantities, stated_estimates
 from rigorvna.uncertain import Array
 from rigorvna.uncertain.internal import budget_of
 
 
 class Column(NamedTuple):
-    """One quantity of one parameter, at the listed frequencies."""
+    """One quantity of one parameter, or one named quantity, at the listed frequencies."""
 
-    parameter: str
-    quantity: str
+    parameter: str  # or the user's name
+    quantity: str  # `quantity_of` gives its title and its unit
     listed: Estimates
     limit_low: Array  # infinite where there is none
     limit_high: Array
     grades: Array  # places in VERDICTS, or UNJUDGED
+
+    @property
+    def stated(self) -> Estimates:
+        """The listed estimates, with NaN for each figure that no document states."""
+        return stated_estimates(self.listed, self.quantity, self.grades != UNJUDGED)
 
 
 @dataclass(frozen=True, eq=False)
 class Statement:
     """What every table and certificate of one result is made from."""
 
-    result: SParameters
+    result: SParameters | None  # None if there are only named quantities
     request: Request
     frequency: Array  # the listed ones
     interpolated: Array
     elements: dict[str, int]  # the measured parameters, and the place of each in `ravel`
-    swept: QuantityEvaluation
+    swept: QuantityEvaluation | None
     between: SParameters | None  # the result at the listed frequencies, if any is interpolated
     columns: list[Column]
     findings: list[Finding]
     intended_band: tuple[float, float]  # that of the calibration, where a result has less
+    named: Mapping[str, NamedQuantity]  # by name; their columns come last
+    unsuited: list[Column]  # default quantities that do not describe the result, and are left out
+
+    @property
+    def sweep(self) -> Array:
+        """All frequencies of the result or of the named quantities, listed or not."""
+        return _sweep_of(self.result, list(self.named.values()))
+
+    def whole_sweep(self, parameter: str, quantity: str) -> Estimates:
+        """Return a quantity at every frequency of the sweep."""
+        if parameter in self.named:
+            return named_estimates(self.named[parameter], self.request)
+        assert self.swept is not None
+        return self.swept.estimates_of(self.elements[parameter], quantity)
+
+    def with_unsuited(self) -> "Statement":
+        """Return the statement with all default quantities, on which a program may rely."""
+        order = {name: n for n, name in enumerate(self.parameters)}
+        columns = sorted([*self.columns, *self.unsuited], key=lambda x: order[x.parameter])
+        return replace(self, columns=columns, unsuited=[])
 
     @cached_property
     def listed(self) -> SParameters:
         """The result at the listed frequencies."""
+        assert self.result is not None
         if self.between is not None:
             return self.between
         if len(self.frequency) == len(self.result):
@@ -73,12 +101,13 @@ class Statement:
     @cached_property
     def at_listed(self) -> QuantityEvaluation:
         """The evaluation at the listed frequencies, also of what no column states."""
-        if self.listed is self.result:
+        if self.swept and self.listed is self.result:
             return self.swept
         return _evaluate(self.listed, self.request)
 
     @property
     def parameters(self) -> list[str]:
+        """The parameters that have columns, and then the names of the named quantities."""
         return list(dict.fromkeys(column.parameter for column in self.columns))
 
     @property
@@ -100,11 +129,12 @@ def parameter_places(labels: tuple[str, ...]) -> dict[str, int]:
 
 
 def make_statement(
-    result: SParameters,
+    result: SParameters | None,
     request: Request,
     unrecorded: Collection[str] = (),
     singular: Sequence[float] = (),
     calibrated: Array | None = None,
+    named: Sequence[NamedQuantity] = (),
 ) -> Statement:
     """Evaluate a result at the requested frequencies, and judge it against its specifications.
 
@@ -112,46 +142,70 @@ def make_statement(
 
     `singular` has the swept frequencies at which the calibration gives no result, and
     `calibrated` those at which it does. By default they are the result's own.
+
+    `named` quantities stand beside the result, on its sweep, or in its place.
     """
-    elements, sweep = _measured_parameters(result, unrecorded), result.frequency
+    sweep, by_name = _sweep_of(result, named), {x.name: x for x in named}
+    elements = {} if result is None else _measured_parameters(result, unrecorded)
     calibrated = sweep if calibrated is None else calibrated
     specified = [x.parameter for x in request.specifications]
-    if unmeasured := sorted(set(specified) & (parameter_places(result.labels).keys() - elements)):
+    present = {} if result is None else parameter_places(result.labels)
+    if unmeasured := sorted(set(specified) & (present.keys() - elements)):
         raise RigorError(f"{unmeasured[0]} has a specification, but was not measured")
-    check_parameters("parameter", specified, elements)
+    check_parameters("parameter", specified, [*elements, *by_name])
     for specification in request.specifications:
         check_band(specification, sweep)
     frequency, points, new = locate_frequencies(request, sweep)
-    swept = _evaluate(result, request)
-    if (undefined := swept.undefined_points()).any():
+    if named and new.any():
+        raise FigureError("interpolate", "a named quantity is listed only at its own frequencies")
+    swept = None if result is None else _evaluate(result, request)
+    if swept and (undefined := swept.undefined_points()).any():
         raise RigorError(f"the uncertainty is not defined at {bands_text(sweep, undefined)}")
-    between = interpolate(result, frequency) if new.any() else None
+    between = interpolate(result, frequency) if result is not None and new.any() else None
     own = None if between is None else _evaluate(between, request)
-    columns, findings = [], {}
+    band = float(calibrated[0]), float(calibrated[-1])
+    blank = Statement(
+        result, request, frequency, new, elements, swept, between, [], [], band, by_name, []
+    )
+    findings = {}
+
+    def judge_column(parameter: str, quantity: str) -> Column:
+        whole = blank.whole_sweep(parameter, quantity)
+        listed = own.estimates_of(elements[parameter], quantity) if own else whole.at(points)
+        limits = [x for x in request.specifications if x[:2] == (parameter, quantity)]
+        for x in limits:
+            # An interpolated row counts too, or it could be worse than the verdict of all.
+            inside, extra = x.covers(sweep), x.covers(frequency) & new
+            parts = zip(whole.at(inside), listed.at(extra), strict=True)
+            both = Estimates(*map(np.concatenate, parts))
+            where = np.concatenate([sweep[inside], frequency[extra]])
+            found = conformity.judge_specification(x, request.rule, where, both, sweep[inside])
+            partly = conformity.is_partly_unmeasured(x, sweep, np.array(singular), calibrated)
+            findings[x] = found._replace(partly_judged=partly)
+        judged = _limits_and_grades(listed, frequency, limits, request.rule)
+        return Column(parameter, quantity, listed, *judged)
+
+    columns, unsuited = [], []
     for parameter, quantities in request.quantities_of(list(elements)).items():
-        for quantity in quantities:
-            whole = swept.estimates_of(elements[parameter], quantity)
-            listed = own.estimates_of(elements[parameter], quantity) if own else whole.at(points)
-            limits = [x for x in request.specifications if x[:2] == (parameter, quantity)]
-            judged = _limits_and_grades(listed, frequency, limits, request.rule)
-            columns.append(Column(parameter, quantity, listed, *judged))
-            for x in limits:
-                # An interpolated row counts too, or it could be worse than the verdict of all.
-                inside, extra = x.covers(sweep), x.covers(frequency) & new
-                parts = zip(whole.at(inside), listed.at(extra), strict=True)
-                both = Estimates(*map(np.concatenate, parts))
-                where = np.concatenate([sweep[inside], frequency[extra]])
-                found = conformity.judge_specification(x, request.rule, where, both, sweep[inside])
-                partly = conformity.is_partly_unmeasured(x, sweep, np.array(singular), calibrated)
-                findings[x] = found._replace(partly_judged=partly)
+        made = {quantity: judge_column(parameter, quantity) for quantity in quantities}
+        if made and not request.quantities_given:
+            near_zero = made["magnitude"].listed.flagged
+            suited = default_quantities(near_zero, reflection=is_reflection(parameter))
+            limited = [x.quantity for x in request.specifications if x.parameter == parameter]
+            quantities = list(dict.fromkeys([*suited, *limited]))
+            unsuited += [made[x] for x in USUAL if x not in quantities]
+        columns += [made.get(x) or judge_column(parameter, x) for x in quantities]
+    columns += [judge_column(x.name, x.quantity) for x in named]
     ordered = [findings[x] for x in dict.fromkeys(request.specifications)]
     for found in ordered:
         if found.partly_judged:
             warn("band_partly_measured", found.warning())
-    band = float(calibrated[0]), float(calibrated[-1])
-    return Statement(
-        result, request, frequency, new, elements, swept, between, columns, ordered, band
-    )
+    return replace(blank, columns=columns, findings=ordered, unsuited=unsuited)
+
+
+def _sweep_of(result: SParameters | None, named: Sequence[NamedQuantity]) -> Array:
+    """Return the frequencies that a result and the named quantities share."""
+    return named[0].frequency if result is None else result.frequency
 
 
 def _evaluate(result: SParameters, request: Request) -> QuantityEvaluation:

@@ -98,12 +98,14 @@ class ResultTable(Printed):
     """
 
     def __init__(self, statement: Statement, raised: Sequence[Notice]) -> None:
-        self._statement, self._raised = statement, only_doubts(raised)
+        assert statement.result is not None
+        self._result, self._raised = statement.result, only_doubts(raised)
+        self._statement = statement.with_unsuited()
 
     @property
     def doubts(self) -> list[Notice]:
         """The doubts of the result, and any that came up in making the table."""
-        return list(distinct(self._statement.result.doubts, self._raised))
+        return list(distinct(self._result.doubts, self._raised))
 
     @property
     def rows(self) -> list[TableRow]:
@@ -150,7 +152,7 @@ class ResultTable(Printed):
                 ]
             )
         verdict = self._statement.qualified_verdict
-        title = self._statement.result.name + (f": {verdict}" if verdict else "")
+        title = self._result.name + (f": {verdict}" if verdict else "")
         if len(rows) > len(cells):
             title += f" (the first {len(cells)} of {len(rows)} rows)"
         header = "frequency parameter quantity value U k interval verdict".split()
@@ -305,6 +307,7 @@ def encode_table(statement: Statement) -> bytes:
     """Encode a statement's rows as CSV. An interval without an end has inf or -inf there."""
     import orjson
 
+    statement = statement.with_unsuited()
     numbers = _table_numbers(statement)
     # JSON has no infinity, so the largest number stands in for it while the digits are made.
     largest = np.finfo(float).max
@@ -312,7 +315,7 @@ def encode_table(statement: Statement) -> bytes:
     text = orjson.dumps(finite, option=orjson.OPT_SERIALIZE_NUMPY)[2:-2].replace(b"null", b"")
     if np.isinf(numbers).any():
         text = text.replace(orjson.dumps(float(largest)), b"inf")
-    names = [f",{text_cell(x.parameter)},{x.quantity},".encode() for x in statement.columns]
+    names = [f",{text_cell(x[0])},{text_cell(x[1])},".encode() for x in statement.columns]
     starts = orjson.dumps(statement.frequency.tolist())[1:-1].split(b",")
     scopes = [f",{word}" if word else "" for word in SCOPE_WORDS]
     ends = np.array([[f",{word}{x}\n".encode() for x in scopes] for word in _WORDS], object)

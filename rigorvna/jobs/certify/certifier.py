@@ -211,6 +211,7 @@ class Certifier:
         )
         own = drafts.doubts_of_particulars(item, given, digital="dcc" in self.formats)
         standing = drafts.sort_doubts([*doubts, *own], statement, self.order.accepted)
+        assert statement.result is not None
         verified = not any(doubt.code == UNVERIFIED for doubt in doubts)
         facts = {
             **self.facts,

@@ -1,0 +1,50 @@
+"""What every document states of a value so near to zero that its phase and its dB mean little."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from rigorvna.tables.quantities import USUAL, Estimates
+from rigorvna.uncertain import Array
+
+FULL_TURN = 359.999  # degrees, less rounding
+NEAR_ZERO = ("real", "imag", "magnitude")  # these describe any value
+# Our assumptions: the phase and the dB stay beside those, up to this share of values near zero.
+# A reflection may pass through a null. A filter's narrow pass band is still read in dB.
+MOST_OF_REFLECTION, MOST_OF_TRANSMISSION = 0.05, 0.95
+
+
+def default_quantities(near_zero: Array, *, reflection: bool) -> Sequence[str]:
+    """Return the quantities that describe a parameter, which is `near_zero` at the marked points.
+
+    >>> default_quantities(np.array([True, False]), reflection=True)
+    ('real', 'imag', 'magnitude')
+    """
+    if not near_zero.any():
+        return USUAL
+    most = MOST_OF_REFLECTION if reflection else MOST_OF_TRANSMISSION
+    return NEAR_ZERO if near_zero.mean() > most else (*USUAL, "real", "imag")
+
+
+def is_unstated(x: Estimates, quantity: str) -> Array:
+    """Mark the phases and the figures in dB whose value may be zero, so that U says nothing."""
+    if quantity == "phase_deg":
+        return np.asarray(x.high - x.low > FULL_TURN)
+    if quantity in ("db", "return_loss_db"):
+        return np.asarray(np.isinf(x.low) | np.isinf(x.high))
+    return np.zeros(len(x.value), bool)
+
+
+def stated_estimates(x: Estimates, quantity: str, judged: Array | bool = False) -> Estimates:
+    """Return the estimates with NaN for each figure that no document states.
+
+    Where the value may be zero, its phase has no figure at all. Its dB have only their interval,
+    and their value too if a specification has `judged` it.
+    """
+    if not (unstated := is_unstated(x, quantity)).any():
+        return x
+    if quantity == "phase_deg":
+        value, u, low, high = np.where(unstated, np.nan, [x.value, x.U, x.low, x.high])
+        return x._replace(value=value, U=u, low=low, high=high)
+    value = np.where(unstated & np.logical_not(judged), np.nan, x.value)
+    return x._replace(value=value, U=np.where(unstated, np.nan, x.U))
