@@ -23,7 +23,8 @@ def administrative_data(certificate: Certificate) -> Element:
     """Return the element with the number, the dates, the parties and the statements."""
     given = certificate.particulars
     calibrated = str(given.calibrated or NO_DATE)
-    signatory = node("person", text_element("name", given.signatory or NOT_STATED))
+    person = node("person", text_element("name", given.signatory or NOT_STATED))
+    signatory = node("respPerson", person, leaf("mainSigner", "true"))
     return node(
         "administrativeData",
         node("dccSoftware", software_element()),
@@ -41,10 +42,16 @@ def administrative_data(certificate: Certificate) -> Element:
         ),
         node("items", _item_element(certificate)),
         node("calibrationLaboratory", _contact_element("contact", given.laboratory)),
-        node("respPersons", node("respPerson", signatory, leaf("mainSigner", "true"))),
+        node("respPersons", signatory, _operator_element(given.operator)),
         _contact_element("customer", given.customer),
         node("statements", *statement_elements(certificate)),
     )
+
+
+def _operator_element(name: str) -> Child:
+    """Return the person who made the measurement, if one is named."""
+    person = node("person", text_element("name", name))
+    return node("respPerson", person, leaf("role", "Operator")) if name else None
 
 
 def _replaced_element(number: str) -> Child:
@@ -56,6 +63,8 @@ def _replaced_element(number: str) -> Child:
 def _item_element(certificate: Certificate) -> Element:
     """Return the element that identifies the calibrated device."""
     item = certificate.item
+    headed = {"Connectors": item.connectors, "Port 1": item.port_1, "Condition": item.condition}
+    facts = [f"{heading}: {text}" for heading, text in headed.items() if text]
     identifications = (
         identification("manufacturer", item.serial, "Serial number"),
         identification(
@@ -65,9 +74,7 @@ def _item_element(certificate: Certificate) -> Element:
     return node(
         "item",
         text_element("name", certificate.name),
-        text_element(
-            "description", item.description, item.condition and f"Condition: {item.condition}"
-        ),
+        text_element("description", item.description, *facts),
         node("manufacturer", text_element("name", item.manufacturer))
         if item.manufacturer
         else None,

@@ -1,5 +1,6 @@
 """The whole DCC: its parts in order, and its bytes."""
 
+from collections.abc import Iterator
 from io import BytesIO
 from xml.etree.ElementTree import Element, indent, tostring
 
@@ -17,6 +18,7 @@ _ROOT = {
 # The embedded files can be hundreds of megabytes, so they join the text one at a time, here.
 _PLACE_OF_FILES = "embeddedFiles"
 _DEPTH_OF_FILES = 6
+_NOT_A_NUMBER = "NaN stands for a figure that is infinite, not defined or not stated."
 
 
 def encode_dcc(certificate: Certificate) -> bytes:
@@ -45,25 +47,37 @@ def _encode_without_files(certificate: Certificate) -> bytes:
 
 def _measurement_result(certificate: Certificate) -> Element:
     """Return the element with the method, the equipment, the conditions and all results."""
-    statement = certificate.statement
+    has_parameters = certificate.statement.result is not None
     return node(
         "measurementResult",
-        text_element("name", "S-parameters"),
+        text_element("name", "S-parameters" if has_parameters else "Derived quantities"),
         conditions.methods_element(certificate),
         node("usedSoftware", software_element()),
+        conditions.equipment_element(certificate.equipment),
         conditions.ambient_element(certificate.particulars),
-        node(
-            "results",
-            node(
-                "result",
-                text_element("name", "S-parameters"),
-                node("data", *tables.complex_lists(statement), node(_PLACE_OF_FILES)),
-            ),
-            node(
-                "result",
-                text_element("name", "Derived quantities"),
-                text_element("description", "NaN stands for a figure that is not stated."),
-                node("data", *tables.real_tables(statement)),
-            ),
-        ),
+        node("results", *_results(certificate)),
     )
+
+
+def _results(certificate: Certificate) -> Iterator[Element]:
+    """Yield the complex parameters, the real quantities, and their change since last time."""
+    statement, change = certificate.statement, certificate.change
+    if statement.result is not None:
+        data = node("data", *tables.complex_lists(statement), node(_PLACE_OF_FILES))
+        yield node("result", text_element("name", "S-parameters"), data)
+    yield node(
+        "result",
+        text_element("name", "Derived quantities"),
+        text_element("description", _NOT_A_NUMBER),
+        node("data", *tables.real_tables(statement.frequency, statement.columns)),
+    )
+    if change and change.columns:
+        changes = tables.real_tables(
+            change.frequency, change.columns, title="Change of {subject}", kind="rigorvna_change"
+        )
+        yield node(
+            "result",
+            text_element("name", "Change since the previous calibration"),
+            text_element("description", change.source, change.explanation, _NOT_A_NUMBER),
+            node("data", *changes),
+        )

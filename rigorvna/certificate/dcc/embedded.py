@@ -41,6 +41,8 @@ _BELOW_CMC = "The uncertainty is the evaluated one, which may be below the CMC."
 
 def file_elements(statement: Statement) -> Iterator[Element]:
     """Yield an element for each embedded file, or for each part of one that is too large."""
+    if statement.result is None:
+        return
     for name, text, pieces in _files_of(statement.result):
         kind = "application/octet-stream" if name == dcc.SDATB else "text/plain"
         count = len(parts := _cut_into_parts(pieces))

@@ -10,9 +10,9 @@ from rigorvna.certificate import content, scope_notes
 from rigorvna.certificate.content import NOT_STATED, Certificate
 from rigorvna.certificate.dcc import tables
 from rigorvna.certificate.dcc.elements import Child, leaf, node, real_quantity, text_element
+from rigorvna.certificate.dcc.units import foreign_units, unit_of
 from rigorvna.network.sweep import hertz
 from rigorvna.tables.conformity import Finding
-from rigorvna.tables.quantities import QUANTITIES
 
 
 def statement_elements(certificate: Certificate) -> Iterator[Element]:
@@ -23,16 +23,22 @@ def statement_elements(certificate: Certificate) -> Iterator[Element]:
         yield node("statement", *draft, leaf("valid", "false"))
     for name, *paragraphs in (
         ("Scope", content.SCOPE),
+        ("Accreditation", given.accreditation),
         ("Traceability", given.traceability or NOT_STATED),
         ("Uncertainty", certificate.coverage(), *certificate.notes()),
         ("Replaces", dict(certificate.identity()).get("Replaces", "")),
         ("Scope and CMC", scope_notes.summary_text(statement)),
+        ("Previous calibration", certificate.change.source if certificate.change else ""),
         ("Accepted doubts", *certificate.accepted_doubts()),
         ("Place of calibration", given.location),
         ("Remarks", given.remarks),
     ):
         if any(paragraphs):
             yield node("statement", *_statement(name, *paragraphs))
+    for marked, unit in foreign_units(x.quantity for x in statement.columns).items():
+        definition = f"The unit {unit}, as the laboratory gave it. It has no known name in D-SI."
+        parts = leaf("nonSIDefinition", definition), leaf("nonSIUnit", marked)
+        yield node("statement", text_element("name", "Unit"), *parts)
     if verdict := certificate.verdict:
         yield _verdict_element(
             "Conformity with all specifications", certificate.decision_rule(), verdict
@@ -59,7 +65,7 @@ def _finding_element(found: Finding) -> Element:
     """Return one specification with its limits, its band, its worst point and its verdict."""
     specification = found.specification
     subject = content.subject_text(specification.parameter, specification.quantity)
-    unit = tables.UNITS[QUANTITIES[specification.quantity].unit]
+    unit = unit_of(specification.quantity)
     limits = (
         ("Lower limit", specification.low, tables.LOWER_LIMIT),
         ("Upper limit", specification.high, tables.UPPER_LIMIT),
@@ -79,9 +85,7 @@ def _finding_element(found: Finding) -> Element:
         "data",
         *(real_quantity(name, x, unit, kind=kind) for name, x, kind in limits if isfinite(x)),
         *(real_quantity(name, f, r"\hertz") for name, f in frequencies.items() if isfinite(f)),
-        tables.stated_quantity(
-            worst, specification.quantity, found.worst, np.array([found.frequency])
-        ),
+        tables.stated_quantity(worst, unit, found.stated, np.array([found.frequency])),
     )
     return _verdict_element(
         f"Specification: {subject} {content.limits_text(specification.low, specification.high)}",

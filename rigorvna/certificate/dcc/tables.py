@@ -1,6 +1,6 @@
 """The listed results of a DCC: the complex parameters, and the table of real quantities."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -15,8 +15,9 @@ from rigorvna.certificate.dcc.elements import (
     real_list,
     text_element,
 )
+from rigorvna.certificate.dcc.units import unit_of
 from rigorvna.tables.conformity import UNJUDGED, VERDICTS
-from rigorvna.tables.quantities import QUANTITIES, Estimates
+from rigorvna.tables.quantities import Estimates
 from rigorvna.tables.statement import Column, Statement
 from rigorvna.uncertain import Array, coverage
 
@@ -26,14 +27,14 @@ MOST_K = 1e15  # D-SI allows no exponent in a coverage factor
 CONFORMITY = dict(
     zip(VERDICTS, ("pass", "conditionalPass", "conditionalFail", "fail"), strict=True)
 )
+MEASURED = "basic_measuredValue"
 LOWER_LIMIT, UPPER_LIMIT = "basic_toleranceLimitLower", "basic_toleranceLimitUpper"
-UNITS = {"": r"\one", "°": r"\degree", "dB": r"\decibel"}
 
 _LOPSIDED = (
     "Where the coverage probability is NaN, value ± U does not describe this result, as the "
     "quantity is not linear there. The coverage interval does."
 )
-_INTERVAL = "An end is NaN where the interval has no bound on that side."
+_INTERVAL = "An end is NaN where the interval has no bound on that side, or is not defined."
 _LIMITS = (
     "The limits and verdicts at the listed frequencies. A limit is NaN where there is none. The "
     "statements of conformity judge every measured frequency."
@@ -45,24 +46,32 @@ def complex_lists(statement: Statement) -> Iterator[Element]:
 
     The list is not marked as a table, since PTB's reader fails on a table with complex values.
     """
-    for rows in _runs_of_rows(statement):
+    for rows in _runs_of_rows(statement.frequency):
         frequency = exact_column("Frequency", statement.frequency[rows], r"\hertz")
         parameters = (_complex_column(statement, name, rows) for name in statement.elements)
         yield node("list", frequency, *parameters)
 
 
-def real_tables(statement: Statement) -> Iterator[Element]:
-    """Yield the table of the stated quantities, marked so that PTB's reader finds it."""
-    for rows in _runs_of_rows(statement):
-        frequency = statement.frequency[rows]
-        index = exact_column("Frequency", frequency, r"\hertz", kind="basic_tableIndex0")
-        columns = (_real_column(column, frequency, rows) for column in statement.columns)
-        yield node("list", index, *columns, kind="basic_1IndexTable")
+def real_tables(
+    frequency: Array, columns: Sequence[Column], *, title: str = "{subject}", kind: str = MEASURED
+) -> Iterator[Element]:
+    """Yield a table of real quantities, marked so that PTB's reader finds it.
+
+    `title` gives the name of each column, and `kind` its refType.
+    """
+    names = [title.format(subject=content.subject_text(x.parameter, x.quantity)) for x in columns]
+    for rows in _runs_of_rows(frequency):
+        index = exact_column("Frequency", frequency[rows], r"\hertz", kind="basic_tableIndex0")
+        quantities = (
+            _real_column(name, kind, column, frequency, rows)
+            for name, column in zip(names, columns, strict=True)
+        )
+        yield node("list", index, *quantities, kind="basic_1IndexTable")
 
 
-def _runs_of_rows(statement: Statement) -> list[Array]:
+def _runs_of_rows(frequency: Array) -> list[Array]:
     """Return the indices of the listed frequencies, in as few runs as libxml2 can read."""
-    rows = np.arange(len(statement.frequency))
+    rows = np.arange(len(frequency))
     return np.split(rows, rows[MOST_ROWS::MOST_ROWS])
 
 
@@ -113,44 +122,41 @@ def _coverage_lists(k: Array, probability: Array) -> tuple[Child, Child]:
     )
 
 
-def _real_column(column: Column, frequency: Array, rows: Array) -> Element:
+def _real_column(name: str, kind: str, column: Column, frequency: Array, rows: Array) -> Element:
     """Return one column of the table, with its limits and verdicts if it has any."""
-    x, name = column.listed.at(rows), content.subject_text(column.parameter, column.quantity)
-    unit = UNITS[QUANTITIES[column.quantity].unit]
+    unit, frequency = unit_of(column.quantity), frequency[rows]
     limits = column.limit_low[rows], column.limit_high[rows]
     judged = _limits_element(name, unit, frequency, limits, column.grades[rows])
-    return stated_quantity(name, column.quantity, x, frequency, judged)
+    return stated_quantity(name, unit, column.stated.at(rows), frequency, judged, kind=kind)
 
 
 def stated_quantity(
-    name: str, quantity: str, x: Estimates, frequency: Array, judged: Child = None
+    name: str, unit: str, x: Estimates, frequency: Array, judged: Child = None, *, kind: str = ""
 ) -> Element:
     """Return a quantity as the PDF states it: value and U, and the interval where they mislead.
 
     PTB's reader takes only an expanded uncertainty. Where value ± U is not the coverage interval,
     no probability is claimed for it.
     """
-    unit, lopsided = UNITS[QUANTITIES[quantity].unit], listing.is_lopsided(x)
-    blank = (x.high - x.low > listing.FULL_TURN) if quantity == "phase_deg" else False
-    value, expanded, low, high = np.where(blank, np.nan, [x.value, x.U, x.low, x.high])
-    probability = np.where(lopsided | blank, np.nan, content.probability_of(x.k, x.dof).round(6))
+    lopsided = listing.is_lopsided(x)
+    probability = np.where(lopsided, np.nan, content.probability_of(x.k, x.dof).round(6))
     is_normal = not (lopsided.any() or np.isfinite(x.dof).any())
     uncertainty = node(
         "si:expandedMUXMLList",
-        number_list("valueExpandedMUXMLList", expanded),
+        number_list("valueExpandedMUXMLList", x.U),
         *_coverage_lists(x.k, probability),
         leaf("si:distributionXMLList", "normal" if is_normal else ""),
     )
-    interval = _interval_element(name, unit, low, high) if lopsided.any() else None
+    interval = _interval_element(name, unit, x.low, x.high) if lopsided.any() else None
     remarks = "" if interval is None else _LOPSIDED, scope_notes.marks_text(frequency, x.scope)
     metadata = node("measurementMetaData", interval, judged)
     return node(
         "quantity",
         text_element("name", name),
         text_element("description", *remarks),
-        real_list(value, unit, node("si:measurementUncertaintyUnivariateXMLList", uncertainty)),
+        real_list(x.value, unit, node("si:measurementUncertaintyUnivariateXMLList", uncertainty)),
         metadata if len(metadata) else None,
-        kind="basic_measuredValue",
+        kind=kind,
     )
 
 
