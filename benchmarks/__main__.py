@@ -17,6 +17,7 @@ import skrf
 import rigorvna as rv
 from benchmarks import peers
 from benchmarks.complete import complete
+from benchmarks.dcc import dcc
 from benchmarks.jobs import batch, batch_memory, capability, certificates, files, process
 from benchmarks.measure import agree, medians, peak_megabytes, python, row
 from tests import light_model as model
@@ -242,6 +243,7 @@ ALL = {
         multiline,
         batch,
         certificates,
+        dcc,
         capability,
         batch_memory,
         one_more,

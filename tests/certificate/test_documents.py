@@ -12,7 +12,7 @@ from lxml import etree
 from pypdf import PdfReader
 
 import rigorvna as rv
-from rigorvna.certificate import dcc
+from rigorvna.certificate.dcc import embedded
 from rigorvna.jobs.folder import outputs
 from tests.commands import rigorvna
 
@@ -132,9 +132,9 @@ def test_the_workbook_has_the_tables_numbers_and_the_budget(lab):
     assert (cover["Certificate number"], cover["Conformity"]) == ("C-1", "pass")
 
 
-@pytest.mark.parametrize("room", [dcc.LARGEST_SDATB, 0])
+@pytest.mark.parametrize("room", [embedded.MOST_SDATB_VALUES, 0])
 def test_the_dcc_is_valid_and_reads_back(two_port_lab, schema, monkeypatch, room):
-    monkeypatch.setattr(dcc, "LARGEST_SDATB", room)
+    monkeypatch.setattr(embedded, "MOST_SDATB_VALUES", room)
     lab = two_port_lab.add("dut", "pad", PAD, 'serial = "7"\nmanufacturer = "M"')
     result = lab.change("k = 2", "humidity_percent = 45").run("dcc").result("pad")
     schema.assertValid(root := etree.parse(path := lab.out / "pad.dcc.xml"))
@@ -150,8 +150,8 @@ def test_the_dcc_is_valid_and_reads_back(two_port_lab, schema, monkeypatch, room
     np.testing.assert_array_equal(back.s.value, result.s.value)
     expected = result.s.covariance(full=full)
     np.testing.assert_allclose(back.s.covariance(full=full), expected, rtol=1e-9, atol=1e-20)
-    embedded = b"".join(map(b64decode, found(root, "//dcc:dataBase64/text()")))
-    assert lab.folder.name.encode() not in embedded
+    files = b"".join(map(b64decode, found(root, "//dcc:dataBase64/text()")))
+    assert lab.folder.name.encode() not in files
 
     path.write_text(path.read_text().replace("<si:valueRealXMLList>0.", "<si:valueRealXMLList>0.9"))
     with pytest.raises(rv.FileError, match=r"line \d+: these values are not those of the embedded"):
@@ -248,7 +248,7 @@ def test_no_document_gives_a_plain_pass_for_a_band_measured_in_part(lab, schema,
     assert [row[-1] for row in sheet.values] == ["verdict", verdict, "pass"]
     root = etree.parse(lab.out / "a.dcc.xml")
     schema.assertValid(root)
-    assert found(root, "//dcc:content/text()").count(f"Verdict: {verdict}.") == 2
+    assert "".join(found(root, "//dcc:content/text()")).count(f"Verdict: {verdict}.") == 2
     (plain,) = found(root, "//dcc:statement[dcc:conformity]/dcc:name/dcc:content/text()")
     assert "dB" in plain
 

@@ -20,7 +20,7 @@ _KINDS = {ANALYSER: "rigorvna_analyser", KIT: "basic_normalUsed"}
 
 
 def methods_element(certificate: Certificate) -> Element:
-    """Return the method, with all that the certificate says of it, and the laboratory's procedure."""
+    """Return the method, with all that is said of it, and the laboratory's procedure."""
     facts = [f"{name}: {text}" for name, text in certificate.method.items()]
     name = text_element("name", certificate.method.get("Method") or NOT_STATED)
     methods = [node("usedMethod", name, text_element("description", *facts))]

@@ -6,8 +6,8 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from rigorvna.certificate import content, scope_notes
-from rigorvna.certificate.content import NOT_STATED, Certificate
+from rigorvna.certificate import content
+from rigorvna.certificate.content import Certificate
 from rigorvna.certificate.dcc import tables
 from rigorvna.certificate.dcc.elements import Child, leaf, node, real_quantity, text_element
 from rigorvna.certificate.dcc.units import foreign_units, unit_of
@@ -22,16 +22,12 @@ def statement_elements(certificate: Certificate) -> Iterator[Element]:
         draft = _statement("DRAFT: not to be issued", *certificate.draft)
         yield node("statement", *draft, leaf("valid", "false"))
     for name, *paragraphs in (
-        ("Scope", content.SCOPE),
+        ("Scope", content.SCOPE, content.COPYING),
         ("Accreditation", given.accreditation),
-        ("Traceability", given.traceability or NOT_STATED),
-        ("Uncertainty", certificate.coverage(), *certificate.notes()),
         ("Replaces", dict(certificate.identity()).get("Replaces", "")),
-        ("Scope and CMC", scope_notes.summary_text(statement)),
-        ("Previous calibration", certificate.change.source if certificate.change else ""),
-        ("Accepted doubts", *certificate.accepted_doubts()),
         ("Place of calibration", given.location),
-        ("Remarks", given.remarks),
+        *(fact for fact in certificate.procedure() if fact[0] not in certificate.method),
+        ("Notes", *certificate.notes()),
     ):
         if any(paragraphs):
             yield node("statement", *_statement(name, *paragraphs))
