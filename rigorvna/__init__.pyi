@@ -39,6 +39,7 @@ from .formats.files import read as read
 from .formats.text.waves import read_waves as read_waves
 from .instrument.figures import Instrument as Instrument
 from .instrument.measurement import Measurement as Measurement
+from .jobs.certify.any_result import write_certificate as write_certificate
 from .jobs.run import run as run
 from .network.absolute import AbsoluteWaves as AbsoluteWaves
 from .network.across import band_average as band_average, group_delay as group_delay

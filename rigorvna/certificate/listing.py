@@ -6,6 +6,7 @@ from typing import NamedTuple, TypedDict
 
 import numpy as np
 
+from rigorvna.certificate.change import Change
 from rigorvna.certificate.content import judged_text, limits_text, subject_text
 from rigorvna.network.sweep import hertz
 from rigorvna.tables import rounding
@@ -28,6 +29,8 @@ MARKS = {
     "‡": "U is the laboratory's calibration and measurement capability (CMC).",
     "§": "Outside the laboratory's scope.",
 }
+BEYOND = "!"
+BEYOND_NOTE = "The change is larger than its U. Chance alone does that to a few values."
 
 
 class Group(TypedDict):
@@ -77,27 +80,72 @@ def frequency_unit(top: float) -> tuple[str, float]:
 
 def listings(statement: Statement, points: Array) -> Iterator[Listing]:
     """Yield each parameter's tables, with as many quantities side by side as a line holds."""
-    unit, scale = frequency_unit(statement.frequency[-1])
-    cells = [f"{f:.12g}" for f in (statement.frequency[points] / scale).tolist()]
-    cells = _append_marks(
-        _align_decimal_points(cells), statement.interpolated[points].tolist(), "*"
-    )
-    first = _pad_block("", {f"f / {unit}": cells})
+    first = _frequency_block(statement.frequency[points], statement.interpolated[points])
     for parameter in statement.parameters:
         columns = [column for column in statement.columns if column.parameter == parameter]
-        every = np.array([column.listed.k[points] for column in columns])
-        factors = {f"{k:.2f}" for k in (every.min(), every.max())}
-        one = f"{statement.request.k:g}" if statement.request.k else factors.pop()
-        one_factor = bool(statement.request.k) or not factors
-        caption = f"{parameter} (k = {one})" if one_factor else parameter
-        blocks = [first]
-        for column in columns:
-            block = _quantity_block(column, points, one_factor=one_factor)
-            if len(blocks) > 1 and sum(x.width for x in (*blocks, block)) > WIDTH:
-                yield _join_blocks(caption, blocks)
-                blocks = [first]
-            blocks.append(block)
-        yield _join_blocks(caption, blocks)
+        if not statement.request.quantities_given:  # a narrow pass band may miss every row
+            columns = [x for x in columns if not np.isnan(x.stated.value[points]).all()]
+        k = _common_factor(columns, points, statement.request.k)
+        blocks = [_quantity_block(column, points, one_factor=bool(k)) for column in columns]
+        yield from _fill_lines(f"{parameter} (k = {k})" if k else parameter, first, blocks)
+
+
+def change_listings(change: Change, statement: Statement) -> Iterator[Listing]:
+    """Yield each parameter's tables of the change, at the frequencies of the results if it can."""
+    if not change.columns:
+        return
+    printed = statement.frequency[printed_points(statement)]
+    points = np.flatnonzero(np.isin(change.frequency, printed))
+    if len(points) < min(len(printed), len(change.frequency)) / 2:
+        points = points_near_round_frequencies(change.frequency, 10)
+    first = _frequency_block(change.frequency[points], np.zeros(len(points), bool))
+    for parameter in dict.fromkeys(column.parameter for column in change.columns):
+        columns = [column for column in change.columns if column.parameter == parameter]
+        k = _common_factor(columns, points, statement.request.k)
+        caption = f"Change of {parameter} since the previous calibration"
+        blocks = [_change_block(column, points, one_factor=bool(k)) for column in columns]
+        yield from _fill_lines(f"{caption} (k = {k})" if k else caption, first, blocks)
+
+
+def _frequency_block(frequency: Array, interpolated: Array) -> _Block:
+    """Return the first column of a table."""
+    unit, scale = frequency_unit(frequency[-1])
+    cells = _align_decimal_points([f"{f:.12g}" for f in (frequency / scale).tolist()])
+    return _pad_block("", {f"f / {unit}": _append_marks(cells, interpolated.tolist(), "*")})
+
+
+def _common_factor(columns: Sequence[Column], points: Array, stated: float | None) -> str:
+    """Return the coverage factor of all these values as text, or "" if they have several."""
+    if stated:
+        return f"{stated:g}"
+    every = np.array([column.listed.k[points] for column in columns])
+    factors = {f"{k:.2f}" for k in (every.min(), every.max())}
+    return factors.pop() if len(factors) == 1 else ""
+
+
+def _fill_lines(caption: str, first: _Block, others: Sequence[_Block]) -> Iterator[Listing]:
+    """Yield tables that start with one block, and go on with as many others as a line holds."""
+    blocks = [first]
+    for block in others:
+        if len(blocks) > 1 and sum(x.width for x in (*blocks, block)) > WIDTH:
+            yield _join_blocks(caption, blocks)
+            blocks = [first]
+        blocks.append(block)
+    yield _join_blocks(caption, blocks)
+
+
+def _change_block(column: Column, points: Array, *, one_factor: bool) -> _Block:
+    """Return the columns of one quantity's change, with a mark where that is beyond its U."""
+    x = column.listed.at(points)
+    values, expanded, _ = zip(*_round_figures(x, [False] * len(points)), strict=True)
+    beyond = (abs(x.value) > x.U + rounding.NEGLIGIBLE).tolist()
+    columns = {
+        "Change": _append_marks(_align_decimal_points(values), beyond, BEYOND),
+        "U": _align_decimal_points(expanded),
+    }
+    if not one_factor:
+        columns["k"] = _align_decimal_points([f"{k:.2f}" for k in x.k.tolist()])
+    return _pad_block(quantity_of(column.quantity).heading, columns)
 
 
 def _join_blocks(caption: str, blocks: Sequence[_Block]) -> Listing:

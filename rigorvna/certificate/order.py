@@ -13,11 +13,13 @@ from rigorvna.definitions.toml import Section
 from rigorvna.errors import nearest
 from rigorvna.network.sweep import Band, hertz, nearest_points, points_in_band
 from rigorvna.tables import request
+from rigorvna.tables.conformity import Specification
 from rigorvna.tables.request import Request
 from rigorvna.tables.scope_file import read_scope
 from rigorvna.uncertain import Array
 
-_FILE_KEYS = (*pdf.KEYS, "cmc")
+FILE_KEYS = (*pdf.KEYS, "cmc", "previous")
+KEYS = (*request.KEYS, *particulars.KEYS, *FILE_KEYS, *drafts.KEYS)
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,7 @@ class Order:
     particulars: Particulars
     look: pdf.Look
     accepted: Mapping[str, str]  # the laboratory's reason for each code of a doubt
+    previous: Path | None  # the earlier results of the DUTs that name none of their own
 
     def request_for(
         self, name: str, parameters: Sequence[str], band: Band | None, sweep: Array
@@ -56,7 +59,7 @@ def _matches(name: str, patterns: Sequence[str]) -> bool:
 
 def check_keys(section: Section) -> None:
     """Refuse a key that [certificate] does not have."""
-    section.only([*request.KEYS, *particulars.KEYS, *_FILE_KEYS, *drafts.KEYS])
+    section.only(KEYS)
 
 
 def read_order(top: Section) -> Order:
@@ -72,19 +75,24 @@ def read_order(top: Section) -> Order:
         if not listed or not all(isinstance(pattern, str) for pattern in listed):
             table.fail("dut", "expected a name, a pattern or a list of them")
         patterns.append(tuple(listed))
+    return replace(read_certificate_keys(section, specifications), patterns=tuple(patterns))
+
+
+def read_certificate_keys(section: Section, specifications: Sequence[Specification]) -> Order:
+    """Read the keys of [certificate], with specifications that apply to any DUT."""
     with section.locate_errors():
         wanted = request.read_request(section.table, specifications)
     if "cmc" in section:
         wanted = replace(wanted, scope=read_scope(section.file("cmc")))
     found = particulars.read_particulars(section)
-    return Order(
-        wanted, tuple(patterns), found, pdf.read_look(section), drafts.read_accepted(section)
-    )
+    look, accepted = pdf.read_look(section), drafts.read_accepted(section)
+    previous = section.file("previous") if "previous" in section else None
+    return Order(wanted, (("*",),) * len(specifications), found, look, accepted, previous)
 
 
 def certificate_inputs(top: Section) -> list[Path]:
-    """Return the files that certificates need: logo, template, scope and details."""
-    keys = [(top.section("certificate", {}), key) for key in _FILE_KEYS]
+    """Return the files that certificates need: logo, template, scope, details and so on."""
+    keys = [(top.section("certificate", {}), key) for key in FILE_KEYS]
     keys += [(table, "details") for table in top.sections("dut")]
     return list(dict.fromkeys(section.file(key) for section, key in keys if key in section))
 

@@ -3,7 +3,7 @@
 import os
 import re
 from base64 import b64encode
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, time
 from functools import cache
@@ -13,8 +13,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from rigorvna.certificate import content, listing
+from rigorvna.certificate.attachments import Attachment
 from rigorvna.certificate.content import Certificate
 from rigorvna.certificate.graphs import OUTSIDE_COLOUR, graphs
+from rigorvna.certificate.scaling import scale_small_quantities
 from rigorvna.definitions.toml import Section
 from rigorvna.errors import FileError, RigorError
 from rigorvna.formats.text.encoding import read_bytes, read_text
@@ -24,7 +26,11 @@ if TYPE_CHECKING:
     import typst
 
 KEYS: tuple[str, ...] = ("logo", "template")
-_MAIN = b'#import "rigorvna.typ": frame\n#show: frame\n#include "template.typ"\n'
+_MAIN = b"""#import "rigorvna.typ": frame, attach-files
+#show: frame
+#attach-files()
+#include "template.typ"
+"""
 
 
 class Look(NamedTuple):
@@ -48,20 +54,22 @@ def read_look(section: Section) -> Look:
     return look
 
 
-def begin_pdf(certificate: Certificate, look: Look, table_file: str = "") -> Callable[[], bytes]:
-    """Start setting the PDF in the background, and return a function that waits for its bytes.
-
-    `table_file` names the file that has every frequency.
-    """
+def begin_pdf(
+    certificate: Certificate, look: Look, attachments: Sequence[Attachment] = ()
+) -> Callable[[], bytes]:
+    """Start setting the PDF in the background, and return a function that waits for its bytes."""
     import orjson
 
     sources = {
         "main.typ": _MAIN,
         "rigorvna.typ": _bundled_source("rigorvna.typ"),
         "template.typ": look.template or _bundled_source("template.typ"),
-        "certificate.json": orjson.dumps(_template_data(certificate, look, table_file)),
+        "certificate.json": orjson.dumps(_template_data(certificate, look, attachments)),
         "certificate-logo.svg": look.logo,
     }
+    attached = [x for x in attachments if x.data]
+    sources |= {f"certificate-attachment-{n}": x.data for n, x in enumerate(attached)}
+    sources["certificate-attachments.json"] = orjson.dumps([x[:3] for x in attached])
     issued = datetime.combine(certificate.particulars.issued, time(), UTC)
     running = _typesetter(os.getpid()).submit(_typeset, sources, look.folder, issued)
 
@@ -94,7 +102,7 @@ def _typeset(sources: dict[str, bytes], folder: Path | None, issued: datetime) -
     def compile_pdf(*, all_fonts: bool, archival: bool) -> bytes:
         # The library's stub omits that it takes files by name.
         document: bytes = _compiler(folder, all_fonts).compile(  # type: ignore[type-var,assignment]
-            sources, pdf_standards=["a-2b"] if archival else [], timestamp=issued, pdf_tags=False
+            sources, pdf_standards=["a-3b"] if archival else [], timestamp=issued, pdf_tags=False
         )
         return document
 
@@ -134,11 +142,16 @@ def _compiler(folder: Path | None, all_fonts: bool) -> "typst.Compiler":
     return typst.Compiler(root=folder or Path(__file__).parent, font_paths=fonts)
 
 
-def _template_data(certificate: Certificate, look: Look, table_file: str) -> Mapping[str, object]:
+def _template_data(
+    certificate: Certificate, look: Look, attachments: Sequence[Attachment]
+) -> Mapping[str, object]:
     """Return what a template gets. docs/certificates.md lists it, and so it is permanent."""
-    statement, given = certificate.statement, certificate.particulars
+    statement, given = scale_small_quantities(certificate.statement), certificate.particulars
     points = listing.printed_points(statement)
     tables, findings = list(listing.listings(statement, points)), list(listing.findings(statement))
+    changes = (
+        list(listing.change_listings(certificate.change, statement)) if certificate.change else []
+    )
     cells = "".join(cell for table in tables for row in table["rows"] for cell in row)
     cells += "".join(found["value"] + found["U"] for found in findings)
     notes = [f"{mark} {text}" for mark, text in listing.MARKS.items() if mark in cells]
@@ -148,8 +161,12 @@ def _template_data(certificate: Certificate, look: Look, table_file: str) -> Map
         notes.append("In a plot, a grey background marks what is outside the laboratory's scope.")
     if len(points) < len(statement.frequency):
         total = len(statement.frequency)
-        note = f"The tables list {len(points)} of the {total} measured frequencies."
-        notes.append(f"{note} The file {table_file} has them all." if table_file else note)
+        notes.append(f"The tables list {len(points)} of the {total} measured frequencies.")
+    notes += [x.note for x in attachments]
+    if changes and certificate.change:
+        notes.append(certificate.change.explanation)
+        if any(listing.BEYOND in "".join(row) for table in changes for row in table["rows"]):
+            notes.append(f"{listing.BEYOND} {listing.BEYOND_NOTE}")
     return {
         "title": certificate.title,
         "number": certificate.number,
@@ -162,7 +179,7 @@ def _template_data(certificate: Certificate, look: Look, table_file: str) -> Map
         "decision_rule": certificate.decision_rule() if findings else "",
         "findings": findings,
         "plots": plots,
-        "tables": tables,
+        "tables": tables + changes,
         "notes": notes,
         "statements": [content.SCOPE, content.COPYING],
         "signatory": given.signatory or content.NOT_STATED,

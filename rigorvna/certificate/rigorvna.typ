@@ -41,7 +41,7 @@
       "Quantity", "Limits", "Judged at", "Worst point", "Value", "U", "Interval", "Verdict",
     ).map(strong)),
     ..c.findings.map(x => (
-      x.subject, x.limits, x.judged, x.frequency, x.value, x.U, x.interval,
+      wrapped(x.subject), x.limits, x.judged, x.frequency, x.value, x.U, x.interval,
       block(width: if x.verdict.contains("(") { 24mm } else { auto }, verdict(x.verdict)),
     )).flatten(),
   )
@@ -112,6 +112,11 @@
 ))
 
 #let identifier(c) = c.title + " " + c.number + " · " + c.device
+
+#let attach-files() = for (n, (name, kind, note)) in json("certificate-attachments.json").enumerate() {
+  let data = read("certificate-attachment-" + str(n), encoding: none)
+  pdf.attach(name, data, relationship: "data", mime-type: kind, description: note)
+}
 
 // Round any template: what must be on every page, and the mark of a draft.
 #let frame(body) = {

@@ -5,7 +5,7 @@ import re
 import tomllib
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -215,7 +215,7 @@ class Section:
     def section(self, key: str, default: Any = _REQUIRED) -> "Section":
         """Return the table under a key."""
         table = self.get(key, dict, f"a table, [{key}]", default)
-        return Section(self.path, self.source, table, (*self.address, key))
+        return replace(self, table=table, address=(*self.address, key))
 
     def sections(self, key: str) -> list["Section"]:
         """Return the tables that are headed [[key]]."""

@@ -117,6 +117,8 @@ def _provenance(run: Execution) -> dict[str, object]:
     """Return what the archive records of the run's inputs, warnings and certificates."""
     facts: dict[str, object] = {"job": run.job.top.source, "files": run.files}
     facts["warnings"] = run.warnings
+    if serials := {x.name: x.item.serial for x in run.job.devices if x.item.serial}:
+        facts["serials"] = serials
     facts["doubts"] = [doubt.text for doubt in run.calibration.doubts]
     facts["certificates"] = [asdict(outcome.issue) for outcome in run.outcomes if outcome.issue]
     facts["reference_impedance"] = reference_impedance(run.setup)

@@ -14,7 +14,8 @@ from rigorvna.certificate.order import certificate_inputs, read_order
 from rigorvna.checks.verdicts import CheckResult, Verdict, headline, worst_verdict
 from rigorvna.definitions import kits
 from rigorvna.definitions.residuals import included_files, read_residual
-from rigorvna.errors import RigorError, nearest
+from rigorvna.errors import FileError, RigorError, nearest
+from rigorvna.formats.files import support_files
 from rigorvna.jobs.certify.preparation import prepare_certifier
 from rigorvna.jobs.folder import outputs
 from rigorvna.jobs.folder.issued import Issue
@@ -161,6 +162,8 @@ def prepare_run(path: str | PathLike[str], options: Options, issues: Sequence[Is
     inputs = [job.path, *setup.files, *certificate_inputs(job.top)]
     of_job = [without_folders(doubt, inputs) for doubt in only_doubts(of_texts)]
     certifier = prepare_certifier(job, order, setup, of_job, formats, issues)
+    earlier = list(dict.fromkeys(x.path for x in certifier.previous.values())) if certifier else []
+    inputs += [path for file in earlier for path in (file, *support_files(file))]
     if residual is not None:
         _check_residual(job, residual, setup.calibration)
         inputs += included_files(job.top.section("residual"))
@@ -188,8 +191,27 @@ def prepare_run(path: str | PathLike[str], options: Options, issues: Sequence[Is
     run = Execution(job, setup, settings, list(dict.fromkeys(x.text for x in raised)))
     run.files.update(zip(map(run.relative_name, inputs), sums, strict=True))
     run.inputs.extend(inputs + [file for device in job.devices for file in device.files])
+    _check_previous_stays(run, earlier)
     outputs.check_harmless(options.out, planned_files(run), run.inputs)
     return run
+
+
+def _check_previous_stays(run: Execution, earlier: Sequence[Path]) -> None:
+    """Refuse a previous result that this run would replace, or move as an issued certificate."""
+    if not earlier:
+        return
+    out, certifier = run.settings.out, run.settings.certifier
+    names = [name for name, _ in planned_files(run)]
+    names += (
+        [x for one in certifier.issues if not one.kept_in for x in one.files] if certifier else []
+    )
+    at_risk = {outputs.identity(out / name) for name in names}
+    for path in earlier:
+        if outputs.identity(path) in at_risk:
+            raise FileError(
+                f"{path}: this run would overwrite the file that `previous` names: copy it "
+                "elsewhere and name the copy, or choose another folder for the results"
+            )
 
 
 def calibrate_and_verify(job: Job) -> tuple[Job, Setup]:

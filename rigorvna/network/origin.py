@@ -5,6 +5,7 @@ from copy import copy
 from typing import NamedTuple, TypeVar
 
 _Recording = TypeVar("_Recording")
+CORRECTED_HERE = "it is a result of RigorVNA"  # of what a calibration has given, and nothing else
 
 
 class Origin(NamedTuple):

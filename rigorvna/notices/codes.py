@@ -187,7 +187,16 @@ DOUBTS = {
         "An earlier release warned of something when it made the stored data.",
         "Run that job again, to see whether the warning still holds.",
     ),
+    "history_missing": Code(
+        "The data do not record whether their calibration was checked and verified.",
+        "Take the result from its archive or its calibration. Accept this doubt if you know how "
+        "the file was made.",
+    ),
     # The certificate itself
+    "previous_in_doubt": Code(
+        "The previous result, from which the change is counted, is in doubt.",
+        "Check that previous names an earlier result of this item, with the same end as port 1.",
+    ),
     "missing_particulars": Code(
         "Data that a certificate requires are missing.",
         "Add those keys to [certificate].",

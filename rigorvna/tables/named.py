@@ -26,18 +26,18 @@ class NamedQuantity(NamedTuple):
 
 
 def linear_estimates(values: Uncertain, request: Request, scope: int = NO_SCOPE) -> Estimates:
-    """Return a row of real values with the requested coverage, as value ± U."""
-    spread, count = spread_of(values), len(values)
+    """Return real values with the requested coverage, as value ± U."""
+    spread, shape = spread_of(values), values.shape
     dof = spread.real_dof
     k = (
-        np.full(count, request.k)
+        np.full(shape, request.k)
         if request.k
         else coverage.interval_factor(dof, request.probability)
     )
     value, expanded = np.array(values.value, float), k * np.sqrt(spread.rr)
     ends = value - expanded, value + expanded
-    flagged, least = np.zeros(count, bool), np.zeros(count)
-    return Estimates(value, expanded, k, *ends, dof, flagged, least, np.full(count, scope))
+    flagged, least = np.zeros(shape, bool), np.zeros(shape)
+    return Estimates(value, expanded, k, *ends, dof, flagged, least, np.full(shape, scope))
 
 
 def named_estimates(named: NamedQuantity, request: Request) -> Estimates:

@@ -126,7 +126,7 @@ class QuantityEvaluation:
             ends, flagged = (value - expanded, value + expanded), np.zeros(len(z), bool)
             return Estimates(value, expanded, k, *ends, dof, flagged, least, scope)
         with np.errstate(divide="ignore", invalid="ignore"):
-            value, slope = _value_and_sensitivity(z, quantity)
+            value, slope = value_and_sensitivity(z, quantity)
             # Zero has no direction, in which to take the uncertainty, unless it is exact.
             expanded = np.where((z == 0) & (self._major[:, element] != 0), np.nan, k * u * slope)
             major, widest = self._major[:, element], self._widest[:, element]
@@ -211,7 +211,7 @@ def _flatten_spread(spread: coverage.Spread) -> coverage.Spread:
     return coverage.Spread(*(x.reshape(len(x), -1) for x in spread))
 
 
-def _value_and_sensitivity(z: Array, quantity: str) -> tuple[Array, Array]:
+def value_and_sensitivity(z: Array, quantity: str) -> tuple[Array, Array]:
     """Return a polar quantity of z, and its sensitivity to a step along z (the phase: across)."""
     size = abs(z)
     if quantity == "magnitude":

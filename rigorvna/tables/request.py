@@ -114,6 +114,11 @@ def read_specification(keys: Mapping[str, object]) -> Specification:
     parameter = parse_parameter("parameter", keys["parameter"])
     quantity = parse_choice("quantity", keys["quantity"], QUANTITIES)
     _check_quantity_suits("quantity", quantity, parameter)
+    return read_limits(keys, parameter, quantity)
+
+
+def read_limits(keys: Mapping[str, object], parameter: str, quantity: str) -> Specification:
+    """Validate the limits and the band of a specification, whose subject is known."""
     if "min" not in keys and "max" not in keys:
         raise FigureError("max", "a specification needs max, min or both")
     low, high = (

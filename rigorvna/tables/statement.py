@@ -146,7 +146,7 @@ def make_statement(
     `named` quantities stand beside the result, on its sweep, or in its place.
     """
     sweep, by_name = _sweep_of(result, named), {x.name: x for x in named}
-    elements = {} if result is None else _measured_parameters(result, unrecorded)
+    elements = {} if result is None else measured_parameters(result, unrecorded)
     calibrated = sweep if calibrated is None else calibrated
     specified = [x.parameter for x in request.specifications]
     present = {} if result is None else parameter_places(result.labels)
@@ -229,7 +229,7 @@ def _names_in_scope(
     return list(zip(*(map(short_name, parameter_names(way)) for way in ways), strict=True))
 
 
-def _measured_parameters(result: SParameters, unrecorded: Collection[str]) -> dict[str, int]:
+def measured_parameters(result: SParameters, unrecorded: Collection[str]) -> dict[str, int]:
     """Return the parameters' places, without the zeros that stand in for what is not measured."""
     flat = result.s.reshape(len(result), -1)
     found = {

@@ -14,7 +14,7 @@ from rigorvna.formats import atomic, paths
 from rigorvna.formats.paths import FilePath
 from rigorvna.formats.text.csv import encode_rows, text_cell
 from rigorvna.network.origin import origin_of
-from rigorvna.network.sparameters import SParametersLike, as_sparameters
+from rigorvna.network.sparameters import SParameters, SParametersLike, as_sparameters
 from rigorvna.network.sweep import hertz
 from rigorvna.notices import Notice, distinct, watching
 from rigorvna.notices.record import only_doubts
@@ -232,18 +232,24 @@ def table(
     data = as_sparameters(result)
     given: tuple[object, ...] = frequencies, interpolate, quantities, k, probability, decision_rule
     listed = [specifications] if isinstance(specifications, Mapping) else specifications
-    limits = [_parse_specification(keys) for keys in listed]
+    limits = [parse_specification(keys) for keys in listed]
     wanted = request.read_request(dict(zip(request.KEYS, given, strict=True)), limits)
     request.check_parameters("quantities", wanted.by_parameter, parameter_places(data.labels))
     if cmc is not None:
         wanted = replace(wanted, scope=read_scope(cmc))
-    known = tuple(x for x in origin_of(data).placements if len(x) == data.ports)
-    placements = known if ports is None else (_parse_ports(ports, data.ports),)
-    wanted = replace(wanted, placements=placements)
+    wanted = replace(wanted, placements=placements_of(data, ports))
     with watching() as raised:
         warn_if_unreliable(data.s)
         statement = make_statement(data, wanted)
     return ResultTable(statement, raised)
+
+
+def placements_of(
+    data: SParameters, ports: int | Sequence[int] | None
+) -> tuple[tuple[int, ...], ...]:
+    """Return the analyser's port at each port of a result: as given, or as it was corrected."""
+    known = tuple(x for x in origin_of(data).placements if len(x) == data.ports)
+    return known if ports is None else (_parse_ports(ports, data.ports),)
 
 
 def _parse_ports(ports: int | Sequence[int], count: int) -> tuple[int, ...]:
@@ -255,13 +261,14 @@ def _parse_ports(ports: int | Sequence[int], count: int) -> tuple[int, ...]:
     return tuple(map(int, given))
 
 
-def _parse_specification(keys: object) -> Specification:
-    """Validate one specification that is given as a dict."""
+def parse_specification(keys: object, named: tuple[str, str] | None = None) -> Specification:
+    """Validate one specification that is given as a dict, perhaps of a `named` quantity."""
     if not isinstance(keys, Mapping):
         raise RigorError("a specification is a dict with parameter, quantity, and max or min")
     for key in keys.keys() - set(request.SPECIFICATION_KEYS):
         raise FigureError(str(key), f"unknown key{nearest(str(key), request.SPECIFICATION_KEYS)}")
-    return request.read_specification({key: x for key, x in keys.items() if x is not None})
+    given = {key: x for key, x in keys.items() if x is not None}
+    return request.read_limits(given, *named) if named else request.read_specification(given)
 
 
 def _table_numbers(statement: Statement) -> Array:

@@ -16,7 +16,7 @@ from rigorvna.errors import CalibrationError
 from rigorvna.instrument.measurement import Measurement, Reading
 from rigorvna.network.combination import NOT_MEASURED, combine
 from rigorvna.network.doubts import with_doubts
-from rigorvna.network.origin import Origin, origin_of, with_origin
+from rigorvna.network.origin import CORRECTED_HERE, Origin, origin_of, with_origin
 from rigorvna.network.sparameters import SParameters, copy_sparameters_with
 from rigorvna.network.sweep import Band, check_same_sweep, common_band
 from rigorvna.notices import Notice, issue, warn, watching
@@ -137,7 +137,7 @@ def _correct_connection(
     ports = (solution.numbering or Numbering()).on_analyser(readings[0].ports)
     ports = ports[::-1] if flipped else ports
     placements = (ports, ports[::-1]) if turned else (ports,)
-    origin = Origin(corrected="it is a result of RigorVNA", placements=placements)
+    origin = Origin(corrected=CORRECTED_HERE, placements=placements)
     return with_origin(result, origin), readings
 
 

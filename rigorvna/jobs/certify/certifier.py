@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import date
 from functools import partial
 from typing import NamedTuple
 
@@ -10,19 +9,22 @@ from rigorvna.calibration.correction.fixtures import EXACT
 from rigorvna.calibration.recordings import omissions
 from rigorvna.calibration.recordings.ports import Numbering
 from rigorvna.calibration.solution import Method
-from rigorvna.certificate import dcc, drafts, pdf, scope_notes, workbook
+from rigorvna.certificate import drafts, scope_notes
+from rigorvna.certificate.attachments import make_attachments
+from rigorvna.certificate.change import change_since
 from rigorvna.certificate.content import Certificate
-from rigorvna.certificate.identity import content_id
 from rigorvna.certificate.order import Order
+from rigorvna.certificate.previous import Previous
 from rigorvna.certificate.text import writable
 from rigorvna.instrument.figures import EFFECTS
+from rigorvna.jobs.certify.documents import Issuer
 from rigorvna.jobs.folder import outputs
-from rigorvna.jobs.folder.issued import Issue, folder_for
+from rigorvna.jobs.folder.issued import Issue
 from rigorvna.jobs.folder.outcome import Summary
 from rigorvna.jobs.read.job import Device
 from rigorvna.network.sparameters import SParameters
 from rigorvna.network.sweep import frequencies_in_band
-from rigorvna.notices import Notice, distinct, issue as issue_notice, warn, watching
+from rigorvna.notices import Notice, distinct, warn, watching
 from rigorvna.notices.codes import FIGURE_LEFT_OUT, UNVERIFIED
 from rigorvna.notices.record import only_doubts
 from rigorvna.tables import conformity
@@ -61,6 +63,7 @@ class Certifier:
     shared_number: bool  # whether several DUTs rely on the number of [certificate]
     issues: Sequence[Issue]  # the clean certificates that the folder has issued
     planes: Mapping[str, str]  # the reference plane of each DUT that has fixtures
+    previous: Mapping[str, Previous]  # the earlier result of each DUT that has one
 
     def number_of(self, device: Device) -> str:
         """Return the number of a DUT's certificate. A number that DUTs share gains their names."""
@@ -98,7 +101,12 @@ class Certifier:
         return tuple(dict.fromkeys(ways + [way[::-1] for way in ways if device.turned]))
 
     def certify(
-        self, device: Device, result: SParameters, doubts: Sequence[Notice], filled: set[str]
+        self,
+        device: Device,
+        result: SParameters,
+        doubts: Sequence[Notice],
+        filled: set[str],
+        covariance: Array,
     ) -> Callable[[], CertificateFiles] | None:
         """Judge a result and begin its documents. The function that is returned finishes them."""
         request = self.request_for(device, result.labels)
@@ -127,8 +135,12 @@ class Certifier:
                 _verdict_summary(statement),
                 only_doubts(raised),
             )
-        doubts = distinct(doubts, self.doubts, only_doubts(raised))
-        return self._begin_documents(device, statement, doubts)
+        with watching() as of_change:
+            previous = self.previous.get(device.name)
+            change = previous and change_since(previous, statement, self.order.accepted)
+        doubts = distinct(doubts, self.doubts, only_doubts(raised), only_doubts(of_change))
+        certificate = replace(self.certificate(device, statement, doubts), change=change)
+        return self._begin_documents(device, certificate, doubts, covariance)
 
     def _table_file(self, statement: Statement) -> dict[str, bytes]:
         """Return the certificate's table as CSV by its file ending, if that format is wanted."""
@@ -136,28 +148,17 @@ class Certifier:
         return {ending: encode_table(statement)} if "table" in self.formats else {}
 
     def _begin_documents(
-        self, device: Device, statement: Statement, doubts: Sequence[Notice]
+        self, device: Device, certificate: Certificate, doubts: Sequence[Notice], covariance: Array
     ) -> Callable[[], CertificateFiles]:
-        """Begin the PDF, and return the function that finishes all of a DUT's documents.
-
-        If a new doubt comes up on the way, they are made again, so that they list it.
-        """
-        certificate, issue = self._check_against_issued(device, statement, doubts)
-        encoders: dict[str, Callable[[], bytes]] = {
-            "xlsx": partial(workbook.encode_workbook, certificate),
-            "dcc": partial(dcc.encode_dcc, certificate),
-        }
-        if "pdf" in self.formats:
-            table = writable(outputs.stem(device.name)) + outputs.OF_CERTIFICATE["table"]
-            named = table if "table" in self.formats else ""
-            encoders["pdf"] = pdf.begin_pdf(certificate, self.order.look, named)
+        """Begin the PDF, and return the function that finishes all of a DUT's documents."""
+        statement, stem = certificate.statement, writable(outputs.stem(device.name))
+        attachments = make_attachments(statement, stem, covariance) if "pdf" in self.formats else []
+        issuer = Issuer(self.order, self.formats, self.issues)
+        begun = issuer.begin_documents(device.name, certificate, doubts, attachments)
 
         def finish() -> CertificateFiles:
-            with watching() as raised:
-                wanted = [name for name in encoders if name in self.formats]
-                files = {outputs.OF_CERTIFICATE[name]: encoders[name]() for name in wanted}
-            if late := [doubt for doubt in only_doubts(raised) if doubt not in doubts]:
-                return self._begin_documents(device, statement, [*doubts, *late])()
+            certificate, issue, documents = begun()
+            files = {outputs.OF_CERTIFICATE[kind]: data for kind, data in documents.items()}
             standing, summary = certificate.standing, _verdict_summary(statement)
             shown = distinct(standing.open, (doubt for doubt, _ in standing.accepted))
             if files:
@@ -169,48 +170,15 @@ class Certifier:
 
         return finish
 
-    def _check_against_issued(
-        self, device: Device, statement: Statement, doubts: Sequence[Notice]
-    ) -> tuple[Certificate, Issue]:
-        """Return the certificate and its record, after a look at those issued under its number.
-
-        With the same content, it keeps their date. With another, it gets a doubt.
-        """
-        certificate = self.certificate(device, statement, doubts)
-        number, content = certificate.item.number, content_id(certificate, self.order.look)
-        # A number gains or loses the DUT's name when the job gains or loses another DUT.
-        typed = number.removesuffix(f"/{writable(device.name)}")
-        alike = typed, f"{typed}/{writable(device.name)}"
-        earlier = [
-            issue
-            for issue in self.issues
-            if issue.number == number or (issue.name == device.name and issue.number in alike)
-        ]
-        if same := next((issue for issue in earlier if issue.content == content), None):
-            given = replace(certificate.particulars, issued=date.fromisoformat(same.date))
-            certificate = replace(certificate, particulars=given)
-        elif earlier and number and self.formats - {"table"}:
-            kept = ", ".join(dict.fromkeys(x.kept_in or folder_for(x.number) for x in earlier))
-            text = (
-                f"this folder has issued a certificate {number} with other content, which is kept "
-                f'in {kept}: give a new number with replaces = "{typed}", or delete the kept copy '
-                "if it was never sent"
-            )
-            issue_notice(doubt := Notice("number_in_use", text, (number,)))
-            certificate = self.certificate(device, statement, [*doubts, doubt])
-        issued = certificate.particulars.issued.isoformat()
-        return certificate, Issue(device.name, number, content, issued)
-
     def certificate(
         self, device: Device, statement: Statement, doubts: Sequence[Notice]
     ) -> Certificate:
-        """Gather all that a DUT's certificate says, and sort its doubts."""
+        """Gather all that a DUT's certificate says, but for its standing and its change."""
         given, name = self.order.particulars, writable(device.name) or repr(device.name)
         item = device.item._replace(
             number=self.number_of(device), replaces=self.replaced_number(device)
         )
-        own = drafts.doubts_of_particulars(item, given, digital="dcc" in self.formats)
-        standing = drafts.sort_doubts([*doubts, *own], statement, self.order.accepted)
+        item = item._replace(previous="", previous_result="")  # `Change` says which result it is
         assert statement.result is not None
         verified = not any(doubt.code == UNVERIFIED for doubt in doubts)
         facts = {
@@ -219,9 +187,9 @@ class Certifier:
             "Effects counted": self._effects_text(device, statement.result, doubts),
             "Verification": (self.verification if verified else "") or "None.",
         }
-        if device.fixtures.given:
-            facts["Reference plane"] = self.planes[device.name]
-        return Certificate(name, item, given, facts, standing, statement)
+        plane = self.planes.get(device.name, facts["Reference plane"])
+        facts["Reference plane"] = "\n".join(filter(None, (item.reference_plane, plane)))
+        return Certificate(name, item, given, facts, drafts.Standing(), statement)
 
     def _effects_text(self, device: Device, result: SParameters, doubts: Sequence[Notice]) -> str:
         """Say which effects the uncertainty counts, and why it does not count the others."""

@@ -1,15 +1,23 @@
 """Preparing a job's certificates: what they share, and whatever must be refused beforehand."""
 
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 
 from rigorvna.calibration.recordings.ports import Numbering
 from rigorvna.calibration.result import Calibration, solution_of
 from rigorvna.certificate import pdf
+from rigorvna.certificate.change import align_previous
+from rigorvna.certificate.content import shorten
+from rigorvna.certificate.items import check_connectors
 from rigorvna.certificate.order import Order, check_order
+from rigorvna.certificate.previous import Previous, find_previous
 from rigorvna.certificate.text import writable
+from rigorvna.definitions.toml import Section
+from rigorvna.formats import paths
 from rigorvna.jobs.certify.certifier import Certifier
+from rigorvna.jobs.certify.planes import plane_text
 from rigorvna.jobs.folder import outputs
 from rigorvna.jobs.folder.issued import Issue
 from rigorvna.jobs.read import description
@@ -50,7 +58,10 @@ def prepare_certifier(
     inside = points_in_band(solution.sweep, solution.band or (0.0, np.inf))
     sweep, usable = solution.sweep[inside], solution.usable[inside]
     check_order(job.top, order, parameters, sweep, usable)
-    facts = description.certificate_facts(job, setup)
+    facts = description.certificate_facts(job, setup) | {"Reference plane": plane_text(job, setup)}
+    tables = job.top.sections("dut")
+    for device in devices:
+        check_connectors(tables[device.table], len(_port_labels(device, calibration)))
     certifier = Certifier(
         order=order,
         formats=wanted,
@@ -70,7 +81,9 @@ def prepare_certifier(
             for x in devices
             if x.fixtures.given
         },
+        previous=_find_previous_results(job, order, devices),
     )
+    _check_previous(job, certifier, devices, calibration)
     _check_bands(job, certifier, devices, calibration)
     _check_numbers(job, certifier, devices)
     if "pdf" in wanted and devices and (order.look.logo or order.look.template):
@@ -82,6 +95,62 @@ def _port_labels(device: Device, calibration: Calibration) -> tuple[str, ...]:
     """Return the labels of a DUT's own ports, counted from 1."""
     count = len(device.connections[0].ports or calibration.ports)
     return tuple(str(port + 1) for port in range(count))
+
+
+def _previous_key(job: Job, device: Device) -> Section:
+    """Return the table whose key `previous` counts for a DUT."""
+    if device.item.previous:
+        return job.top.sections("dut")[device.table]
+    return job.top.section("certificate", {})
+
+
+def _find_previous_results(job: Job, order: Order, devices: list[Device]) -> dict[str, Previous]:
+    """Find each DUT's previous result, in its own file or in that of [certificate]."""
+    users: dict[Path, list[Device]] = {}
+    for device in devices:
+        path = order.previous
+        if device.item.previous:
+            with _previous_key(job, device).locate_errors("previous"):
+                path = paths.find_one(device.item.previous, job.path.parent)
+        if path:
+            users.setdefault(path, []).append(device)
+        elif device.item.previous_result:
+            table = job.top.sections("dut")[device.table]
+            table.fail("previous_result", "this key goes with 'previous'")
+    found = {}
+    for path, sharing in users.items():
+        for x in sharing:
+            with _previous_key(job, x).locate_errors("previous"):
+                found[x.name] = find_previous(path, x.name, x.item, shared=len(sharing) > 1)
+        absent = [x.name for x in sharing if found[x.name].absent]
+        if len(absent) == len(sharing):
+            cause = f"{path} has no result with the name and the serial number of any DUT"
+            _previous_key(job, sharing[0]).fail("previous", cause)
+        if absent:
+            names = shorten(", ".join(absent), 200)
+            warn("comparison", f"{path} has no previous result of {names}, so no change is shown")
+    return found
+
+
+def _check_previous(
+    job: Job, certifier: Certifier, devices: list[Device], calibration: Calibration
+) -> None:
+    """Refuse a previous result of other ports or frequencies. Of a batch, the first is read."""
+    first: dict[int, Device] = {}
+    for device in devices:
+        if device.name in certifier.previous and not certifier.previous[device.name].absent:
+            first.setdefault(device.table, device)
+    for device in first.values():
+        previous, today = certifier.previous[device.name], _stand_in(certifier, device, calibration)
+        with _previous_key(job, device).locate_errors("previous"):
+            align_previous(today, today.frequency[:1], previous.read(), previous.path.name)
+
+
+def _stand_in(certifier: Certifier, device: Device, calibration: Calibration) -> SParameters:
+    """Make up a result with the ports and the frequencies of a DUT."""
+    ports, frequency = len(_port_labels(device, calibration)), certifier.sweep_of(device)
+    s = np.full((len(frequency), ports, ports), 0.1 + 0j)
+    return SParameters(frequency, quantity(s, 0.01), z0=calibration.z0)
 
 
 def _check_bands(
@@ -127,11 +196,9 @@ def _check_numbers(job: Job, certifier: Certifier, devices: list[Device]) -> Non
 def _check_look(job: Job, certifier: Certifier, device: Device, calibration: Calibration) -> None:
     """Try the logo and the template on a stand-in for the first DUT."""
     labels, look = _port_labels(device, calibration), certifier.order.look
-    frequency = certifier.sweep_of(device)
-    s = np.full((len(frequency), len(labels), len(labels)), 0.1 + 0j)
     request = certifier.request_for(device, labels)
     with silenced():
-        statement = make_statement(SParameters(frequency, quantity(s, 0.01)), request)
+        statement = make_statement(_stand_in(certifier, device, calibration), request)
         certificate = certifier.certificate(device, statement, [])
         section = job.top.section("certificate")
         for key, tried in (("logo", pdf.Look(look.logo)), ("template", look)):

@@ -155,7 +155,8 @@ class Products:
         self.doubts = distinct(result.doubts, of_quantities)
         if certifier := self.settings.certifier:
             doubts = distinct(doubts_of(result), of_quantities)
-            self._certified = certifier.certify(self.device, result, doubts, corrected.filled)
+            filled = corrected.filled
+            self._certified = certifier.certify(self.device, result, doubts, filled, covariance)
         self._add_network_files(result, covariance, trials)
         return result
 

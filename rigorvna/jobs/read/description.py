@@ -55,12 +55,11 @@ def certificate_facts(job: Job, setup: Setup) -> dict[str, str]:
 def _facts(job: Job, setup: Setup) -> Iterator[tuple[str, str]]:
     """Yield each heading of the calibration's description, with its text."""
     calibration, kit = setup.calibration, setup.kit
-    solution, table = solution_of(calibration), job.top.table["calibration"]
+    solution, table = solution_of(calibration), calibration_table(job, setup)
     instrument = solution.model.influences.figures.instrument
     yield "Method", solution.method.title
     if kit is None:
         origin = original_provenance(setup)
-        table = _stored_table(origin)
         if isinstance(stored := origin.get("kit"), dict):
             yield "Kit", str(stored.get("name"))
             yield "Kit's serial", str(stored.get("serial") or "not stated")
@@ -76,7 +75,7 @@ def _facts(job: Job, setup: Setup) -> Iterator[tuple[str, str]]:
     if (dropped := ~solution.usable).any():
         where = bands_text(solution.sweep, dropped)
         yield "No result", f"{dropped.sum()} singular point(s): {where}"
-    plane = "Where the definitions of the standards apply"
+    plane = "The calibrated test ports"
     if not solution.method.takes_standards:
         plane = "That of the analyser's own calibration"
     if solution.method.uses_lines:
@@ -133,6 +132,13 @@ def plane_behind_fixtures(device: Device, setup: Setup) -> str:
     )
 
 
+def calibration_table(job: Job, setup: Setup) -> dict[str, Any]:
+    """Return the job's [calibration], or that of the job that made its stored calibration."""
+    if setup.kit is None:
+        return _stored_table(original_provenance(setup))
+    return job.top.section("calibration").table
+
+
 def _stored_table(origin: Mapping[str, object]) -> dict[str, Any]:
     """Return the [calibration] of the job that made a stored calibration, if a job did."""
     with suppress(RigorError):
@@ -143,7 +149,14 @@ def _stored_table(origin: Mapping[str, object]) -> dict[str, Any]:
 def _reference_plane_text(table: dict[str, Any]) -> str:
     """Say in words where a calibration with lines has its reference plane."""
     plane = f"The {'ends' if table.get('reference_plane') == 'ends' else 'centre'} of the thru"
-    if (shift := table.get("reference_plane_shift")) is not None:
-        shift = shift.get("value", 0) if isinstance(shift, dict) else shift
-        plane += f", moved by {shift}{'' if isinstance(shift, str) else ' m'} towards the device"
+    if shift := shift_text(table):
+        plane += f", moved by {shift} towards the device"
     return plane
+
+
+def shift_text(table: dict[str, Any]) -> str:
+    """Return the shift of the reference plane with its unit, or "" if there is none."""
+    if (shift := table.get("reference_plane_shift")) is None:
+        return ""
+    shift = shift.get("value", 0) if isinstance(shift, dict) else shift
+    return shift if isinstance(shift, str) else f"{shift} m"
