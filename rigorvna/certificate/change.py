@@ -62,6 +62,7 @@ class Change(NamedTuple):
     explanation: str  # what the uncertainty of the change counts and assumes
     frequency: Array
     columns: list[Column]
+    previous: Previous | None = None
 
 
 class _Pair(NamedTuple):
@@ -99,7 +100,7 @@ def change_since(previous: Previous, statement: Statement, accepted: Collection[
     if cause := _why_not_comparable(pair, elements):
         warn(IN_DOUBT, f"the previous result in {previous.path.name} {cause}")
     columns = list(_change_columns(statement, pair, elements))
-    return Change(previous.source_text(), " ".join(sentences), pair.frequency, columns)
+    return Change(previous.source_text(), " ".join(sentences), pair.frequency, columns, previous)
 
 
 def align_previous(result: SParameters, listed: Array, earlier: SParameters, file: str) -> _Pair:

@@ -55,7 +55,7 @@ def read(path: Path) -> SParameters:
     elif VALUES in embedded:
         result = _join_parameters(embedded, path)
     else:
-        raise FileError(f"{path}: only a DCC of RigorVNA is read, and this one embeds no result")
+        raise FileError(f"{path}: it embeds no S-parameters, which only a DCC of RigorVNA does")
     _check_lists(root, result, path)
     return add_doubts(result, doubts_of_draft(_reasons_of_release_0_2(root)))
 

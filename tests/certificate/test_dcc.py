@@ -1,7 +1,9 @@
 """The DCC, against the schema and against the rules by which PTB's tools read it."""
 
 import csv
+import hashlib
 import re
+import shutil
 from base64 import b64decode
 
 import numpy as np
@@ -151,6 +153,41 @@ def test_equipment_people_and_the_replaced_certificate_have_their_own_elements(l
     assert "A <1>" in found(root, "//dcc:statement/dcc:declaration/*/text()")
     (item,) = found(root, "//dcc:item/dcc:description/*/text()")
     assert item.splitlines()[1:] == ["Connectors: Type N", "Port 1: The plug"]
+
+
+def test_the_change_is_a_table_and_the_previous_dcc_is_named_with_its_checksum(lab, parse):
+    lab.add("dut", "a", 0.1).run("dcc")
+    old = shutil.move(lab.out / "a.dcc.xml", lab.folder / "old.dcc.xml")
+    shutil.rmtree(lab.out)
+    lab.record("a", 0.101)
+    lab.change('number = "C-1"', 'number = "C-2"\nprevious = "old.dcc.xml"').run("dcc")
+    root = parse(lab.out / "a.dcc.xml")
+    checksum = hashlib.sha256(old.read_bytes()).hexdigest()
+    assert found(root, "//dcc:previousReport/*[not(*)]/text()") == ["C-1", "SHA256", checksum]
+    assert read_tables(root)["Change of S11, Magnitude"]["value"] == pytest.approx([0.001] * 2)
+
+
+@pytest.mark.expects("missing_particulars")
+def test_named_quantities_keep_their_units(tmp_path, parse):
+    x = rv.quantity([1.0, 2.0], 0.1)
+    named = {"Delay {0}": (x, "ps"), "Level": (2 * x, "dB re 1 mW")}
+    limits = {"quantity": "Level", "max": 5}
+    keys = {
+        "serial": 7,
+        "k": 2,
+        "decision_rule": "simple",
+        "analyser": "V",
+        "specifications": limits,
+    }
+    rv.write_certificate(path := tmp_path / "a.xml", named, frequency=[1e9, 2e9], **keys)
+    columns = read_tables(root := parse(path))
+    delay, level = columns["Delay {0} / ps"], columns["Level / dB re 1 mW"]
+    assert (delay["unit"], level["unit"]) == (r"\pico\second", "|dB_re_1_mW")
+    assert level["value"].tolist() == [2, 4] and level["U"] == pytest.approx([0.4, 0.4])
+    assert found(root, "//dcc:nonSIUnit/text()") == ["|dB_re_1_mW"]
+    assert found(root, "//dcc:measuringEquipment/dcc:name/*/text()") == ["V"]
+    with pytest.raises(rv.FileError, match="embeds no S-parameters"):
+        rv.read(path)
 
 
 def test_long_lists_and_large_files_come_in_parts(two_port_lab, parse, monkeypatch):

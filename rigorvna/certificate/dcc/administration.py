@@ -1,11 +1,13 @@
 """The administrative data of a DCC: its number, its dates, the item and the parties."""
 
+from hashlib import sha256
 from xml.etree.ElementTree import Element
 
 from rigorvna.certificate.content import NOT_STATED, Certificate
 from rigorvna.certificate.dcc.elements import (
     LANGUAGE,
     Child,
+    certificate_reference,
     identification,
     leaf,
     node,
@@ -14,6 +16,10 @@ from rigorvna.certificate.dcc.elements import (
 )
 from rigorvna.certificate.dcc.statements import statement_elements
 from rigorvna.certificate.particulars import Party
+from rigorvna.certificate.previous import Previous
+from rigorvna.certificate.text import writable
+from rigorvna.formats import files
+from rigorvna.formats.text.encoding import read_bytes
 
 # The schema demands both, so a draft that lacks them gets what nobody can take for real.
 NO_DATE, NO_COUNTRY = "0001-01-01", "ZZ"
@@ -39,6 +45,7 @@ def administrative_data(certificate: Certificate) -> Element:
             leaf("performanceLocation", "other" if given.location else "laboratory"),
             leaf("issueDate", str(given.issued)),
             _replaced_element(certificate.item.replaces),
+            _previous_element(certificate.change.previous if certificate.change else None),
         ),
         node("items", _item_element(certificate)),
         node("calibrationLaboratory", _contact_element("contact", given.laboratory)),
@@ -58,6 +65,16 @@ def _replaced_element(number: str) -> Child:
     """Return the element that names the certificate which this one replaces, if any."""
     parts = leaf("typeOfChange", "substituted"), leaf("replacedUniqueIdentifier", number)
     return node("reportAmendedSubstituted", *parts) if number else None
+
+
+def _previous_element(previous: Previous | None) -> Child:
+    """Return the reference to the certificate of the previous calibration, if that is known."""
+    if previous is None:
+        return None
+    is_dcc = files.format_of(previous.path) == "dcc"
+    checksum = sha256(read_bytes(previous.path)).hexdigest() if is_dcc else ""
+    name, number = "Certificate of the previous calibration", writable(previous.number)
+    return certificate_reference("previousReport", name, number, checksum)
 
 
 def _item_element(certificate: Certificate) -> Element:

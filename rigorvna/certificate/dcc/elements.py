@@ -72,6 +72,16 @@ def identification(issuer: str, value: str, name: str) -> Child:
     return node("identification", *parts) if value else None
 
 
+def certificate_reference(tag: str, name: str, number: str, sha256: str = "") -> Child:
+    """Return the reference to another certificate, or None without its number.
+
+    The schema demands a checksum. For one that is no DCC, PTB's examples write "analogue".
+    """
+    procedure, value = ("SHA256", sha256) if sha256 else ("analogue", "analogue")
+    parts = leaf("referralID", number), leaf("procedure", procedure), leaf("value", value)
+    return node(tag, text_element("referral", name), *parts) if number else None
+
+
 def software_element() -> Element:
     """Return the name and the release of this program."""
     return node("software", text_element("name", "RigorVNA"), leaf("release", f"v{__version__}"))

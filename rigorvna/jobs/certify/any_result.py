@@ -13,6 +13,7 @@ from rigorvna.certificate.attachments import make_attachments
 from rigorvna.certificate.change import Change, change_since
 from rigorvna.certificate.content import NOT_STATED, Certificate
 from rigorvna.certificate.drafts import Standing
+from rigorvna.certificate.equipment import ANALYSER, KIT, Equipment
 from rigorvna.certificate.order import Order
 from rigorvna.certificate.previous import find_previous
 from rigorvna.certificate.text import text_of, writable
@@ -194,7 +195,11 @@ def _gather_certificate(
     facts = {heading: text for heading, text in facts.items() if text}
     change = _change_since_previous(path, section, name, item, wanted, statement)
     item = item._replace(previous="", previous_result="")
-    return Certificate(name, item, wanted.particulars, facts, Standing(), statement, change)
+    named = {ANALYSER: text_of(section, "analyser"), KIT: text_of(section, "kit")}
+    equipment = tuple(Equipment(role, text) for role, text in named.items() if text)
+    return Certificate(
+        name, item, wanted.particulars, facts, Standing(), statement, change, equipment
+    )
 
 
 def _change_since_previous(

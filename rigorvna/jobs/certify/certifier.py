@@ -13,6 +13,7 @@ from rigorvna.certificate import drafts, scope_notes
 from rigorvna.certificate.attachments import make_attachments
 from rigorvna.certificate.change import change_since
 from rigorvna.certificate.content import Certificate
+from rigorvna.certificate.equipment import Equipment
 from rigorvna.certificate.order import Order
 from rigorvna.certificate.previous import Previous
 from rigorvna.certificate.text import writable
@@ -52,6 +53,7 @@ class Certifier:
     order: Order
     formats: frozenset[str]
     facts: Mapping[str, str]  # of the calibration
+    equipment: tuple[Equipment, ...]
     doubts: Sequence[Notice]  # of the job's own text, such as its date
     method: Method
     effects: frozenset[str]  # those for which the instrument has figures above 0
@@ -189,7 +191,9 @@ class Certifier:
         }
         plane = self.planes.get(device.name, facts["Reference plane"])
         facts["Reference plane"] = "\n".join(filter(None, (item.reference_plane, plane)))
-        return Certificate(name, item, given, facts, drafts.Standing(), statement)
+        return Certificate(
+            name, item, given, facts, drafts.Standing(), statement, equipment=self.equipment
+        )
 
     def _effects_text(self, device: Device, result: SParameters, doubts: Sequence[Notice]) -> str:
         """Say which effects the uncertainty counts, and why it does not count the others."""

@@ -17,6 +17,7 @@ from rigorvna.certificate.text import writable
 from rigorvna.definitions.toml import Section
 from rigorvna.formats import paths
 from rigorvna.jobs.certify.certifier import Certifier
+from rigorvna.jobs.certify.equipment import equipment_of
 from rigorvna.jobs.certify.planes import plane_text
 from rigorvna.jobs.folder import outputs
 from rigorvna.jobs.folder.issued import Issue
@@ -76,6 +77,7 @@ def prepare_certifier(
         singular=tuple(sweep[~usable].tolist()),
         shared_number=sum(not device.item.number for device in devices) > 1,
         issues=issues,
+        equipment=tuple(equipment_of(setup)),
         planes={
             x.name: writable(description.plane_behind_fixtures(x, setup))
             for x in devices
