@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import lru_cache
+from hashlib import sha256
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,10 +11,10 @@ from rigorvna.certificate.items import Item
 from rigorvna.certificate.text import writable
 from rigorvna.definitions.toml import Section
 from rigorvna.errors import FileError, RigorError, nearest
-from rigorvna.formats import files
+from rigorvna.formats import detection, files
 from rigorvna.formats.archive.archive import Archive, only_result
 from rigorvna.formats.text import markup
-from rigorvna.formats.text.encoding import read_text
+from rigorvna.formats.text.encoding import read_bytes, read_text
 from rigorvna.network.sparameters import SParameters
 from rigorvna.notices import collecting
 
@@ -26,6 +27,7 @@ class Previous(NamedTuple):
     number: str = ""  # of its certificate
     date: str = ""  # of the calibration
     absent: bool = False  # whether the file serves a batch, and has nothing of this item
+    checksum: str = ""  # SHA-256 of the file, if that is the certificate itself
 
     def read(self) -> SParameters:
         """Read the result. It carries any doubt of reading it, of which nothing is said yet."""
@@ -69,10 +71,10 @@ def find_previous(path: Path, name: str, item: Item, *, shared: bool) -> Previou
             f"{path} cannot be the previous result of several DUTs: give each its own, in its "
             "[[dut]] or in the file of details, or give an archive"
         )
-    if kind == "dcc":
+    if kind is None and detection.format_by_content(read_text(path)) == "dcc":
         serial, number, date = _facts_of_dcc(path)
         _check_serial(serial, item, path)
-        return Previous(path, chosen, number, date)
+        return Previous(path, chosen, number, date, checksum=sha256(read_bytes(path)).hexdigest())
     if kind != "archive":
         return Previous(path, chosen)
     archive, serials, numbers, date = _open_archive(path)

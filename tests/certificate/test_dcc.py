@@ -156,7 +156,7 @@ def test_equipment_people_and_the_replaced_certificate_have_their_own_elements(l
 
 
 def test_the_change_is_a_table_and_the_previous_dcc_is_named_with_its_checksum(lab, parse):
-    lab.add("dut", "a", 0.1).run("dcc")
+    lab.add("dut", "a", 0.1, "serial = 7").run("dcc")
     old = shutil.move(lab.out / "a.dcc.xml", lab.folder / "old.dcc.xml")
     shutil.rmtree(lab.out)
     lab.record("a", 0.101)
@@ -165,6 +165,8 @@ def test_the_change_is_a_table_and_the_previous_dcc_is_named_with_its_checksum(l
     checksum = hashlib.sha256(old.read_bytes()).hexdigest()
     assert found(root, "//dcc:previousReport/*[not(*)]/text()") == ["C-1", "SHA256", checksum]
     assert read_tables(root)["Change of S11, Magnitude"]["value"] == pytest.approx([0.001] * 2)
+    with pytest.raises(rv.FileError, match="serial number 7, not 8"):
+        lab.change("serial = 7", "serial = 8").run("dcc")
 
 
 @pytest.mark.expects("missing_particulars")

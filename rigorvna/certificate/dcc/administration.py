@@ -1,6 +1,5 @@
 """The administrative data of a DCC: its number, its dates, the item and the parties."""
 
-from hashlib import sha256
 from xml.etree.ElementTree import Element
 
 from rigorvna.certificate.content import NOT_STATED, Certificate
@@ -18,8 +17,6 @@ from rigorvna.certificate.dcc.statements import statement_elements
 from rigorvna.certificate.particulars import Party
 from rigorvna.certificate.previous import Previous
 from rigorvna.certificate.text import writable
-from rigorvna.formats import files
-from rigorvna.formats.text.encoding import read_bytes
 
 # The schema demands both, so a draft that lacks them gets what nobody can take for real.
 NO_DATE, NO_COUNTRY = "0001-01-01", "ZZ"
@@ -71,10 +68,8 @@ def _previous_element(previous: Previous | None) -> Child:
     """Return the reference to the certificate of the previous calibration, if that is known."""
     if previous is None:
         return None
-    is_dcc = files.format_of(previous.path) == "dcc"
-    checksum = sha256(read_bytes(previous.path)).hexdigest() if is_dcc else ""
     name, number = "Certificate of the previous calibration", writable(previous.number)
-    return certificate_reference("previousReport", name, number, checksum)
+    return certificate_reference("previousReport", name, number, previous.checksum)
 
 
 def _item_element(certificate: Certificate) -> Element:
