@@ -78,7 +78,7 @@ def _concerns_statement(doubt: Notice, statement: Statement) -> bool:
     for parameter, quantity, *_ in statement.columns:
         judged = [x.band or whole for x in request.specifications if x[:2] == (parameter, quantity)]
         if (
-            concerns(doubt, parameter, not is_reflection(parameter))
+            concerns(doubt, short_name(parameter), not is_reflection(parameter))
             and quantity in (doubt.quantities or [quantity])
             and overlaps(doubt, listed + judged)
         ):

@@ -84,7 +84,7 @@ def listings(statement: Statement, points: Array) -> Iterator[Listing]:
     for parameter in statement.parameters:
         columns = [column for column in statement.columns if column.parameter == parameter]
         if not statement.request.quantities_given:  # a narrow pass band may miss every row
-            columns = [x for x in columns if not np.isnan(x.stated.value[points]).all()]
+            columns = [x for x in columns if _says_something(x, points)]
         k = _common_factor(columns, points, statement.request.k)
         blocks = [_quantity_block(column, points, one_factor=bool(k)) for column in columns]
         yield from _fill_lines(f"{parameter} (k = {k})" if k else parameter, first, blocks)
@@ -105,6 +105,12 @@ def change_listings(change: Change, statement: Statement) -> Iterator[Listing]:
         caption = f"Change of {parameter} since the previous calibration"
         blocks = [_change_block(column, points, one_factor=bool(k)) for column in columns]
         yield from _fill_lines(f"{caption} (k = {k})" if k else caption, first, blocks)
+
+
+def _says_something(column: Column, points: Array) -> bool:
+    """Say whether a column has a value or a verdict at any of these points."""
+    judged = column.grades[points] != UNJUDGED
+    return bool((judged | ~np.isnan(column.stated.value[points])).any())
 
 
 def _frequency_block(frequency: Array, interpolated: Array) -> _Block:

@@ -202,9 +202,8 @@ def _check_previous_stays(run: Execution, earlier: Sequence[Path]) -> None:
         return
     out, certifier = run.settings.out, run.settings.certifier
     names = [name for name, _ in planned_files(run)]
-    names += (
-        [x for one in certifier.issues if not one.kept_in for x in one.files] if certifier else []
-    )
+    for issued in certifier.issues if certifier else ():
+        names += [] if issued.kept_in else issued.files
     at_risk = {outputs.identity(out / name) for name in names}
     for path in earlier:
         if outputs.identity(path) in at_risk:
