@@ -33,7 +33,7 @@ BETTER_TURNED = 0.3  # of the change; a result that fits so much better turned r
 
 _MEANING = (
     "The change is today's value less the previous one, at the same frequency. U is the expanded "
-    "uncertainty of that difference, so a change within U shows no change of the item."
+    "uncertainty of that difference, so a change within U is not significant."
 )
 _SHARED = (
     "Errors that both calibrations have in common, such as those of the same standards, cancel in "

@@ -123,7 +123,7 @@ class Certificate:
             subjects.setdefault((doubt.code, reason), {}).update(dict.fromkeys(doubt.subjects))
         return [
             DOUBTS[code].meaning
-            + (writable(f" This concerns: {', '.join(names)}.") if names else "")
+            + (f" This concerns: {writable(', '.join(names))}." if names else "")
             + f" The laboratory's reason: {reason}"
             for (code, reason), names in subjects.items()
         ]

@@ -78,7 +78,7 @@
     columns: widths,
     align: center,
     inset: (y: 2.5pt),
-    grid.cell(colspan: widths.len(), align: left, text(9.5pt, strong(t.caption))),
+    grid.cell(colspan: widths.len(), align: left, box(width: 174mm, text(9.5pt, strong(t.caption)))),
     grid.hline(stroke: 0.5pt),
     ..t.groups.map(g => grid.cell(
       colspan: g.span,

@@ -33,7 +33,6 @@
   #text(8.5pt, c.statements.join(" "))
 ]
 
-#pagebreak()
 = Results
 #plots()
 #text(8.5pt)[

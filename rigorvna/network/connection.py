@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias, cast
 import numpy as np
 
 from rigorvna.errors import RigorError
-from rigorvna.network.doubts import carries_doubts
+from rigorvna.network.doubts import add_doubts, carries_doubts
 from rigorvna.network.impedance import checked_impedances
+from rigorvna.network.origin import origin_of
 from rigorvna.network.ports import has_modes, labels_of_modes, mode_of, order_by_number
 from rigorvna.network.reflection import Reflection, renormalise_reflection
 from rigorvna.network.sparameters import (
@@ -22,7 +23,7 @@ from rigorvna.network.sparameters import (
 )
 from rigorvna.network.sweep import LONGEST_DELAY, Values, bands_of, bands_text, check_same_sweep
 from rigorvna.network.waves import renormalise_matrices, right_divide, submatrix
-from rigorvna.notices import warn
+from rigorvna.notices import Notice, warn
 from rigorvna.uncertain import Array, Number, Numbers, as_number, as_uncertain, is_exact, value_of
 from rigorvna.uncertain.internal import u_of
 
@@ -313,7 +314,21 @@ def cascade(first: SParametersLike, *others: SParametersLike) -> SParameters:
     for fixture in reversed(fixtures):
         width = len(fixture.inner)
         result = _add_fixture(result, _ports_from_left(result, width)[:width], fixture)
-    return sparameters_with_name(result, " + ".join(x.name for x in [*networks, result] if x.name))
+    name = " + ".join(x.name for x in [*networks, result] if x.name)
+    return _doubt_exact_files(sparameters_with_name(result, name), [first, *others])
+
+
+def _doubt_exact_files(result: SParameters, parts: Sequence[SParametersLike | None]) -> SParameters:
+    """Give an uncertain result a doubt for each part that a file gave without an uncertainty.
+
+    Exact data are common in a study, so there is no warning. A certificate must not hide them.
+    """
+    if is_exact(result.s):
+        return result
+    files = [x for x in parts if isinstance(x, SParameters) and origin_of(x).from_file]
+    names = [x.name for x in files if is_exact(x.s)]
+    text = "'{}' states no uncertainty, and is taken as exact"
+    return add_doubts(result, [Notice("exact_data", text.format(x), (x,)) for x in names])
 
 
 def _check_same_width(fixtures: Sequence[_Fixture]) -> None:
@@ -378,7 +393,7 @@ def deembed(
         raise RigorError("give one fixture, at most, for each port, and at least one in all")
     for index, fixture in placed + sides:
         result = _remove_fixture(result, index, fixture)
-    return result
+    return _doubt_exact_files(result, [data, left, right, *(ports or {}).values()])
 
 
 def _place_by_number(

@@ -189,8 +189,8 @@ def make_statement(
     for parameter, quantities in request.quantities_of(list(elements)).items():
         made = {quantity: judge_column(parameter, quantity) for quantity in quantities}
         if made and not request.quantities_given:
-            near_zero = made["magnitude"].listed.flagged
-            suited = default_quantities(near_zero, reflection=is_reflection(parameter))
+            magnitude = made["magnitude"].listed
+            suited = default_quantities(magnitude, reflection=is_reflection(parameter))
             limited = [x.quantity for x in request.specifications if x.parameter == parameter]
             quantities = list(dict.fromkeys([*suited, *limited]))
             unsuited += [made[x] for x in USUAL if x not in quantities]

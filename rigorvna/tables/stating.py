@@ -9,21 +9,19 @@ from rigorvna.uncertain import Array
 
 FULL_TURN = 359.999  # degrees, less rounding
 NEAR_ZERO = ("real", "imag", "magnitude")  # these describe any value
-# Our assumptions: the phase and the dB stay beside those, up to this share of values near zero.
-# A reflection may pass through a null. A filter's narrow pass band is still read in dB.
-MOST_OF_REFLECTION, MOST_OF_TRANSMISSION = 0.05, 0.95
+# Our assumptions: the phase and the dB stay beside those, up to this share of values near zero,
+# as where a trace passes through a null.
+MOST_OF_REFLECTION, MOST_OF_TRANSMISSION = 0.05, 0.25
+PASS_BAND = 0.1  # a filter that transmits more is read in dB, however wide its stop band is
 
 
-def default_quantities(near_zero: Array, *, reflection: bool) -> Sequence[str]:
-    """Return the quantities that describe a parameter, which is `near_zero` at the marked points.
-
-    >>> default_quantities(np.array([True, False]), reflection=True)
-    ('real', 'imag', 'magnitude')
-    """
-    if not near_zero.any():
+def default_quantities(magnitude: Estimates, *, reflection: bool) -> Sequence[str]:
+    """Return the quantities that describe a parameter of this magnitude."""
+    if not (near_zero := magnitude.flagged).any():
         return USUAL
-    most = MOST_OF_REFLECTION if reflection else MOST_OF_TRANSMISSION
-    return NEAR_ZERO if near_zero.mean() > most else (*USUAL, "real", "imag")
+    seldom = near_zero.mean() <= (MOST_OF_REFLECTION if reflection else MOST_OF_TRANSMISSION)
+    passes = not reflection and (magnitude.value[~near_zero] > PASS_BAND).any()
+    return (*USUAL, "real", "imag") if seldom or passes else NEAR_ZERO
 
 
 def is_unstated(x: Estimates, quantity: str) -> Array:
