@@ -11,6 +11,7 @@ from rigorvna import __version__
 from rigorvna.certificate import scope_notes
 from rigorvna.certificate.change import Change
 from rigorvna.certificate.drafts import Standing
+from rigorvna.certificate.equipment import Equipment
 from rigorvna.certificate.items import Item
 from rigorvna.certificate.particulars import Particulars
 from rigorvna.certificate.text import writable
@@ -53,6 +54,7 @@ class Certificate:
     standing: Standing
     statement: Statement
     change: Change | None = None  # since the item's previous calibration
+    equipment: tuple[Equipment, ...] = ()  # as `method` names it, for a program to read
 
     @property
     def draft(self) -> list[str]:
