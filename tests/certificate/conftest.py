@@ -1,4 +1,5 @@
 import shutil
+import tomllib
 
 import numpy as np
 import pytest
@@ -145,3 +146,12 @@ def primary_lab(tmp_path):
 @pytest.fixture
 def two_port_lab(tmp_path):
     return Lab(tmp_path, 2)
+
+
+@pytest.fixture
+def keys():
+    """The keywords with which `write_certificate` lacks no particulars."""
+    particulars = tomllib.loads(CERTIFICATE)["certificate"]
+    return {x: particulars[x] for x in particulars.keys() - {"frequencies", "accept"}} | {
+        "serial": "7"
+    }

@@ -87,12 +87,15 @@ def test_the_pdf_has_the_particulars_and_the_table_rounded(two_port_lab):
     ):
         assert words in text
     assert "DRAFT" not in text and "accredit" not in text.lower()
-    for row in rows_of(lab.out / "pad.table.csv"):
+    rows = rows_of(lab.out / "pad.table.csv")
+    assert {x["quantity"] for x in rows if x["parameter"] == "S22"} > {"phase_deg", "db", "real"}
+    for row in rows:
         u = float(f"{float(row['U']):.2g}")
         places = 1 - int(np.floor(np.log10(u)))
-        if float(row["high"]) - float(row["low"]) != pytest.approx(360):
-            assert f" {float(row['value']):z.{places}f} {u:.{places}f}" in text
-    assert re.search(r"† -∞ to -4\d", text)  # S22 is too near to 0 for a lower limit in dB
+        printed = f" {float(row['value']):z.{places}f} {u:.{places}f}" in text
+        # S22 is too near to 0 for a phase or dB, which only the table keeps.
+        assert printed == (row["parameter"] != "S22" or row["quantity"] not in ("phase_deg", "db"))
+    assert "∞" not in text and "\N{EN DASH}" not in text
 
 
 @pytest.mark.expects("earlier_files", "number_in_use")
@@ -102,10 +105,8 @@ def test_a_long_sweep_is_listed_in_part_unless_all_is_asked_for(lab, monkeypatch
         "rigorvna.certificate.listing.points_near_round_frequencies", lambda *_: np.array([0, 15])
     )
     lab.add("dut", "a", 0.1).change('frequencies = ["1 GHz", "2 GHz"]', "#").run("pdf,table")
-    assert (
-        "list 2 of the 16 measured frequencies. The file a.table.csv"
-        in pages_of(lab.out / "a.pdf")[-1]
-    )
+    words = "list 2 of the 16 measured frequencies.\nThe attached file a.table.csv"
+    assert words in pages_of(lab.out / "a.pdf")[-1]
     assert len(rows_of(lab.out / "a.table.csv")) == 16 * 4
     lab.change("#", 'frequencies = "all"').run("pdf")
     assert "".join(pages_of(lab.out / "a.pdf")).count(" pass") >= 16

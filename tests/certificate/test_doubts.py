@@ -195,7 +195,14 @@ def a_short_that_reads_wrongly_at_one_point(lab):
     lab.record("short", reflection[:, None, None] * np.eye(2))
 
 
+def another_item_as_previous(lab):
+    small().write(lab.folder / "old.sdatcv")
+    lab.text += 'port = 1\nprevious = "old.sdatcv"\n'
+    lab.record("pad", [[0.5, 0], [0, 0.5]])
+
+
 CAUSES = {
+    "previous_in_doubt": another_item_as_previous,
     "active_match": a_short_that_reads_wrongly_at_one_point,
     "check_failed": lambda lab: lab.record("short", -0.7 * np.exp(0.5j) * np.eye(2)),
     "excess_not_counted": not_reciprocal,
@@ -248,10 +255,11 @@ CAUSES = {
 }
 # See the tests of earlier archives.
 OF_STORED_DATA = {"history_unknown", "earlier_warning", "sign_uncertain"}
+OF_PYTHON = {"history_missing"}  # test_any_result.py has its causes
 
 
 def test_every_doubt_has_a_cause_here():
-    assert CAUSES.keys() | OF_STORED_DATA == DOUBTS.keys()
+    assert CAUSES.keys() | OF_STORED_DATA | OF_PYTHON == DOUBTS.keys()
 
 
 @pytest.mark.parametrize("code", CAUSES)

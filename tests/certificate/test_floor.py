@@ -30,7 +30,9 @@ def rows_of(lab, name):
 
 
 def test_all_documents_state_the_floor_and_mark_what_is_outside(lab):
-    with_scope(lab).add("dut", "a", 0.1j).run("table,pdf,xlsx,dcc,sdatcv")
+    with_scope(lab).add("dut", "a", 0.1j)
+    lab.change("k = 2", 'k = 2\nquantities = ["magnitude", "phase_deg", "db"]')
+    lab.run("table,pdf,xlsx,dcc,sdatcv")
     rows = rows_of(lab, "a")
     assert (rows[0]["U"], rows[0]["scope"], rows[-1]["scope"]) == ("0.0412", "cmc", "outside")
     text = " ".join(" ".join(x.extract_text() for x in PdfReader(lab.out / "a.pdf").pages).split())

@@ -46,7 +46,7 @@ def write_certificate(
     *,
     derived: NamedValues | None = None,
     frequency: Sequence[float] | Array | None = None,
-    specifications: SpecificationKeys | Sequence[SpecificationKeys] = (),
+    specifications: SpecificationKeys | Sequence[SpecificationKeys] | None = None,
     ports: int | Sequence[int] | None = None,
     **keys: Unpack[CertificateKeys],
 ) -> list[Notice]:
@@ -106,7 +106,7 @@ def write_certificate(
     place = Place(path)
     with collecting() as raised:
         subject = subjects.read_subject(result, derived, frequency)
-        wanted = _read_order(section, subject, specifications, ports)
+        wanted = _read_order(section, subject, specifications or (), ports)
         statement = make_statement(subject.result, wanted.request, named=subject.named)
         subjects.warn_of_exact_values(statement)
         carried = subjects.doubts_of_subject(subject)
@@ -142,7 +142,7 @@ def _read_order(
     ports: int | Sequence[int] | None,
 ) -> Order:
     """Read the keys of `[certificate]`, and refuse those that do not suit the result."""
-    listed = [specifications] if isinstance(specifications, Mapping) else specifications
+    listed = specifications if isinstance(specifications, list | tuple) else [specifications]
     wanted = order.read_certificate_keys(section, [_read_limits(x, subject) for x in listed])
     if (result := subject.result) is None:
         if "quantities" in section or ports is not None:
@@ -155,7 +155,7 @@ def _read_order(
     return replace(wanted, request=replace(wanted.request, placements=placements_of(result, ports)))
 
 
-def _read_limits(keys: SpecificationKeys, subject: Subject) -> Specification:
+def _read_limits(keys: object, subject: Subject) -> Specification:
     """Read one specification, of a parameter or of a named quantity."""
     if not (isinstance(keys, Mapping) and subject.named):
         return parse_specification(keys)

@@ -7,7 +7,8 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from rigorvna.certificate.text import writable
-from rigorvna.errors import FigureError, RigorError
+from rigorvna.errors import FigureError, RigorError, nearest
+from rigorvna.formats.archive.archive import Archive
 from rigorvna.network.derived import Derived
 from rigorvna.network.doubts import doubts_of
 from rigorvna.network.origin import CORRECTED_HERE, origin_of
@@ -55,6 +56,8 @@ def read_subject(
         )
     if not isinstance(derived, Mapping | None):
         raise FigureError("derived", 'expected a dict such as {"Attenuation": (values, "dB")}')
+    if isinstance(result, Archive):
+        raise RigorError(f"give one result, as in archive[name]{nearest('', result)}")
     if isinstance(result, Mapping):
         if frequency is None:
             raise FigureError("frequency", "named quantities need their frequencies, in Hz")

@@ -1,0 +1,47 @@
+// The built-in certificate. To make your own, copy this file and name it under `template`.
+
+#import "rigorvna.typ": *
+
+#show heading: set text(11pt)
+#show heading: set block(above: 1.3em, below: 0.8em)
+
+#grid(
+  columns: (1fr, auto),
+  [#strong(wrapped(c.laboratory.first())) \ #wrapped(c.laboratory.slice(1).join("\n", default: ""))],
+  logo(),
+)
+#line(length: 100%, stroke: 0.5pt)
+
+#text(18pt, strong(c.title))
+
+#reasons()
+
+#facts((("Certificate number", c.number), ..c.identity))
+
+= Measurement
+#facts(c.procedure)
+
+#if c.verdict != "" [
+  = Conformity: #verdict(c.verdict)
+  #findings()
+  #text(8.5pt)[*Decision rule.* #c.decision_rule]
+]
+
+#v(0.6em)
+#block(breakable: false)[
+  #signature()
+  #text(8.5pt, c.statements.join(" "))
+]
+
+#pagebreak()
+= Results
+#plots()
+#text(8.5pt)[
+  The plots show all measured frequencies, with the coverage interval
+  shaded#if c.verdict != "" [ and the limits dashed].
+]
+
+#for t in c.tables { values(t) }
+#notes()
+
+#align(center, strong[End of certificate])
