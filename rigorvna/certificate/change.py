@@ -37,7 +37,8 @@ _MEANING = (
 )
 _SHARED = (
     "Errors that both calibrations have in common, such as those of the same standards, cancel in "
-    "it. So it may be below the U of either result."
+    "it. So it may be below the U of either result. It is assumed that those errors have stayed "
+    "the same."
 )
 _INDEPENDENT = (
     "No error is recorded as common to both calibrations, so they are taken as independent. If "

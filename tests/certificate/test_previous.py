@@ -100,7 +100,7 @@ def test_a_batch_finds_each_item_by_its_serial_number(lab):
     done = last_year(lab, "name,serial\nd1,42\nd2,43\n").run("pdf")
     assert not any(x.summary["draft"] for x in done.outcomes)
     known, new = (text_of(lab.out / f"{name}.pdf") for name in ("d1", "d2"))
-    for words in ("'d2' in the file results.h5", "C-1/d2", "Change of S11", "1 0.0050!", "cancel"):
+    for words in ("'d2' in the file results.h5", "C-1/d2", "Change of S11", "1 0.00500!", "cancel"):
         assert words in known
     assert "has no result of this item" in new and "Change of" not in new
 
