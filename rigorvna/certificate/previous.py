@@ -65,6 +65,11 @@ def find_previous(path: Path, name: str, item: Item, *, shared: bool) -> Previou
 
     A result that is known to be of another serial number is refused.
     """
+    if path.suffix.casefold() in (".pdf", ".xlsx"):
+        raise FileError(
+            f"{path}: this kind of certificate is not read: give the archive, the DCC, or the "
+            ".sdatcv that is attached to the PDF"
+        )
     chosen, kind = item.previous_result or None, files.format_of(path)
     if kind != "archive" and shared and not chosen:
         raise FileError(

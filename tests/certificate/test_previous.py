@@ -112,11 +112,13 @@ def test_a_batch_finds_each_item_by_its_serial_number(lab):
         ("d1,1,\nd2,2,", "no result with the name and the serial"),
         ("d1,41,open.s1p\nd2,42,open.s1p", "of several DUTs"),
         ("d1,41,nothing.h5\nd2,42,", "no such file"),
+        ("d1,41,old.pdf\nd2,42,", "attached to the PDF"),
         ("d1,41,two.sdatcv\nd2,42,", "is a 2-port"),
         ("d1,41,far.sdatcv\nd2,42,", "no common frequency"),
     ],
 )
 def test_a_file_that_cannot_serve_is_refused_beforehand(lab, details, words):
+    (lab.folder / "old.pdf").write_bytes(b"%PDF")
     two_port(0, 0).write(lab.folder / "two.sdatcv")
     rv.SParameters(F + 1e7, measured(0.1).s).write(lab.folder / "far.sdatcv")
     with pytest.raises(rv.FileError, match=rf"job.toml, line \d+: .*previous: .*{words}"):
