@@ -1,0 +1,14 @@
+"""The analyser and the kit with which an item was measured."""
+
+from typing import NamedTuple
+
+ANALYSER, KIT = "Analyser", "Kit"
+
+
+class Equipment(NamedTuple):
+    """One piece of equipment. What is not stated is empty."""
+
+    role: str  # ANALYSER or KIT
+    name: str
+    serial: str = ""
+    description: str = ""
