@@ -13,6 +13,7 @@ from rigorvna.definitions import units
 from rigorvna.errors import FigureError, FileError, RigorError, nearest
 from rigorvna.formats import paths
 from rigorvna.formats.text.encoding import place, read_names
+from rigorvna.network.sweep import Band, checked_band
 
 Address = tuple[str | int, ...]
 _REQUIRED: Any = object()
@@ -185,6 +186,14 @@ class Section:
         if not abs(number) < 1e300 or math.isnan(number):
             self.fail(key, "the number is not finite")
         return float(number)
+
+    def band(self, key: str = "band") -> Band | None:
+        """Return a key's [low, high] in Hz, or None without the key. The ends may have units."""
+        ends = self.get(key, list, '[low, high], such as ["1 GHz", "8 GHz"]', None)
+        if ends is None:
+            return None
+        with self.locate_errors(key):
+            return checked_band([self.to_number(key, end, "Hz") for end in ends])
 
     def banded_figure(self, key: str, unit: str = "") -> Any:
         """Return a number, bands, or a table of either, with any units converted.

@@ -24,6 +24,8 @@ Values: TypeAlias = (
     Number | Sequence[Number] | Sequence[Sequence[Number]] | Sequence[Sequence[Sequence[Number]]]
 )
 
+Band: TypeAlias = tuple[float, float]  # its ends in Hz, both included
+
 # One number, or rows of (frequency, number), each up to and including its frequency.
 Banded: TypeAlias = float | Sequence[Sequence[float]]
 
@@ -196,6 +198,40 @@ def check_plain_numbers(unit: str, **numbers: Any) -> None:
     for name, x in numbers.items():
         if np.ndim(x) or np.asarray(x).dtype.kind not in "iuf":
             raise RigorError(f"{name}: expected one number, in {unit}, not {x!r}")
+
+
+def checked_band(band: Sequence[float] | Array) -> Band:
+    """Check a pair of frequencies, the lower first, and return it as floats.
+
+    >>> checked_band([0, 2e9])
+    (0.0, 2000000000.0)
+    """
+    refuse_masks(band)
+    ends = band.tolist() if isinstance(band, np.ndarray) else band
+    if not (isinstance(ends, list | tuple) and len(ends) == 2 and all(map(is_number, ends))):
+        raise FigureError("band", "expected [low, high], two frequencies such as [1e9, 8e9]")
+    low, high = map(float, ends)
+    if not 0 <= low <= high:
+        raise FigureError(
+            "band", f"expected [low, high], ascending from 0 or more, not {band_text((low, high))}"
+        )
+    return low, high
+
+
+def band_text(band: Band) -> str:
+    """Describe a band in words, by its ends."""
+    return " to ".join(map(hertz, band))
+
+
+def points_in_band(frequency: Array, band: Band) -> Array:
+    """Mark the points of a band, with those that only rounding has moved beyond an end.
+
+    >>> points_in_band(np.array([1e9, 1.9999999e9, 3e9, 4e9]), (2e9, 3e9)).tolist()
+    [False, True, True, False]
+    """
+    tolerance = frequency_tolerance(frequency)
+    inside: Array = (frequency >= band[0] - tolerance) & (frequency <= band[1] + tolerance)
+    return inside
 
 
 def checked_figure(figure: Any, key: str, most: float = np.inf, hint: str = "") -> Banded:

@@ -9,7 +9,7 @@ import numpy as np
 
 from rigorvna.definitions import units
 from rigorvna.errors import FigureError, RigorError, nearest
-from rigorvna.network.sweep import hertz, is_number, nearest_points, span_text
+from rigorvna.network.sweep import checked_band, hertz, is_number, nearest_points, span_text
 from rigorvna.tables.conformity import RULES, Specification
 from rigorvna.tables.quantities import QUANTITIES
 from rigorvna.uncertain import Array
@@ -115,9 +115,7 @@ def read_specification(keys: Mapping[str, object]) -> Specification:
     if "band" not in keys:
         return Specification(parameter, quantity, low, high)
     ends = [_parse_number("band", end, "Hz") for end in _as_list(keys["band"])]
-    if len(ends) != 2 or not 0 <= ends[0] <= ends[1]:
-        raise FigureError("band", 'expected [low, high], such as ["1 GHz", "8 GHz"]')
-    return Specification(parameter, quantity, low, high, (ends[0], ends[1]))
+    return Specification(parameter, quantity, low, high, checked_band(ends))
 
 
 def _check_possible(key: str, limit: float, quantity: str, *, one_sided: bool) -> None:
