@@ -97,7 +97,10 @@ class Calibration:
 
     @property
     def chi_squared(self) -> Array | None:
-        """Chi-squared per degree of freedom at each point, if spare standards were weighted."""
+        """Chi-squared per degree of freedom at each point, if spare standards were weighted.
+
+        It is NaN in a band that has none to spare.
+        """
         return self._solution.findings.chi_squared
 
     @property
@@ -112,11 +115,17 @@ class Calibration:
 
     @property
     def standards(self) -> dict[str, SParameters]:
-        """The standards that `general`, `lrm` or `lrrm` has solved for, by name."""
+        """The standards that `general`, `lrm` or `lrrm` has solved for, each in its band."""
         found = self._solution.findings.standards or {}
+        points = self._solution.findings.standard_points or {}
         return {
             name: with_doubts(
-                SParameters(self.frequency, skip_linearity_test(s), z0=self.z0, name=name),
+                SParameters(
+                    self.frequency[points.get(name, slice(None))],
+                    skip_linearity_test(s),
+                    z0=self.z0,
+                    name=name,
+                ),
                 self._solution.doubts,
             )
             for name, s in found.items()

@@ -35,6 +35,7 @@ class Findings(NamedTuple):
     propagation_constant: Uncertain | None = None
     effective_permittivity: Uncertain | None = None
     standards: Mapping[str, Uncertain] | None = None
+    standard_points: Mapping[str, Array] | None = None  # marked, for those that have a band
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,6 +49,7 @@ class Method:
     complete: bool = True  # whether it finds all terms of the error model
     uses_lines: bool = False  # whether lines set its reference plane and impedance
     needs_switch_terms: bool = False  # whether wrong ones change its results
+    one_thru: bool = True  # whether it takes only one two-port standard for a pair of ports
     takes_reversed: bool = False  # whether a device may be recorded turned round too
     for_redundancy: str = "a fourth one-port standard"  # what to add, so that it checks itself
 
@@ -80,6 +82,7 @@ class Solution:
     switch_free: bool | None = None  # whether its thrus were raw waves; None in older archives
     doubts: tuple[Notice, ...] = ()
     verification: tuple[str, ...] = ()  # how it was verified, in the words of a certificate
+    standard_bands: tuple[str, ...] = ()  # where each standard with a band was used, in words
 
     @property
     def sweep(self) -> Array:

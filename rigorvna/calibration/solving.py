@@ -1,15 +1,18 @@
 """What every method does with its algebra: solve, check, and solve again with any misfit."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cache, partial, wraps
 from typing import NamedTuple, ParamSpec, TypeAlias
 
 import numpy as np
 
+from rigorvna.calibration import joining
 from rigorvna.calibration.error_model import ErrorModel, with_checkpoint
 from rigorvna.calibration.recordings import kit_mistakes, mix_ups, omissions, switch, verification
 from rigorvna.calibration.recordings.alike import screen_readings
 from rigorvna.calibration.recordings.measured import MeasuredStandards
+from rigorvna.calibration.recordings.parts import Courses, divide_sweep, make_part
 from rigorvna.calibration.recordings.source_match import refuse_active_ports
 from rigorvna.calibration.result import Calibration, solution_of, with_solution
 from rigorvna.calibration.solution import Findings, Method, Solution
@@ -17,9 +20,11 @@ from rigorvna.checks import recordings, repeatability
 from rigorvna.checks.residuals import Residual
 from rigorvna.checks.review import Excess, Mistake, judge_residuals
 from rigorvna.checks.verdicts import CheckResult, doubts_of_checks, worst_verdict
+from rigorvna.errors import CalibrationError
 from rigorvna.instrument.misfit import Misfit, Probe
+from rigorvna.instrument.part import MisfitInPart
 from rigorvna.network.origin import origin_of
-from rigorvna.notices import Notice, distinct, issue, silenced, watching
+from rigorvna.notices import Notice, collecting, distinct, issue, silenced, watching
 from rigorvna.notices.record import only_doubts, overlaps, without_unverified
 from rigorvna.standards.models import inherited_doubts
 from rigorvna.uncertain import Array, digest, value_of
@@ -42,6 +47,7 @@ class MethodOutput(NamedTuple):
 
 
 Solver = Callable[[MeasuredStandards], MethodOutput]
+Preparation = Callable[[MeasuredStandards], None]
 
 
 class RegisteredMethod(NamedTuple):
@@ -78,11 +84,81 @@ def implements(method: Method) -> Callable[[_Calibrate[_Arguments]], _Calibrate[
     return register
 
 
-def solve_and_check(measured: MeasuredStandards, method: Method, solve: Solver) -> Calibration:
-    """Solve for the error terms, check the residuals, and solve again with any misfit."""
+def solve_and_check(
+    measured: MeasuredStandards, method: Method, solve: Solver, prepare: Preparation | None = None
+) -> Calibration:
+    """Solve for the error terms, check the residuals, and solve again with any misfit.
+
+    `prepare` sees each set of standards first, and may refuse it.
+    """
+
+    def screen_and_solve(part: MeasuredStandards) -> MethodOutput:
+        if prepare:
+            prepare(part)
+        screen_readings(part, complete=method.complete, one_source=method.takes_reversed)
+        return solve(part)
+
+    if measured.is_banded:
+        return Calibration(_solve_in_parts(measured, method, solve, screen_and_solve))
+    checked = _solve_and_review(measured, method, solve, screen_and_solve)
+    return Calibration(_finish(checked, method, solve, checked.misfit))
+
+
+@dataclass
+class _Checked:
+    """A first solution, and what its checks have shown."""
+
+    measured: MeasuredStandards
+    solved: MethodOutput
+    rows: list[CheckResult]
+    doubts: list[Notice]
+    has_spare: bool
+    misfit: Misfit | None
+    doubts_switch: bool
+
+
+def _solve_in_parts(
+    whole: MeasuredStandards, method: Method, solve: Solver, first_solve: Solver
+) -> Solution:
+    """Solve and check each part of the sweep with its own standards, and join the solutions."""
+    divided, courses = divide_sweep(whole, one_thru=method.one_thru), Courses()
+    points = [own for own, _ in divided]
+    # A first round refuses what cannot be solved, and gathers the course of each root.
+    for own, used in divided:
+        part = make_part(whole, own, used, courses)
+        with joining.naming_the_band(part), silenced():
+            if not part.connections or (whole.two_ports and not part.two_ports):
+                missing = "a two-port standard" if part.connections else "standards"
+                raise CalibrationError(f"{method.name} needs {missing} at every frequency")
+            first_solve(part)
+        part.connections.clear()
+    courses.complete = True
+    each, raised = [], []
+    for own, used in divided:
+        part = make_part(whole, own, used, courses)
+        with joining.naming_the_band(part), collecting() as notices:
+            each.append(_solve_and_review(part, method, solve, first_solve))
+        raised.append(notices)
+    issue(*joining.join_notices(raised, points, whole.frequency))
+    misfit = joining.join_misfits([x.misfit for x in each], points, len(whole.frequency))
+    parts = [
+        _finish(x, method, solve, x.misfit and misfit and MisfitInPart(**vars(misfit), points=own))
+        for x, own in zip(each, points, strict=True)
+    ]
+    marks = np.repeat([used for _, used in divided], list(map(len, points)), axis=0).T
+    bands = joining.describe_bands(whole, marks)
+    whole.connections.clear()
+    doubts_switch = any(x.doubts_switch for x in each)
+    joined = joining.join_solutions(whole, parts, points, misfit, doubts_switch=doubts_switch)
+    return replace(joined, standard_bands=bands)
+
+
+def _solve_and_review(
+    measured: MeasuredStandards, method: Method, solve: Solver, first_solve: Solver
+) -> _Checked:
+    """Solve for the error terms, and check the recordings and the residuals."""
     with watching() as raised:
-        screen_readings(measured, complete=method.complete, one_source=method.takes_reversed)
-        solved = solve(measured)
+        solved = first_solve(measured)
     omissions.warn_of_omissions(measured)
     kit_mistakes.warn_of_sexes(measured)
     kit_mistakes.warn_of_unused_uncertainties(
@@ -96,17 +172,24 @@ def solve_and_check(measured: MeasuredStandards, method: Method, solve: Solver) 
     unverified = verification.unverified_ports(measured, raised)
     doubts += [verification.unverified_doubt(unverified)] if unverified else []
     spare = len(unverified) < len(measured.ports)
+    misfit = excess and _misfit_from_excess(measured, method, excess)
+    return _Checked(measured, solved, rows, doubts, spare, misfit, doubts_switch)
+
+
+def _finish(checked: _Checked, method: Method, solve: Solver, misfit: Misfit | None) -> Solution:
+    """Return the solution, which is solved again if its checks have added any uncertainty."""
+    measured, solved, doubts_switch = checked.measured, checked.solved, checked.doubts_switch
     second_tier = all(origin_of(c.reading.recording).corrected for c in measured.connections)
     switch_free = measured.switch_free
-    if excess or doubts_switch:
-        first, misfit = measured, excess and _misfit_from_excess(measured, method, excess)
+    if misfit or doubts_switch:
+        first = measured
         vary = switch.with_doubted_switch_terms if doubts_switch else MeasuredStandards.variant
         measured = vary(first, misfit)
         first.connections.clear()
         with silenced():
             solved = solve(measured)
     measured.connections.clear()  # they refer back to it, which would keep their arrays alive
-    solution = (method.solution or Solution)(
+    return (method.solution or Solution)(
         method=method,
         errors=solved.errors,
         shared_errors=with_checkpoint(solved.errors),
@@ -117,13 +200,12 @@ def solve_and_check(measured: MeasuredStandards, method: Method, solve: Solver) 
         usable=measured.usable,
         sweeps=measured.sweeps,
         plane=solved.plane,
-        checks=tuple(rows),
+        checks=tuple(checked.rows),
         second_tier=second_tier,
         switch_free=switch_free,
-        doubts=distinct(doubts),
-        verification=(verification.BY_SPARE_REFLECTION,) if spare else (),
+        doubts=distinct(checked.doubts),
+        verification=(verification.BY_SPARE_REFLECTION,) if checked.has_spare else (),
     )
-    return Calibration(solution)
 
 
 def _review(

@@ -253,6 +253,8 @@ def _read_setting(section: Section, key: str) -> Any:
     """Read a key of a standard that is no uncertain quantity."""
     if key in ("inductance_first", "known"):
         return section.flag(key, False)
+    if key == "band":
+        return section.band()
     value = section.table[key]
     if key == "doubts":
         with section.locate_errors(key):

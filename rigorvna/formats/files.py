@@ -26,7 +26,7 @@ from rigorvna.formats.text.encoding import read_text
 from rigorvna.formats.text.table import Table, default_labels
 from rigorvna.formats.touchstone import touchstone
 from rigorvna.formats.touchstone.header import stated_options
-from rigorvna.instrument.measurement import mean_of_sweeps
+from rigorvna.instrument.measurement import mean_in_band
 from rigorvna.network.doubts import add_doubts, doubts_of, with_doubts
 from rigorvna.network.impedance import as_pseudo_waves
 from rigorvna.network.origin import origin_of, with_origin
@@ -38,7 +38,7 @@ from rigorvna.network.sparameters import (
     reference_impedances,
     sparameters_with_name,
 )
-from rigorvna.network.sweep import check_same_sweep
+from rigorvna.network.sweep import Band, check_same_sweep
 from rigorvna.notices import warn, watching
 from rigorvna.notices.record import without_folders
 from rigorvna.uncertain import Array, Numbers, digest, is_exact, quantity
@@ -119,10 +119,12 @@ def read_sweeps(
     result: str | None = None,
     option_line: str | None = None,
     incident: Sequence[Path] = (),
+    used_in: Band | None = None,
 ) -> SParameters:
     """Read repeated sweeps of one connection, and return their mean.
 
     With `named_by_path`, any later complaint about the recording says which file it is.
+    The sweeps are compared only in the band that they are `used_in`.
     """
     with watching() as raised:
         if incident:
@@ -134,7 +136,7 @@ def read_sweeps(
     sweeps[0] = add_doubts(sweeps[0], raised)
     if len(sweeps) == 1:
         return sweeps[0] if named_by_path else sparameters_with_name(sweeps[0], found[0].stem)
-    mean: SParameters = mean_of_sweeps(sweeps, _pattern([path.stem for path in found]))
+    mean = as_sparameters(mean_in_band(sweeps, used_in, _pattern([path.stem for path in found])))
     if carried := doubts_of(mean):
         mean = with_doubts(mean, (without_folders(x, [*found, *incident]) for x in carried))
     origins = [origin_of(sweep) for sweep in sweeps]

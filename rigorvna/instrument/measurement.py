@@ -17,7 +17,7 @@ from rigorvna.errors import FigureError, RigorError
 from rigorvna.instrument.pooling import ENOUGH_SWEEPS, pooled_mean
 from rigorvna.instrument.wander import wander_of
 from rigorvna.network.absolute import AbsoluteWaves
-from rigorvna.network.doubts import add_doubts, carries_doubts, doubts_of
+from rigorvna.network.doubts import add_doubts, carries_doubts, doubts_of, with_doubts
 from rigorvna.network.origin import origin_of, with_origin
 from rigorvna.network.sparameters import (
     NetworkLike,
@@ -25,13 +25,23 @@ from rigorvna.network.sparameters import (
     as_sparameters,
     copy_sparameters_with,
 )
-from rigorvna.network.sweep import Values, check_same_sweep, is_number, sweep_id
+from rigorvna.network.sweep import (
+    Band,
+    Values,
+    check_same_sweep,
+    checked_band,
+    is_number,
+    nearest_points,
+    points_in_band,
+    sweep_id,
+)
 from rigorvna.notices import warn
 from rigorvna.standards.base import Standard
 from rigorvna.uncertain import Array, Numbers, Uncertain, as_uncertain, digest, is_exact, type_a
 from rigorvna.uncertain.array import node_of
 from rigorvna.uncertain.inputs import drop_added_terms
 from rigorvna.uncertain.linear.groupings import MISFIT
+from rigorvna.uncertain.shortcuts.moved import at_index
 
 RawData: TypeAlias = SParameters | AbsoluteWaves
 Sweep: TypeAlias = RawData | NetworkLike
@@ -154,9 +164,34 @@ def mean_of_sweeps(sweeps: Sequence[Any], name: str = "") -> Any:
     )
 
 
-def average_sweeps(raw: Sweeps) -> RawData:
+def average_sweeps(raw: Sweeps, band: Band | None = None) -> RawData:
     """Return the mean of a list of sweeps, or a single sweep as it is."""
-    return mean_of_sweeps(raw) if isinstance(raw, list | tuple) else _as_raw_data(raw)
+    return mean_in_band(raw, band) if isinstance(raw, list | tuple) else _as_raw_data(raw)
+
+
+def recording_at(raw: SParameters, frequency: Array) -> SParameters:
+    """Return a recording at other frequencies, each with its nearest value, and its identity."""
+    index = nearest_points(frequency, raw.frequency)[0]
+    within = raw.select(*raw.frequency[index[[0, -1]]])  # which has only the doubts that concern it
+    moved = copy_sparameters_with(within, frequency=frequency, s=at_index(raw.s, index))
+    origin = origin_of(raw)._replace(sweeps=sweep_ids(raw))
+    return with_origin(with_doubts(moved, doubts_of(within)), origin)
+
+
+def mean_in_band(sweeps: Sequence[Sweep], band: Band | None, name: str = "") -> RawData:
+    """Return the mean of repeated sweeps, on which nothing outside a band has any effect."""
+    series = series_of(sweeps) if band else []
+    inside = points_in_band(series[0].frequency, band) if band and series[1:] else np.zeros(0, bool)
+    mean: SParameters
+    if inside.all() or not inside.any() or isinstance(series[0], AbsoluteWaves):
+        mean = mean_of_sweeps(sweeps, name)
+        return mean
+    sweep = series[0].frequency
+    cut = [with_origin(recording_at(x, sweep[inside]), origin_of(x)) for x in series]
+    mean = recording_at(mean_of_sweeps(cut, name), sweep)
+    # The sweeps keep their ids, so that they are known again if they come as a device's.
+    ids = {sweep_ids(x)[0]: sweep_ids(whole)[0] for x, whole in zip(cut, series, strict=True)}
+    return with_origin(mean, origin_of(mean)._replace(sweeps=tuple(sorted(ids.values()))))
 
 
 def _warn_of_a_stray(values: Array, names: list[str]) -> None:
@@ -258,6 +293,9 @@ class Measurement:
         For `general`: the two-port standard behind which this one-port standard was.
     known : bool, default True
         For `general`: if false, the standard's definition is only an estimate.
+    band : (float, float), optional
+        For a standard: the lowest and the highest frequency, in Hz, at which it is used. The
+        recording need not cover more. By default it is used wherever its own `band` allows.
 
     Examples
     --------
@@ -279,6 +317,7 @@ class Measurement:
     turned: bool = False
     through: Definition | None = None
     known: bool = True
+    band: Band | None = None
 
     def __init__(
         self,
@@ -292,8 +331,10 @@ class Measurement:
         turned: bool = False,
         through: Definition | None = None,
         known: bool = True,
+        band: Sequence[float] | None = None,
     ) -> None:
-        ports, raw = port_numbers(port, ports), average_sweeps(raw)
+        ports, ends = port_numbers(port, ports), None if band is None else checked_band(band)
+        raw = average_sweeps(raw, ends)
         time = _time_from_header(raw) if isinstance(time, str) and time == HEADER else time
         time = None if time is None else time_in_seconds(time)
         if not isinstance(turned, bool | np.bool_):
@@ -308,6 +349,7 @@ class Measurement:
             turned=turned,
             through=through,
             known=known,
+            band=ends,
         )
 
 
@@ -325,6 +367,7 @@ class Reading:
     time: float | None = None
     cable_position: str | int | None = None
     connection: str | int | None = None
+    sweep: Array | None = None  # of the calibration, if the recording may have only a part of it
 
     @classmethod
     def of(
@@ -366,7 +409,8 @@ class Reading:
     @cached_property
     def id(self) -> str:
         """The id of the recording, which has one draw of noise, cable and connector."""
-        return digest(*self.sweeps, sweep_id(self.recording.frequency), str(self.recorded))
+        sweep = self.recording.frequency if self.sweep is None else self.sweep
+        return digest(*self.sweeps, sweep_id(sweep), str(self.recorded))
 
     @property
     def index(self) -> list[int]:
@@ -397,6 +441,6 @@ def _as_labels(ports: Sequence[int]) -> tuple[str, ...]:
     return tuple(map(str, ports))
 
 
-def as_measurement(x: Any) -> Measurement:
-    """Return a `Measurement` as it is, and any other recording as one without circumstances."""
-    return x if isinstance(x, Measurement) else Measurement(x)
+def as_measurement(x: Any, band: Band | None = None) -> Measurement:
+    """Return a `Measurement` as it is, and any other recording as one with at most a band."""
+    return x if isinstance(x, Measurement) else Measurement(x, band=band)

@@ -16,7 +16,7 @@ from rigorvna.jobs.read.description import calibration_facts, ports_text
 from rigorvna.jobs.read.job import RawFiles
 from rigorvna.network.correlation import correlation_text
 from rigorvna.network.sparameters import SParameters
-from rigorvna.network.sweep import find_gaps, hertz, span_text
+from rigorvna.network.sweep import band_text, find_gaps, hertz, span_text
 from rigorvna.plots import curves, drawing
 from rigorvna.plots.traces import Coverage
 from rigorvna.report.blocks import Block, Facts, Heading, Table, Text, panels, picture
@@ -54,7 +54,16 @@ def method_blocks(run: Execution) -> Iterator[Block]:
             [name, ports_text(recording.ports or ["all recorded"]), files_text(run, recording)]
             for name, recording in run.setup.standards
         ]
-        yield Table(["Standard", "Ports", "Recording"], rows, "Standards measured", align="lll")
+        header, bands = (
+            ["Standard", "Ports", "Recording"],
+            [x.used_in for _, x in run.setup.standards],
+        )
+        if any(bands):
+            header.append("Band")
+            rows = [
+                [*row, band_text(x) if x else "all"] for row, x in zip(rows, bands, strict=True)
+            ]
+        yield Table(header, rows, "Standards measured", align="l" * len(header))
         used = dict.fromkeys(name for name, _ in run.setup.standards)
         rows = [[s.name, kind_of(s), _definition_text(s)] for s in kit.values() if s.name in used]
         note = "Digits in brackets are standard uncertainties. Figures not listed are the defaults."
@@ -88,7 +97,9 @@ def _definition_text(standard: Standard) -> str:
     for item in fields(standard):
         x, allowed = getattr(standard, item.name), item.metadata.get("range")
         plain = not isinstance(x, Uncertain | np.ndarray)
-        if item.name not in ("name", "id") and not (plain and x == item.default):
+        if item.name == "band" and x:
+            stated.append(f"band = {band_text(x)}")
+        elif item.name not in ("name", "id") and not (plain and x == item.default):
             stated.append(
                 f"{item.name} = {_figure_text(x)} {allowed.unit if allowed else ''}".rstrip()
             )
@@ -136,9 +147,9 @@ def _finding_blocks(calibration: Calibration) -> Iterator[Block]:
     rows = [
         [
             title,
-            format_two_digits(float(np.median(y))),
-            format_two_digits(y.max()),
-            hertz(x[y.argmax()]),
+            format_two_digits(float(np.nanmedian(y))),
+            format_two_digits(np.nanmax(y)),
+            hertz(x[np.nanargmax(y)]),
         ]
         for y, _, title in found
     ]

@@ -17,9 +17,11 @@ from rigorvna.network.doubts import doubts_of, with_doubts
 from rigorvna.network.reflection import Reflection, renormalise_reflection
 from rigorvna.network.sparameters import SParameters, as_sparameters, is_network
 from rigorvna.network.sweep import (
+    Band,
     Banded,
     Frequencies,
     check_same_sweep,
+    checked_band,
     checked_figure,
     checked_sweep,
 )
@@ -132,6 +134,9 @@ class Standard:
     known
         If false, the definition is only a starting estimate, and `general` finds the standard's
         value. The default is true.
+    band
+        The lowest and the highest frequency, in Hz, at which a calibration uses the standard. By
+        default it is used everywhere.
     doubts
         Doubts that pass to every calibration that uses the standard. By default there are none.
     """
@@ -141,6 +146,7 @@ class Standard:
     id: str = field(default_factory=lambda: os.urandom(12).hex(), repr=False)
     sex: str | Sequence[str] | None = None
     known: bool = True
+    band: Band | None = None
     doubts: tuple[Notice, ...] = field(default=(), repr=False)
     _stated: tuple[str, ...] = field(default=(), repr=False)  # figures given with a u, even of 0
     ports: ClassVar[int] = 1
@@ -153,6 +159,8 @@ class Standard:
             raise FigureError("z0", "the reference impedance is exact by definition")
         if not isinstance(self.known, bool):
             raise FigureError("known", "expected true or false")
+        if self.band is not None:
+            self._set(band=checked_band(self.band))
         if self.sex is not None:
             self._set(sex=_checked_sex(self.sex))
         if (correlated := checked_correlation(getattr(self, "correlated", None))) is not None:

@@ -85,6 +85,8 @@ def _correct_connection(
         raise CalibrationError(
             "`through` is for a standard; take a fixture off a result with `deembed`"
         )
+    if measurement.band or (turned and turned.band):
+        raise CalibrationError("a Measurement's `band` says where a standard is used, not a device")
     if flipped := measurement.turned:
         measurement, turned = (
             replace(measurement, turned=False),

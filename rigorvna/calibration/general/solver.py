@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 
-from rigorvna.calibration.general import start
+from rigorvna.calibration.general import across_bands, start
 from rigorvna.calibration.general.equations import GAMMA, Equations, equations_of
 from rigorvna.calibration.lines.line_algebra import effective_permittivity
 from rigorvna.calibration.recordings.measured import MeasuredStandards
@@ -110,7 +110,8 @@ class Solver:
         if certain.any():  # before the solution, which would follow them astray
             measured.drop_points(certain, _TOO_ALIKE)
             equations = equations.on_estimates(np.flatnonzero(~certain[equations.points]))
-        x, settled = start.first_solution(equations, measured)
+        begin = across_bands.first_solution if measured.follow else start.first_solution
+        x, settled = begin(equations, measured)
         residuals, jacobian = _linearise_quietly(equations, x)
         magnification = _magnification(equations, x, jacobian)[:, : 3 * len(equations.ports)].max(1)
         usable = measured.usable
@@ -163,6 +164,7 @@ def _start_key(measured: MeasuredStandards) -> object:
     switch = measured.model.switch_terms
     return (
         tuple(c.standard for c in measured.connections),
+        measured.follow,  # which differs from part to part
         measured.usable.tobytes(),
         digest(value_of(0.0 if switch is None else switch)),
     )

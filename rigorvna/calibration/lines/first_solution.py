@@ -61,11 +61,12 @@ def first_estimate(lines: LineSet) -> tuple[LineSolution, Array]:
         or not reflect.all()
     ):
         raise CalibrationError(f"the calibration is singular: {name} hardly reflects")
-    expected = _expected_reflect(lines, gamma)
-    choice = roots.choose_root(
-        reflect, expected, lines.frequency, gamma.imag, f"the reflect {name}"
-    )
-    reflect = reflect * choice.warn_and_get_signs()
+    own, course = slice(None), [lines.frequency, reflect, _expected_reflect(lines, gamma), gamma]
+    if lines.measured.follow:
+        own, course = lines.measured.follow(lines.reflects[0].standard, *course)
+    frequency, root, expected, constant = course
+    choice = roots.choose_root(root, expected, frequency, constant.imag, f"the reflect {name}")
+    reflect = reflect * choice.warn_and_get_signs()[own]
     # Every line is reciprocal, so det M_i is the same for all.
     determinants = np.linalg.det(t)
     errors = abs(determinants / determinants[:, :1] - 1).max(axis=1)

@@ -15,6 +15,7 @@ GENERAL = Method(
     name="general",
     title="General (weighted least squares over all standards)",
     needs_switch_terms=True,
+    one_thru=False,
     for_redundancy="a further standard",
 )
 

@@ -96,8 +96,13 @@ def lrm(
     based on the T-matrix representation", Applied Sciences, vol. 7, 866, 2017.
     """
     measured = MeasuredStandards(standards, instrument, switch_terms, enlarge=enlarge)
+    solver = Solver("lrm", isolation, finds_switch_terms=False)
+    return solve_and_check(measured, LRM, solver.solve, _prepare_lrm)
+
+
+def _prepare_lrm(measured: MeasuredStandards) -> None:
+    """Check the standards' roles, and mark the reflects as unknown."""
     _assign_roles(measured, "lrm")
-    return solve_and_check(measured, LRM, Solver("lrm", isolation, finds_switch_terms=False).solve)
 
 
 @implements(LRRM)
@@ -146,6 +151,11 @@ def lrrm(
     based on the T-matrix representation", Applied Sciences, vol. 7, 866, 2017.
     """
     measured = MeasuredStandards(standards, instrument, switch_terms, enlarge=enlarge)
+    if banded := [c.name for c in measured.connections if c.band]:
+        raise CalibrationError(
+            f"{banded[0]} has a band, but lrrm fits one inductance to the whole sweep: calibrate "
+            "within that band, or use lrm"
+        )
     matches, reflects = _assign_roles(measured, "lrrm")
     opens = [x for x in reflects if _reflection_at_lowest_frequency(x, measured).real > 0]
     if len(reflects) != 2 or len(opens) != 1 or len(matches) != 1:

@@ -126,9 +126,13 @@ def response(
     measured = MeasuredStandards(
         standards, _with_uncorrected_figures(instrument), forward_only=True, enlarge=enlarge
     )
+    return solve_and_check(measured, RESPONSE, _solve_response, _check_counts)
+
+
+def _check_counts(measured: MeasuredStandards) -> None:
+    """Refuse more ports or thrus than a normalisation can use."""
     if len(measured.two_ports) > 1 or len(measured.ports) > 2:
         raise CalibrationError("response takes at most two ports and one thru")
-    return solve_and_check(measured, RESPONSE, _solve_response)
 
 
 def _solve_response(measured: MeasuredStandards) -> MethodOutput:

@@ -177,6 +177,10 @@ def _tracking_signs(
     )
     s = value_of(ErrorModel(frequency, (1, 2), *terms).waves(value_of(raw), (1, 2)).s)
     cutoff = measured.cutoff(thru.ports)
+    if measured.follow:
+        own, (frequency, s) = measured.follow((thru.standard, thru.ports), frequency, s)
+        everywhere = np.ones(len(s), bool)
+        return transmission_signs(s, thru.standard, frequency, everywhere, thru.name, cutoff)[own]
     return transmission_signs(
         s, thru.standard, measured.frequency, measured.usable, thru.name, cutoff
     )

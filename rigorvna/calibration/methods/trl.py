@@ -28,9 +28,14 @@ from rigorvna.instrument.figures import Instrument
 from rigorvna.network.sweep import figure_at_frequencies
 from rigorvna.network.waves import PortTwoPort, matrix, reflection, transfer
 from rigorvna.notices import warn
-from rigorvna.standards.base import checked_in_range, is_zero, line_matrices as uniform_line
-from rigorvna.standards.estimates import OFFSET, Line, asymmetry_of, stated_asymmetry
-from rigorvna.standards.models import impedance_of
+from rigorvna.standards.base import (
+    UniformLine,
+    checked_in_range,
+    is_zero,
+    line_matrices as uniform_line,
+)
+from rigorvna.standards.estimates import OFFSET, Line, stated_asymmetry
+from rigorvna.standards.models import impedance_of, length_of
 from rigorvna.uncertain import Array, Number, Numbers, Uncertain, as_number, as_uncertain, value_of
 
 # These figures are our assumptions.
@@ -42,10 +47,18 @@ Plane = Literal["centre", "ends"]
 
 
 TRL = Method(
-    name="trl", title="TRL (thru, reflect, line)", uses_lines=True, needs_switch_terms=True
+    name="trl",
+    title="TRL (thru, reflect, line)",
+    uses_lines=True,
+    needs_switch_terms=True,
+    one_thru=False,
 )
 MULTILINE_TRL = Method(
-    name="multiline-trl", title="Multiline TRL", uses_lines=True, needs_switch_terms=True
+    name="multiline-trl",
+    title="Multiline TRL",
+    uses_lines=True,
+    one_thru=False,
+    needs_switch_terms=True,
 )
 
 
@@ -117,10 +130,10 @@ def trl(
     array([0.5, 0.5, 0.5])
     """
     measured = MeasuredStandards(standards, instrument, switch_terms, enlarge=enlarge)
-    if len(measured.two_ports) > 2:
+    if sum(c.band is None for c in measured.two_ports) > 2:
         raise CalibrationError("trl takes one thru and one line; multiline-trl takes more")
     solve = partial(_solve_trl, method="trl", plane=reference_plane, shift=reference_plane_shift)
-    return solve_and_check(measured, TRL, solve)
+    return solve_and_check(measured, TRL, solve, partial(_check_same_plane, measured))
 
 
 @implements(MULTILINE_TRL)
@@ -173,7 +186,17 @@ def multiline_trl(
     solve = partial(
         _solve_trl, method="multiline-trl", plane=reference_plane, shift=reference_plane_shift
     )
-    return solve_and_check(measured, MULTILINE_TRL, solve)
+    return solve_and_check(measured, MULTILINE_TRL, solve, partial(_check_same_plane, measured))
+
+
+def _check_same_plane(whole: MeasuredStandards, part: MeasuredStandards) -> None:
+    """Refuse a part of the sweep whose thru has another length, and so another reference plane."""
+    thrus = [c.standard for x in (whole, part) for c in x.two_ports[:1]]
+    if len({float(value_of(length_of(x))) for x in thrus if isinstance(x, UniformLine)}) > 1:
+        raise CalibrationError(
+            f"the thru '{thrus[0].name}' is missing, and '{thrus[1].name}' in its place would move "
+            "the reference plane"
+        )
 
 
 class _Inputs(NamedTuple):
@@ -240,7 +263,7 @@ def _gather_inputs(lines: LineSet, gamma: Numbers) -> _Inputs:
         [measured.at_usable(c.raw) for c in connections],
         [measured.at_usable(c.adapter) for c in connections],
         [departure_of(lines, line, gamma) for line in lines.standards],
-        [measured.at_usable(asymmetry_of(x, measured.frequency)) for x in reflects],
+        [measured.at_usable(measured.asymmetry(x)) for x in reflects],
         lines.lengths,
     )
 

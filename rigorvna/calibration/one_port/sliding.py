@@ -50,7 +50,8 @@ class Slide:
         assert isinstance(slide.standard, SlidingLoad)
         self.measured = measured
         frequency, crossover = measured.frequency, value_of(slide.standard.min_frequency)
-        below = int(np.count_nonzero(frequency < crossover * (1 - 1e-9)))
+        top = float(crossover) * (1 - 1e-9)
+        below = int(np.count_nonzero(frequency < top))
         self.fixed_load = _find_fixed_load(fixed, frequency[:1]) if crossover else None
         if below and not self.fixed_load:
             raise CalibrationError(f"{slide.name} needs a fixed load below its min_frequency")
@@ -79,7 +80,7 @@ class Slide:
         self.raw, self.radius_squared = fit_circle(points + roundness)
         self.known = slide.embedded[:, 0, 0]
         if self.fixed_load and below:
-            definition = measured.definition(self.fixed_load.standard, frequency[:below])
+            definition = measured.definition(self.fixed_load.standard, top)
             padded = np.concatenate([definition, np.zeros((len(frequency) - below, 1, 1))])
             known = self.fixed_load.through_adapter(padded)[:, 0, 0]
             self.known = np.where(sliding, self.known, known)

@@ -33,22 +33,25 @@ def parse_pairs(
     for number, (x, raw) in enumerate(given, 1):
         standard = standards_of.setdefault(id(x), as_standard(x, number, z0))
         if not isinstance(standard, SlidingLoad):
-            pairs.append((standard, [as_measurement(raw)]))
+            pairs.append((standard, [as_measurement(raw, standard.band)]))
             check_ratios(pairs[-1][1][0], f"the recording of '{standard.name}'")
             continue
         if not isinstance(raw, list | tuple) or len(raw) < 3:
             raise CalibrationError(f"the sliding load '{standard.name}' needs 3 or more positions")
-        pairs.append((standard, [as_measurement(position) for position in raw]))
+        pairs.append((standard, [as_measurement(position, standard.band) for position in raw]))
     return pairs
 
 
 def parse_recording(given: object, argument: str) -> Measurement:
     """Turn an argument into a measurement, and name the argument if it is not a recording."""
     try:
-        return as_measurement(given)
+        measurement = as_measurement(given)
     except RigorError as error:
         error.args = (f"{argument}: {error}",)
         raise
+    if measurement.band:
+        raise CalibrationError(f"{argument}: only the measurement of a standard takes a band")
+    return measurement
 
 
 def _reference_impedance(definitions: Sequence[object]) -> float:

@@ -1,10 +1,10 @@
 """The standards as they were measured: what every method starts from."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TypeVar, cast
 
 import numpy as np
@@ -15,6 +15,7 @@ from rigorvna.calibration.recordings.arguments import (
     parse_pairs,
     parse_recording,
 )
+from rigorvna.calibration.recordings.bands import band_of_pair, check_covers_band, whole_sweep
 from rigorvna.calibration.recordings.validation import (
     check_overlap,
     check_ratios,
@@ -30,13 +31,15 @@ from rigorvna.instrument.measurement import (
     Measurement,
     Reading,
     Recording,
+    check_same_impedance,
     recorded_numbers,
+    recording_at,
 )
 from rigorvna.instrument.misfit import Misfit
 from rigorvna.instrument.model import MeasurementModel
 from rigorvna.network.origin import origin_of
 from rigorvna.network.sparameters import SParameters
-from rigorvna.network.sweep import bands_of, bands_text
+from rigorvna.network.sweep import Band, bands_of, bands_text, points_in_band
 from rigorvna.network.waves import PortTwoPort, matrix, submatrix
 from rigorvna.notices import Notice, collecting, issue, warn
 from rigorvna.standards.base import NotStated, Standard, is_zero
@@ -54,8 +57,10 @@ from rigorvna.uncertain import (
     is_exact,
     value_of,
 )
+from rigorvna.uncertain.shortcuts.moved import at_index
 
 _Swept = TypeVar("_Swept", bound=Number | PortTwoPort | None)
+_Number = TypeVar("_Number", bound=Number)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +73,7 @@ class Connection:
     positions: tuple[Reading, ...] = ()  # of a sliding load, the first of which is `reading`
     through: Standard | None = None  # the two-port behind which it was
     turned: bool = False
+    band: Band | None = None  # where it is used, unless that is the whole sweep
 
     @property
     def ports(self) -> tuple[int, ...]:
@@ -99,7 +105,7 @@ class Connection:
         if not stated_asymmetry(self.standard) or port == min(measured.ports_of(self.standard)):
             return 0.0
         further = measured.ports.index(port) - 1
-        return as_number(asymmetry_of(self.standard, measured.frequency, further))[:, None, None]
+        return as_number(measured.asymmetry(self.standard, further))[:, None, None]
 
     def through_adapter(self, s: Numbers) -> Numbers:
         """Return the standard's S-parameters as the error box sees them on this port."""
@@ -108,7 +114,10 @@ class Connection:
 
 
 class MeasuredStandards:
-    """The standards with their recordings, checked against each other, and the usable points."""
+    """The standards with their recordings, checked against each other, and the usable points.
+
+    If they have bands, a method works on each part of the sweep in turn; see `parts.py`.
+    """
 
     def __init__(
         self,
@@ -129,8 +138,10 @@ class MeasuredStandards:
         given = list(standards)
         pairs = parse_pairs(given)
         first = cast(SParameters, pairs[0][1][0].raw)
-        self.frequency: Array = first.frequency
-        self._first = first.name or f"the recording of '{pairs[0][0].name}'"
+        self.sweep, self._first = whole_sweep(pairs)  # of which `frequency` may be a part
+        self.start_afresh(self.sweep)
+        # In a part, it joins the values of a root to those in the other parts.
+        self.follow: Callable[..., tuple[slice, list[Array]]] | None = None
         self.raw_z0 = complex(first.z0.flat[0])
         self.z0 = pairs[0][0].z0
         for standard, _ in pairs:
@@ -149,14 +160,8 @@ class MeasuredStandards:
             )
         self.ports = tuple(sorted({p for _, recordings in pairs for p in _ports_of(recordings[0])}))
         self.connections = [c for pair in pairs for c in self._make_connections(*pair)]
-        self.usable = np.ones(len(self.frequency), bool)
-        self.poor = ~self.usable  # where the standards determine the terms poorly
-        self.exact: dict[str, None] = {}  # what the method takes as exact, beside definitions
-        self.found: dict[Standard, str] = {}  # a direction of a standard that the method finds
-        self.carried: list[Notice] = []  # the doubts of the switch terms and the isolation
-        self._used: dict[Standard, tuple[Numbers, Array]] = {}  # each definition, and its sweep
-        self._definitions: dict[Standard, Numbers] = {}
-        self._previews: dict[Standard, tuple[Numbers, list[Notice]]] = {}
+        self.is_banded = any(c.band for c in self.connections)
+        self._uses = [(c.standard, c.through, c.band) for c in self.connections]
 
         readings = [r for c in self.connections for r in c.positions or [c.reading]]
         self.sweeps: dict[str, tuple[str, ...]] = {}
@@ -182,6 +187,18 @@ class MeasuredStandards:
             influences, self.ports, switch, forward_only=forward_only, enlarge=self.enlarge
         )
 
+    def start_afresh(self, frequency: Array) -> None:
+        """Set the frequencies, at which no method has done anything yet."""
+        self.frequency = frequency
+        self.usable = np.ones(len(frequency), bool)
+        self.poor = ~self.usable  # where the standards determine the terms poorly
+        self.exact: dict[str, None] = {}  # what the method takes as exact, beside definitions
+        self.found: dict[Standard, str] = {}  # a direction of a standard that the method finds
+        self.carried: list[Notice] = []  # the doubts of the switch terms and the isolation
+        self._used: dict[Standard, tuple[Numbers, Array]] = {}  # each definition, and its sweep
+        self._definitions: dict[Standard, Numbers] = {}
+        self._previews: dict[Standard, tuple[Numbers, list[Notice]]] = {}
+
     def variant(
         self,
         misfit: Misfit | None = None,
@@ -202,20 +219,25 @@ class MeasuredStandards:
 
     def number_repeated_thrus(self) -> None:
         """Name each further connection of a thru by its number, for the budget and the checks."""
-        counts: Counter[frozenset[int]] = Counter()
+        counts: Counter[tuple[frozenset[int], str]] = Counter()
         for k, c in enumerate(self.connections):
-            counts[pair := frozenset(c.ports)] += 1
-            if len(pair) == 2 and counts[pair] > 1:
-                name = f"{c.reading.name}, connection {counts[pair]}"
+            counts[thru := (frozenset(c.ports), c.name)] += 1
+            if len(c.ports) == 2 and counts[thru] > 1:
+                name = f"{c.reading.name}, connection {counts[thru]}"
                 self.connections[k] = replace(c, reading=replace(c.reading, name=name))
 
     def _make_connections(
         self, standard: Standard, recordings: list[Measurement]
     ) -> list[Connection]:
         """Return one connection for a two-port standard, and one on each port for a one-port."""
+        band = band_of_pair(standard, recordings)
         for measurement in recordings:
-            self.check_sweep(measurement, f"the recording of '{standard.name}'")
-        first, count = recordings[0], port_count(standard, self.frequency)
+            self.check_sweep(measurement, f"the recording of '{standard.name}'", band)
+        frequency = self.sweep[points_in_band(self.sweep, band)] if band else self.sweep
+        if all(len(x.raw.frequency) == len(frequency) == len(self.sweep) for x in recordings):
+            band = None
+        first = recordings[0]
+        count = port_count(standard, frequency if frequency.size else np.array(band)[:1])
         if first.ports is None and first.raw.ports > count == 2:
             raise CalibrationError(
                 f"'{standard.name}' was recorded on {first.raw.ports} ports: say on which two it "
@@ -232,7 +254,7 @@ class MeasuredStandards:
         through = (
             None
             if first.through is None
-            else self._through_standard(first.through, standard, count)
+            else self._through_standard(first.through, standard, count, frequency)
         )
         connections = []
         for own in [ports] if count == 2 else [(port,) for port in ports]:
@@ -241,18 +263,30 @@ class MeasuredStandards:
             if count == 2 and ports != (1, 2):
                 name += f" on ports {ports[0]} and {ports[1]}"
             readings = tuple(Reading.of(m, own, name, self.ports) for m in recordings)
+            readings = tuple(map(self._on_whole_sweep, readings))
             positions = readings if isinstance(standard, SlidingLoad) else ()
             connections.append(
-                Connection(standard, readings[0], self, positions, through, first.turned)
+                Connection(standard, readings[0], self, positions, through, first.turned, band)
             )
         return connections
 
-    def _through_standard(self, given: Definition, standard: Standard, count: int) -> Standard:
+    def _on_whole_sweep(self, reading: Reading) -> Reading:
+        """Return a reading whose id stays the same if its recording is cut to a part."""
+        whole = len(reading.recording) == len(self.sweep)
+        return replace(reading, sweep=reading.recording.frequency if whole else self.sweep)
+
+    def cut_recording(self, raw: SParameters) -> SParameters:
+        """Return a recording at the frequencies of this part."""
+        return recording_at(raw, self.frequency) if self.is_banded else raw
+
+    def _through_standard(
+        self, given: Definition, standard: Standard, count: int, frequency: Array
+    ) -> Standard:
         """Return, as a standard, the two-port through which a one-port was measured."""
         through = self._two_ports.setdefault(
             id(given), as_standard(given, len(self._two_ports) + 1, self.z0)
         )
-        if count != 1 or port_count(through, self.frequency) != 2 or through.z0 != self.z0:
+        if count != 1 or port_count(through, frequency) != 2 or through.z0 != self.z0:
             raise CalibrationError(
                 f"'{standard.name}' is measured through '{through.name}': the first must be a "
                 "one-port, and the second a two-port of the same z0"
@@ -261,12 +295,20 @@ class MeasuredStandards:
             self.unknown.add(through)
         return through
 
-    def check_sweep(self, measurement: Measurement, otherwise: str) -> None:
+    def check_sweep(
+        self, measurement: Measurement, otherwise: str, band: Band | None = None
+    ) -> None:
         """Check that a recording has the frequencies and the impedance of the first one.
 
-        `otherwise` names it in a message, if it has no name of its own.
+        `otherwise` names it in a message, if it has no name of its own. Only its `band` matters.
         """
-        check_recording(measurement, otherwise, self.frequency, self._first, self.raw_z0)
+        if band is None:
+            check_recording(measurement, otherwise, self.sweep, self._first, self.raw_z0)
+            return
+        raw = measurement.raw
+        check_covers_band(raw.frequency, raw.name or otherwise, band, self.sweep, self._first)
+        z0 = np.atleast_2d(raw.z0)[0]
+        check_same_impedance(z0, raw.name or otherwise, self.raw_z0, self._first)
 
     def _parse_switch_terms(self, given: SwitchTerms) -> Numbers:
         """Return the switch terms, in any form that the user may give, as one matrix."""
@@ -335,38 +377,45 @@ class MeasuredStandards:
         measurement = parse_recording(given, "isolation")
         check_ratios(measurement, measurement.raw.name or "the recording of the isolation")
         self.check_sweep(measurement, "the isolation")
+        measurement = replace(
+            measurement, raw=self.cut_recording(cast(SParameters, measurement.raw))
+        )
         self._check_not_a_thru(measurement, "the isolation")
         self._carry_doubts(measurement)
         measurement = self._with_port_order(measurement, "the isolation")
         # Drift changes so small a signal by next to nothing.
-        received = self.model.received_ratios(Reading.of(measurement, self.ports, "isolation"))
+        reading = self._on_whole_sweep(Reading.of(measurement, self.ports, "isolation"))
+        received = self.model.received_ratios(reading)
         leakage = received * (1 - np.eye(len(self.ports)))
         if self.model.switch_terms is not None:
             self.model = replace(self.model, isolation=leakage)
         return leakage
 
-    def definition(self, standard: Standard, frequency: Array | None = None) -> Numbers:
-        """Return a known standard's S-parameters, and note that the method has used them."""
-        if frequency is None and standard in self._definitions:
+    def definition(self, standard: Standard, below: float | None = None) -> Numbers:
+        """Return a known standard's S-parameters, and note that the method has used them.
+
+        With `below`, they cover only the points below that frequency.
+        """
+        if below is None and standard in self._definitions:
             return self._definitions[standard]
         if standard in self.unknown:
             raise CalibrationError(
                 f"the standard '{standard.name}' is not known, and this method needs it defined: "
                 "use the method general"
             )
-        if frequency is None:
+        if below is None:
             s = self.preview(standard)
             issue(*self._previews[standard][1])
         else:
-            s = definition_of(standard, frequency)
+            s = self._evaluate(definition_of, standard, below)
         if not is_zero(getattr(standard, "offset_delay", 0)) and self._is_in_waveguide(standard):
             warn(
                 "standard_model",
                 f"the offset of '{standard.name}' is a delay without dispersion, but its port is a "
                 "waveguide: define it as a waveguide line or short, by its length",
             )
-        self._used[standard] = s, self.frequency if frequency is None else frequency
-        if frequency is None:
+        self._used[standard] = s, self.frequency[: len(s)]
+        if below is None:
             self._definitions[standard] = s
         return s
 
@@ -374,8 +423,24 @@ class MeasuredStandards:
         """Return a standard's S-parameters, and hold back their warnings until they are used."""
         if standard not in self._previews:
             with collecting() as raised:
-                self._previews[standard] = definition_of(standard, self.frequency), raised
+                self._previews[standard] = self._evaluate(definition_of, standard), raised
         return self._previews[standard][0]
+
+    def asymmetry(self, standard: Standard, further: int = 0) -> Number:
+        """Return the difference of a one-port's reflection between two ports."""
+        return self._evaluate(partial(asymmetry_of, further=further), standard)
+
+    def _evaluate(
+        self, model: Callable[[Standard, Array], _Number], standard: Standard, below: float = np.inf
+    ) -> _Number:
+        """Evaluate a model wherever its standard is used, so that all parts share its inputs."""
+        frequency = self.frequency[self.frequency < below] if below < np.inf else self.frequency
+        if not self.is_banded:
+            return model(standard, frequency)
+        bands = [band or (0, np.inf) for *used, band in self._uses if standard in used]
+        marked = np.any([points_in_band(self.sweep, band) for band in bands], axis=0)
+        own = self.sweep[marked & (self.sweep < below)]
+        return at_index(model(standard, own), np.searchsorted(own, frequency))
 
     def is_defined(self, standard: Standard) -> bool:
         """Say whether the method has asked for this standard's definition."""

@@ -6,13 +6,12 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import TypeAlias
 
-from rigorvna.definitions.instruments import doubts_text
-from rigorvna.notices import Notice
-
-MakersFigure: TypeAlias = Decimal | bool | str  # numbers are in SI units, with the maker's digits
+# Numbers are in SI units, with the maker's digits.
+MakersFigure: TypeAlias = Decimal | bool | str | tuple[Decimal, Decimal]
 
 # The unit in which each key is written, and its power of ten.
 _UNITS = {"offset_delay": ("ps", -12), "offset_loss": ("Gohm/s", 9), "length": ("mm", -3)}
+_UNITS["band"] = "GHz", 9
 _UNITS |= {"min_frequency": ("GHz", 9), "offset_z0": ("ohm", 0), "resistance": ("ohm", 0)}
 for _power, _per in enumerate(["", "/GHz", "/GHz^2", "/GHz^3"]):
     _UNITS[f"c{_power}"] = f"fF{_per}", -15 - 9 * _power
@@ -39,7 +38,6 @@ class ImportedKit:
     z0: Decimal = Decimal(50)
     standards: dict[str, dict[str, MakersFigure]] = field(default_factory=dict)
     lost: list[str] = field(default_factory=list)
-    doubts: dict[str, Notice] = field(default_factory=dict)  # by standard
 
     def add(self, name: str, kind: str, figures: dict[str, MakersFigure]) -> str:
         """Add a standard, and return the name that it got.
@@ -60,7 +58,7 @@ class ImportedKit:
         return {
             name: _TO_ENTER[str(figures["type"])]
             for name, figures in self.standards.items()
-            if figures != {"type": "thru"}
+            if figures["type"] != "thru" or figures.keys() - {"type", "band"}
         }
 
     def text(self, source: str) -> str:
@@ -75,7 +73,6 @@ class ImportedKit:
             key = name if re.fullmatch(r"[\w-]+", name, re.ASCII) else _literal("", name)
             lines += ["", f"[standards.{key}]"]
             lines += [f"{key} = {_literal(key, x)}" for key, x in figures.items()]
-            lines += [doubts_text([self.doubts[name]])] if name in self.doubts else []
             lines += [f"# Still to be entered: {to_enter[name]}"] if name in to_enter else []
         return "\n".join([*lines, ""])
 
@@ -87,6 +84,8 @@ def printable_line(text: str) -> str:
 
 def _literal(key: str, x: MakersFigure) -> str:
     """Write a figure as TOML, in the usual unit of its key."""
+    if isinstance(x, tuple):
+        return f"[{', '.join(_literal(key, end) for end in x)}]"
     if not isinstance(x, Decimal):
         return json.dumps(printable_line(x) if isinstance(x, str) else x, ensure_ascii=False)
     unit, power = _UNITS.get(key, ("", 0))

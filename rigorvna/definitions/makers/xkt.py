@@ -11,13 +11,12 @@ from rigorvna.errors import FileError
 from rigorvna.formats.text import cells, markup
 from rigorvna.formats.text.encoding import excerpt, place
 from rigorvna.formats.text.markup import Element
-from rigorvna.network.sweep import hertz
-from rigorvna.notices import Notice
 
 _TYPES = {"open": "open", "short": "short", "fixedload": "load", "arbitraryimpedance": "load"}
 _TYPES |= {"slidingload": "sliding_load", "thru": "thru"}
 _OFFSET = {"offset_delay": "OffsetDelay", "offset_loss": "OffsetLoss", "offset_z0": "OffsetZ0"}
 _COEFFICIENTS = {"open": "c", "short": "l"}
+_NO_LIMIT = Decimal("1e15")  # Hz; the end of a band that states none, by our choice
 _DESCRIPTIVE = re.compile(r"label|description|standardnumber|portconnectorids|m..imumfrequencyhz")
 
 
@@ -44,7 +43,6 @@ def read(text: str, path: Path) -> ImportedKit:
     kit = ImportedKit(printable_line(name) or path.stem, description=description, z0=default.z0)
     standards = [x for listing in root.all("StandardList") for x in listing.children]
     labels = Counter(x.text_of("Label") for x in standards)
-    top = max((_number(x, path, "MaximumFrequencyHz") for x in standards), default=Decimal(0))
     for element in standards:
         ends = [x.text for x in element.all("PortConnectorIDs")]
         label, sexes = element.text_of("Label"), [end.rpartition(" ")[2].lower() for end in ends]
@@ -58,15 +56,11 @@ def read(text: str, path: Path) -> ImportedKit:
             continue
         if kind != "thru" and sexes in (["male"], ["female"]):
             figures["sex"] = sexes[0]
-        label = kit.add(label, kind, figures)
         low, high = (_number(element, path, f"{end}imumFrequencyHz") for end in ("Min", "Max"))
-        if (low and kind != "sliding_load") or 0 < high < top:
-            band = f"from {hertz(float(low))} to {hertz(float(high or top))}"
-            kit.lost.append(f"the band of '{label}', which is defined only {band}")
-            below = [(0.0, float(low) * (1 - 1e-9))] if low and kind != "sliding_load" else []
-            above = [(float(high) * (1 + 1e-9), float(top))] if 0 < high < top else []
-            text = f"'{label}' is defined only {band}"
-            kit.doubts[label] = Notice("standard_model", text, (label,), (*below, *above))
+        low = Decimal(0) if kind == "sliding_load" else low  # which has it as its min_frequency
+        if low or high:
+            figures["band"] = low, high or _NO_LIMIT
+        kit.add(label, kind, figures)
     return kit
 
 

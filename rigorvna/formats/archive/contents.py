@@ -64,6 +64,7 @@ def calibration_to_data(calibration: Calibration) -> dict[str, Any]:
         "switch_free": solution.switch_free,
         "doubts": [as_stored(doubt) for doubt in solution.doubts],
         "verification": solution.verification,
+        "standard_bands": solution.standard_bands,
     }
 
 
@@ -91,7 +92,7 @@ def calibration_from_data(data: dict[str, Any]) -> Calibration:
             _misfit_from_data(data["misfit"], len(sweep)),
             bool(data["enlarge"]),
         ),
-        findings=Findings(*(data[name] for name in Findings._fields)),
+        findings=Findings(*(data.get(name) for name in Findings._fields)),
         z0=float(data["z0"]),
         raw_z0=complex(data["raw_z0"]),
         usable=data["usable"],
@@ -104,6 +105,7 @@ def calibration_from_data(data: dict[str, Any]) -> Calibration:
         switch_free=None if data.get("switch_free") is None else bool(data["switch_free"]),
         doubts=all_from_stored(data["doubts"]),
         verification=tuple(map(str, data["verification"])),
+        standard_bands=tuple(map(str, data.get("standard_bands", ()))),
         shared_errors=ErrorModel(frequency, ports, *data["condensed_terms"]),
     )
     return Calibration(solution)

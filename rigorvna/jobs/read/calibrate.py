@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from rigorvna.calibration.methods import all_methods
+from rigorvna.calibration.recordings.bands import band_of_use
 from rigorvna.calibration.result import Calibration, solution_of, with_solution
 from rigorvna.definitions import kits
 from rigorvna.definitions.instruments import load_instrument
@@ -68,7 +69,7 @@ def calibrate(job: Job) -> Setup:
     options["enlarge"] = section.flag("enlarge", True)
     standards, listed = [], []
     for table in job.top.sections("standard"):
-        key, found = connections(table, ("raw", "positions"), ["name", "known", "through"])
+        key, found = connections(table, ("raw", "positions"), ["name", "known", "through", "band"])
         with table.locate_errors("name"):
             standard = kit[table.text("name")]
         if isinstance(standard, SlidingLoad) != (key == "positions"):
@@ -79,6 +80,9 @@ def calibrate(job: Job) -> Setup:
             and "time" not in table
         ):
             table.fail("", f"'{standard.name}' has no time, which the instrument's drift needs")
+        with table.locate_errors("band"):
+            used_in = band_of_use(standard, table.band())
+        found = [replace(x, used_in=used_in) for x in found]
         with table.locate_errors("through"):
             through = kit[table.text("through")] if "through" in table else None
         known = table.flag("known", True)

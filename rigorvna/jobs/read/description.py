@@ -47,7 +47,7 @@ def certificate_facts(job: Job, setup: Setup) -> dict[str, str]:
         chosen[name] = known.get(name, "not stated")
         if serial != "not stated":
             chosen[name] += f", serial {serial}"
-    others = ("Reference impedance", "Reference plane", "No result")
+    others = ("Reference impedance", "Reference plane", "Standards in bands", "No result")
     return chosen | {name: known[name] for name in others if name in known}
 
 
@@ -66,6 +66,8 @@ def _facts(job: Job, setup: Setup) -> Iterator[tuple[str, str]]:
     else:
         yield "Kit", f"{kit.name} ({kit.description})" if kit.description else kit.name
         yield "Kit's serial", kit.serial or "not stated"
+    if solution.standard_bands:
+        yield "Standards in bands", "; ".join(solution.standard_bands)
     yield "Analyser", instrument.name or "not stated"
     yield "Analyser's serial", instrument.serial or "not stated"
     yield "Ports", ports_text(calibration.ports)

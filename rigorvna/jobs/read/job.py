@@ -14,6 +14,7 @@ from rigorvna.definitions.toml import Section
 from rigorvna.formats import files, paths
 from rigorvna.formats.text.waves import read_one_state
 from rigorvna.instrument.measurement import HEADER, Measurement, port_numbers, time_in_seconds
+from rigorvna.network.sweep import Band
 
 _PLACE = ("port", "ports", "time", "cable_position", "connection", "turned")
 _READING = ("result", "option_line", "incident")
@@ -33,6 +34,7 @@ class RawFiles:
     incident: tuple[Path, ...] = ()  # the a waves, if the files hold the b waves
     connection: str | int | None = None
     turned: bool = False
+    used_in: Band | None = None  # the band of a standard
 
     @property
     def sources(self) -> list[Path]:
@@ -54,6 +56,7 @@ class RawFiles:
                 named_by_path=True,
                 result=self.result,
                 option_line=self.option_line,
+                used_in=self.used_in,
                 incident=self.incident,
             )
         return Measurement(
@@ -63,6 +66,7 @@ class RawFiles:
             cable_position=self.cable_position,
             connection=self.connection,
             turned=self.turned,
+            band=self.used_in,
         )
 
 

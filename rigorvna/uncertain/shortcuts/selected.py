@@ -23,7 +23,7 @@ from rigorvna.uncertain.record.sources import Leaf, Source
 LEAST_SELECTED = 2  # arrays; with one, there is no stage to save
 
 
-class _Copier:
+class Copier:
     """Copies nodes at some of their points. Arrays that nodes shared before are still shared."""
 
     def __init__(self) -> None:
@@ -88,7 +88,7 @@ def _select_at_inputs(roots: list[Node], selection: Stencil) -> dict[Node, Node]
 
     The copy goes back to the inputs, or to maps and catalogues, whose points are still selected.
     """
-    copier, points = _Copier(), selection.index[:, 0]
+    copier, points = Copier(), selection.index[:, 0]
 
     @cache
     def cut_smoothing(old: Smoothing) -> Smoothing:
@@ -156,7 +156,7 @@ def prune_points(roots: Sequence[Node]) -> list[Node]:
     def cut_smoothing(stencil: Stencil, knots: int, after: int) -> Smoothing:
         return Smoothing(cut_stencil(stencil, knots, after), count_kept(knots) or 0)
 
-    copier = _Copier()
+    copier = Copier()
     for node in nodes:
         stencil, source = _stencil_of(node), None
         if node.op == INPUT:
