@@ -71,7 +71,10 @@ def encode_findings(calibration: Calibration) -> bytes:
     for name in ("chi_squared", "consistency"):
         if (figure := getattr(calibration, name)) is not None:
             columns[name] = figure
-    return encode_rows(list(columns), []) + format_rows(np.transpose(list(columns.values())), ",")
+    rows = np.transpose(list(columns.values()))
+    if np.isnan(rows).any():  # a band without spare standards has an empty cell
+        return encode_rows(list(columns), np.where(np.isnan(rows), "", rows.astype(str)).tolist())
+    return encode_rows(list(columns), []) + format_rows(rows, ",")
 
 
 def _encode_by_port(

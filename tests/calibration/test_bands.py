@@ -1,6 +1,7 @@
 """Standards that serve in bands. All recordings are simulated."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import pytest
@@ -41,7 +42,10 @@ class Bench:
         self.vna = rv.SimulatedVNA(frequency, ports, instrument=instrument, seed=1)
         self.f, self.ports, self.sweeps, self.pairs = frequency, ports, sweeps, []
         self.instrument, self.on = instrument, list(range(1, ports + 1))
-        self.dut = self.vna.measure(device(frequency, ports), time=900.0)
+
+    @cached_property
+    def dut(self):
+        return self.vna.measure(device(self.f, self.ports), time=900.0)
 
     def add(self, standard, ports, truth=None):
         """Record a standard, with rubbish outside its band."""

@@ -67,7 +67,9 @@ def _choose_signs(
 ) -> Array:
     """Return the signs of a standard's transmission or reflection, from its course in all parts."""
     assert measured.follow
-    own, (frequency, s, estimate) = measured.follow(standard, equations.frequency, s, estimate)
+    if not (course := measured.follow(standard, equations.frequency, s, estimate)):
+        return np.ones(len(s))
+    own, (frequency, s, estimate) = course
     name = f"'{standard.name}'"
     if s.shape[1] == 1:
         choice = roots.choose_root(s[:, 0, 0], estimate, frequency, frequency, name)

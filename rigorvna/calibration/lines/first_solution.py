@@ -61,16 +61,22 @@ def first_estimate(lines: LineSet) -> tuple[LineSolution, Array]:
         or not reflect.all()
     ):
         raise CalibrationError(f"the calibration is singular: {name} hardly reflects")
-    own, course = slice(None), [lines.frequency, reflect, _expected_reflect(lines, gamma), gamma]
-    if lines.measured.follow:
-        own, course = lines.measured.follow(lines.reflects[0].standard, *course)
-    frequency, root, expected, constant = course
-    choice = roots.choose_root(root, expected, frequency, constant.imag, f"the reflect {name}")
-    reflect = reflect * choice.warn_and_get_signs()[own]
+    reflect = reflect * _reflect_signs(lines, reflect, gamma)
     # Every line is reciprocal, so det M_i is the same for all.
     determinants = np.linalg.det(t)
     errors = abs(determinants / determinants[:, :1] - 1).max(axis=1)
     return LineSolution(*line_algebra.scale_boxes(boxes, r_g / reflect), gamma, reflect), errors
+
+
+def _reflect_signs(lines: LineSet, reflect: Array, gamma: Array) -> Array:
+    """Return +1 or -1 for the first reflect at each point, from its course in all bands."""
+    first, follow = lines.reflects[0], lines.measured.follow
+    arrays = [lines.frequency, reflect, _expected_reflect(lines, gamma), gamma.imag]
+    if not (course := follow(first.standard, *arrays) if follow else (slice(None), arrays)):
+        return np.ones(len(reflect))
+    own, (frequency, root, value, beta) = course
+    choice = roots.choose_root(root, value, frequency, beta, f"the reflect {first.name}")
+    return choice.warn_and_get_signs()[own]
 
 
 def _expected_reflect(lines: LineSet, gamma: Array) -> Array:

@@ -178,7 +178,9 @@ def _tracking_signs(
     s = value_of(ErrorModel(frequency, (1, 2), *terms).waves(value_of(raw), (1, 2)).s)
     cutoff = measured.cutoff(thru.ports)
     if measured.follow:
-        own, (frequency, s) = measured.follow((thru.standard, thru.ports), frequency, s)
+        if not (course := measured.follow((thru.standard, thru.ports), frequency, s)):
+            return np.ones(len(s))
+        own, (frequency, s) = course
         everywhere = np.ones(len(s), bool)
         return transmission_signs(s, thru.standard, frequency, everywhere, thru.name, cutoff)[own]
     return transmission_signs(

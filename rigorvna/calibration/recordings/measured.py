@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import TypeVar, cast
+from typing import TypeAlias, TypeVar, cast
 
 import numpy as np
 
@@ -60,6 +60,7 @@ from rigorvna.uncertain import (
 from rigorvna.uncertain.shortcuts.moved import at_index
 
 _Swept = TypeVar("_Swept", bound=Number | PortTwoPort | None)
+Course: TypeAlias = tuple[slice, list[Array]]  # where a part lies, in arrays over all parts
 _Number = TypeVar("_Number", bound=Number)
 
 
@@ -141,7 +142,7 @@ class MeasuredStandards:
         self.sweep, self._first = whole_sweep(pairs)  # of which `frequency` may be a part
         self.start_afresh(self.sweep)
         # In a part, it joins the values of a root to those in the other parts.
-        self.follow: Callable[..., tuple[slice, list[Array]]] | None = None
+        self.follow: Callable[..., Course | None] | None = None
         self.raw_z0 = complex(first.z0.flat[0])
         self.z0 = pairs[0][0].z0
         for standard, _ in pairs:

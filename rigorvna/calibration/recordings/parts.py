@@ -8,7 +8,7 @@ from itertools import pairwise, permutations
 
 import numpy as np
 
-from rigorvna.calibration.recordings.measured import Connection, MeasuredStandards
+from rigorvna.calibration.recordings.measured import Connection, Course, MeasuredStandards
 from rigorvna.instrument.measurement import Reading
 from rigorvna.instrument.part import model_in_part
 from rigorvna.network.sweep import frequency_tolerance, points_in_band
@@ -22,16 +22,18 @@ class Courses:
     pieces: dict[Hashable, list[tuple[Array, ...]]] = field(default_factory=dict)
     complete: bool = False
 
-    def join(self, key: Hashable, frequency: Array, *own: Array) -> tuple[slice, list[Array]]:
+    def join(self, key: Hashable, frequency: Array, *own: Array) -> Course | None:
         """Return where a part lies among all that have this root, and their arrays end to end.
 
-        The first array has the frequencies. Until all are `complete`, the part's are only noted.
+        The first array has the frequencies. Until all are `complete` the part's are only noted, and
+        None says that no sign need be chosen yet.
         """
         pieces = self.pieces.setdefault(key, [])
         below = [x for x in pieces if x[0][-1] < frequency[0]]
         above = [x for x in pieces if x[0][0] > frequency[-1]]
         if not self.complete:
             self.pieces[key] = [*below, (frequency, *own), *above]
+            return None
         start = sum(len(x[0]) for x in below)
         joined = [np.concatenate(x) for x in zip(*below, (frequency, *own), *above, strict=True)]
         return slice(start, start + len(frequency)), joined
