@@ -16,7 +16,7 @@ from rigorvna.instrument.misfit import Misfit
 from rigorvna.network.sweep import bands_of, bands_text
 from rigorvna.notices import Notice, distinct
 from rigorvna.uncertain import Array, Numbers, Uncertain, as_uncertain
-from rigorvna.uncertain.shortcuts.moved import side_by_side
+from rigorvna.uncertain.moving import side_by_side
 
 # These concern the set-up, and so the whole sweep, in whichever part they were seen.
 _OF_THE_SET_UP = ("check_failed", "connector_sex", "effect_left_out", "port_order", "second_tier")

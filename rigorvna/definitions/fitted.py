@@ -21,7 +21,7 @@ def standard_text(fitted: FittedStandard) -> str:
         "freedom."
     ]
     lines += [f"[standards.{toml_literal(standard.name)}]", f'type = "{kind}"']
-    for key in ("sex", "offset_delay", "offset_loss", "offset_z0"):
+    for key in ("sex", "band", "offset_delay", "offset_loss", "offset_z0"):
         lines += (
             [f"{key} = {toml_literal(getattr(standard, key))}"] if getattr(standard, key) else []
         )

@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 from functools import cached_property
 from numbers import Integral
 from os.path import commonprefix
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 
@@ -41,7 +41,7 @@ from rigorvna.uncertain import Array, Numbers, Uncertain, as_uncertain, digest, 
 from rigorvna.uncertain.array import node_of
 from rigorvna.uncertain.inputs import drop_added_terms
 from rigorvna.uncertain.linear.groupings import MISFIT
-from rigorvna.uncertain.shortcuts.moved import at_index
+from rigorvna.uncertain.moving import at_index
 
 RawData: TypeAlias = SParameters | AbsoluteWaves
 Sweep: TypeAlias = RawData | NetworkLike
@@ -182,10 +182,8 @@ def mean_in_band(sweeps: Sequence[Sweep], band: Band | None, name: str = "") -> 
     """Return the mean of repeated sweeps, on which nothing outside a band has any effect."""
     series = series_of(sweeps) if band else []
     inside = points_in_band(series[0].frequency, band) if band and series[1:] else np.zeros(0, bool)
-    mean: SParameters
     if inside.all() or not inside.any() or isinstance(series[0], AbsoluteWaves):
-        mean = mean_of_sweeps(sweeps, name)
-        return mean
+        return cast(RawData, mean_of_sweeps(sweeps, name))
     sweep = series[0].frequency
     cut = [with_origin(recording_at(x, sweep[inside]), origin_of(x)) for x in series]
     mean = recording_at(mean_of_sweeps(cut, name), sweep)

@@ -13,7 +13,7 @@ from rigorvna.instrument.measurement import Reading
 from rigorvna.instrument.misfit import Misfit
 from rigorvna.instrument.model import MeasurementModel
 from rigorvna.uncertain import Array, Number, Uncertain
-from rigorvna.uncertain.shortcuts.moved import at_index
+from rigorvna.uncertain.moving import at_index
 
 # ruff: noqa: SLF001
 
@@ -43,7 +43,8 @@ class _InfluencesInPart(Influences):
     @property
     def _nearest(self) -> Array:
         """The nearest of the part's points to each point of the whole sweep."""
-        return (np.arange(len(self.whole.frequency)) - self.points[0]).clip(0, len(self.points) - 1)
+        shifted = np.arange(len(self.whole.frequency)) - int(self.points[0])
+        return shifted.clip(0, len(self.points) - 1)
 
     def error(
         self,

@@ -83,7 +83,7 @@ def test_a_keysight_kit(load):
     assert (kit.name, kit["SLIDE"].min_frequency) == ('Kit "A"', 2e9)
     assert [kit[name].sex for name in ("OPEN male", "OPEN female", "R")] == ["plug", "jack", None]
     assert "'TABLE' (DataBasedStandard)" in text
-    assert "'LOAD', which is defined only from 0 Hz to 2 GHz" in text
+    assert kit["LOAD"].band == (0, 2e9)
 
 
 @pytest.mark.parametrize(

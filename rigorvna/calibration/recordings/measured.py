@@ -57,7 +57,7 @@ from rigorvna.uncertain import (
     is_exact,
     value_of,
 )
-from rigorvna.uncertain.shortcuts.moved import at_index
+from rigorvna.uncertain.moving import at_index
 
 _Swept = TypeVar("_Swept", bound=Number | PortTwoPort | None)
 Course: TypeAlias = tuple[slice, list[Array]]  # where a part lies, in arrays over all parts

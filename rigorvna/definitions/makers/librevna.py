@@ -91,5 +91,5 @@ def _add_standard(kit: ImportedKit, word: str, params: dict[str, object], where:
     elif kind == "reflect":
         figures["estimate"] = Decimal(-1 if flags["isShort"] else 1)
     elif kind == "line":
-        figures["length"] = Decimal(figures["length"]) * Decimal(SPEED_OF_LIGHT)
+        figures["length"] = Decimal(str(figures["length"])) * Decimal(SPEED_OF_LIGHT)
     kit.add(name, kind, figures)
