@@ -63,11 +63,16 @@ def _numbers_of(raw: RawData) -> Uncertain:
 
 
 def recorded_numbers(
-    raw: RawData, *, enlarge: bool, with_noise: Callable[[Array], Numbers] | None = None
+    raw: RawData,
+    *,
+    enlarge: bool,
+    with_noise: Callable[[Array], Numbers] | None = None,
+    sweep: Array | None = None,
 ) -> Numbers:
     """Return the ratios, or the waves a and b as two columns, with the noise that they show.
 
     `with_noise` puts the stated noise of one sweep on some values, for the pooling of a few sweeps.
+    The recording may be a part of a `sweep`, and then shares what is common to its points.
     """
     numbers, origin = _numbers_of(raw), origin_of(raw)
     if is_exact(numbers):
@@ -77,8 +82,10 @@ def recorded_numbers(
     if not 1 < len(origin.sweeps) < ENOUGH_SWEEPS:
         return numbers
     stated = with_noise(numbers.value) if with_noise else None
-    id = f"{digest(*origin.sweeps, sweep_id(raw.frequency))} pooled {numbers.shape}"
-    pooled = pooled_mean(scatter, len(origin.sweeps), stated, raw.name, id)
+    sweep = raw.frequency if sweep is None else sweep
+    id = f"{digest(*origin.sweeps, sweep_id(sweep))} pooled {(len(sweep), *numbers.shape[1:])}"
+    part = f" {digest(raw.frequency)}" if len(raw.frequency) < len(sweep) else ""
+    pooled = pooled_mean(scatter, len(origin.sweeps), stated, raw.name, id, part)
     return pooled if node_of(numbers) is node_of(scatter) else pooled + (numbers - scatter)
 
 

@@ -126,7 +126,9 @@ class MeasurementModel:
         def less_stated(raw: Numbers) -> Numbers:
             return without_noise(raw, self.influences.noise(reading, floor, raw.shape[2]))
 
-        raw = recorded_numbers(reading.recording, enlarge=self.enlarge, with_noise=less_stated)
+        raw = recorded_numbers(
+            reading.recording, enlarge=self.enlarge, with_noise=less_stated, sweep=reading.sweep
+        )
         return raw if len(reading.sweeps) > 1 else less_stated(raw)
 
     def _terms_between_ports(self, terms: Numbers | None, reading: Reading) -> Numbers | None:

@@ -25,11 +25,12 @@ TINY = 1e-300  # keeps a division defined
 
 
 def pooled_mean(
-    mean: Uncertain, sweeps: int, stated: Numbers | None, name: str, id: str
+    mean: Uncertain, sweeps: int, stated: Numbers | None, name: str, id: str, part: str = ""
 ) -> Numbers:
     """Return this Type A mean with the pooled uncertainty.
 
-    `stated` is one sweep with the instrument's noise figures, if there are any.
+    `stated` is one sweep with the instrument's noise figures, if there are any. `part` names a
+    part of the sweep, whose points have variables of their own.
     """
     value = value_of(mean)
     frame = np.exp(1j * np.angle(value))  # trace noise differs between magnitude and phase
@@ -72,7 +73,7 @@ def pooled_mean(
         shared=False,
         label=label,
         group="noise",
-        id=f"{id} {rest}",
+        id=f"{id} {rest}{part}",
         dof=rest,
     )
     if smooth.any():

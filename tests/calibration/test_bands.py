@@ -168,6 +168,14 @@ def test_the_sign_of_a_thru_is_followed_through_the_bands(method):
     assert np.allclose(result.s.value, device(f, 2), atol=1e-6)
 
 
+def test_a_sliding_load_may_serve_in_several_parts():
+    vna = rv.SimulatedVNA(F, 1, instrument=rv.Instrument(noise={"floor": 1e-4}), seed=1)
+    pairs = [(x, vna.measure(x)) for x in reflects() if not isinstance(x, rv.Load)]
+    pairs.append((rv.SlidingLoad(u=1e-3), vna.positions(0.04 * np.exp(1j * np.arange(6)), [1])))
+    result = rv.osm(pairs).correct(vna.measure(0.2))["S11"]
+    assert (abs(result.value - 0.2) < 3 * abs(result.u)).all()
+
+
 def test_too_few_standards_are_refused_with_their_band():
     bench = bench_for(rv.osm, instrument=None)
     long, *recorded = bench.pairs.pop()

@@ -6,7 +6,7 @@ def test_it_is_clean_and_names_the_bands_also_from_an_archive(lab):
     lab.text += '[[standard]]\nname = "load"\nraw = "load.s1p"\nband = ["1.01 GHz", "9 GHz"]\n'
     lab.add("dut", "dut", 0.05)
     for _ in range(2):
-        assert lab.open_doubts("dcc,h5") == set()
+        assert lab.open_doubts("dcc,archive") == set()
         (document,) = lab.out.rglob("*.xml")
         assert "'load' at 1 GHz" in document.read_text("utf-8")
         lab.use_stored()

@@ -16,7 +16,7 @@ from rigorvna.standards.base import label_of
 from rigorvna.standards.estimates import SlidingLoad
 from rigorvna.standards.models import definition_of
 from rigorvna.standards.polynomial import Load
-from rigorvna.uncertain import Array, Number, Numbers, quantity, value_of
+from rigorvna.uncertain import Array, Number, Numbers, digest, quantity, value_of
 from rigorvna.uncertain.functions.linalg import least_squares
 from rigorvna.uncertain.internal import stated_covariance
 
@@ -182,6 +182,8 @@ def _roundness_error(points: Numbers, used: Array, slide: Connection) -> Number:
 
     def part(share: float, dof: float, id: str, *, shared: bool = False) -> Numbers:
         unit = np.zeros(points.shape[1:] if shared else points.shape)
+        if not shared and len(points) < len(slide.measured.sweep):
+            id += f" {digest(slide.measured.frequency)}"  # each part has its own points
         return np.sqrt(share * excess)[:, None] * quantity(unit, 1.0, dof=dof, label=label, id=id)
 
     # What the points share is seen only once, so its neighbours add no degrees of freedom.
