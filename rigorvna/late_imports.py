@@ -8,7 +8,7 @@ from importlib import import_module
 from os import PathLike
 from typing import Any, Literal
 
-Writer = Literal["formats", "definitions", "tables"]
+Writer = Literal["formats", "definitions", "tables", "report"]
 
 
 def _module(name: str) -> Any:
@@ -38,6 +38,11 @@ def standard_text(fitted: object) -> str:
 def read_residual(path: str | PathLike[str]) -> Any:
     """Read the figures of a residual budget from a file."""
     return _module("definitions.residuals").load_residual(path)
+
+
+def register_residual_method() -> None:
+    """Make the method known that rests on residual figures, and so lies above the others."""
+    _module("residual.method")
 
 
 def report(execution: object) -> bytes:

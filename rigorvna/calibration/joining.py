@@ -11,7 +11,7 @@ from rigorvna.calibration.recordings import verification
 from rigorvna.calibration.recordings.measured import MeasuredStandards, at_usable
 from rigorvna.calibration.solution import Findings, Solution
 from rigorvna.checks.verdicts import CheckResult
-from rigorvna.errors import CalibrationError
+from rigorvna.errors import CalibrationError, UndecidedSignError
 from rigorvna.instrument.misfit import Misfit
 from rigorvna.network.sweep import bands_of, bands_text
 from rigorvna.notices import Notice, distinct
@@ -29,6 +29,8 @@ def naming_the_band(part: MeasuredStandards) -> Iterator[None]:
     names = ", ".join(dict.fromkeys(c.name for c in part.connections)) or "no standard"
     try:
         yield
+    except UndecidedSignError:  # which all parts decide together, and which names its frequencies
+        raise
     except CalibrationError as error:
         error.args = (f"at {where}, where the bands allow {names}: {error}",)
         raise

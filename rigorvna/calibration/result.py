@@ -6,24 +6,26 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypedDict, Unpack
 
-from rigorvna.calibration.correction import devices
+from rigorvna.calibration.correction import devices, prediction, subset
+from rigorvna.calibration.correction.fixtures import parse_fixtures
 from rigorvna.calibration.solution import Solution
 from rigorvna.calibration.terms import ErrorTerms
 from rigorvna.checks.verdicts import CheckResult
 from rigorvna.errors import CalibrationError
-from rigorvna.instrument.measurement import (
-    Measurement,
-    Recording,
-    Time,
-    as_measurement,
-    average_sweeps,
-)
+from rigorvna.instrument.measurement import Definition, Measurement, Recording, Time, as_measurement
 from rigorvna.network.absolute import AbsoluteWaves
 from rigorvna.network.doubts import doubts_of, with_doubts
-from rigorvna.network.sparameters import SParameters
-from rigorvna.network.sweep import span_text
+from rigorvna.network.sparameters import SParameters, SParametersLike
+from rigorvna.network.sweep import (
+    Band,
+    checked_band,
+    common_band,
+    frequencies_in_band,
+    nearest_points,
+    span_text,
+)
 from rigorvna.notices import Notice, warn, watching
-from rigorvna.notices.record import without_unverified
+from rigorvna.notices.record import overlaps, without_unverified
 from rigorvna.uncertain import Array, Uncertain
 from rigorvna.uncertain.internal import skip_linearity_test
 
@@ -145,6 +147,8 @@ class Calibration:
         name: str | None = None,
         active: bool = False,
         reciprocal: bool = False,
+        band: Sequence[float] | None = None,
+        deembed: Sequence[SParametersLike | None] | None = None,
     ) -> SParameters:
         """Return the S-parameters of a device, from its raw recording.
 
@@ -183,6 +187,12 @@ class Calibration:
             Whether the device may have gain. If not, the result is checked for passivity.
         reciprocal : bool, default False
             Whether to check the result for S21 = S12.
+        band : (float, float), optional
+            The frequencies in Hz to which the recording is cut before any check, both included. By
+            default it is cut as the standards' recordings were, if they were.
+        deembed : (left, right), optional
+            The fixtures to take off before the result is checked, as for `rigorvna.deembed`, with
+            None for a side that has none. They are interpolated to the sweep, and referred to `z0`.
 
         Returns
         -------
@@ -202,8 +212,9 @@ class Calibration:
         >>> abs(dut["S11"]).value.round(6)
         array([0.2, 0.2, 0.2])
         """
+        own, both = self._bands(band)
         measurement = _measurement_with(
-            raw,
+            subset.cut_repeats(raw, self._solution, own),
             port=port,
             ports=ports,
             time=time,
@@ -213,15 +224,120 @@ class Calibration:
         )
         name = measurement.raw.name if name is None else name
         if raw_reversed is not None and not isinstance(raw_reversed, Measurement):
-            raw_reversed = replace(measurement, raw=average_sweeps(raw_reversed), connection=None)
+            mean = as_measurement(subset.cut_repeats(raw_reversed, self._solution, own)).raw
+            raw_reversed = replace(measurement, raw=mean, connection=None)
         connection_made = devices.DeviceConnection(measurement, raw_reversed)
+        sweep = frequencies_in_band(self.frequency, both)
         done = devices.correct_device(
-            self._solution, [connection_made], name, active=active, reciprocal=reciprocal
+            self._solution,
+            [connection_made],
+            name,
+            active=active,
+            reciprocal=reciprocal,
+            band=own,
+            fixtures=None if deembed is None else parse_fixtures(deembed, sweep, self.z0),
         )
-        for row in done.checks if self._solution.enlarge else ():
-            if row.verdict == "enlarged" and row.check != "wander":  # a job lists these as checks
-                warn("misfit_counted", row.message)
+        self._note_misfits(done.checks)
         return done.result
+
+    def predict(
+        self,
+        s: Definition,
+        *,
+        port: int | None = None,
+        ports: Sequence[int] | None = None,
+        time: Time | None = None,
+        cable_position: str | int | None = None,
+        connection: str | int | None = None,
+        turned: bool = False,
+        with_reversed: bool | None = None,
+        name: str | None = None,
+        active: bool = False,
+        reciprocal: bool = False,
+        band: Sequence[float] | None = None,
+    ) -> SParameters:
+        """Return the result that a device would get, without a recording of it.
+
+        The calibration's own error terms give one raw sweep of the device, which is corrected as
+        `correct` does it. Each call is a new connection, with new noise and any misfit.
+
+        Parameters
+        ----------
+        s : number, array, function, standard or SParameters
+            The device: a reflection, a matrix, an array of either with one for each point, or a
+            function of the frequencies in Hz that returns one of these. A standard or S-parameters
+            stand for their values, which are referred to `z0`. S-parameters at some of the sweep's
+            points give a result at those, and those of another sweep are interpolated.
+        port : int, optional
+            The analyser's port for a one-port, counted from 1.
+        ports : sequence of int, optional
+            The analyser's port for each port of the device. By default they are all calibrated
+            ports, and for `one_path` the driving one is first.
+        time : datetime, str or float, optional
+            When it is recorded, on the clock of the standards, which sets the drift. By default it
+            is one hour after the last standard.
+        cable_position : str or int, optional
+            A name for the position of the cables, as for `correct`. By default they have moved.
+        connection : str or int, optional
+            A name for the connection, as for `correct`. By default it is a new one.
+        turned : bool, default False
+            Whether a two-port is turned round, with its port 1 on the second of the ports.
+        with_reversed : bool, optional
+            For `one_path`: whether a two-port is recorded turned round too, as `raw_reversed` is.
+            By default it is.
+        name : str, optional
+            The name of the result. By default it is that of `s`, if that has one.
+        active : bool, default False
+            Whether the device may have gain. If not, the result is checked for passivity.
+        reciprocal : bool, default False
+            Whether to check the result for S21 = S12.
+        band : (float, float), optional
+            The frequencies in Hz to which the result is cut, both included. By default it has the
+            calibration's.
+
+        Returns
+        -------
+        SParameters
+            The device, with the uncertainty and the doubts that its measurement would have.
+
+        Examples
+        --------
+        >>> import rigorvna as rv
+        >>> vna = rv.SimulatedVNA([1e9, 2e9, 3e9])
+        >>> standards = [(x, vna.measure(x)) for x in (rv.Open(), rv.Short(), rv.Load())]
+        >>> instrument = rv.Instrument(connector={"reflection": 0.001})
+        >>> calibration = rv.osm(
+        ...     standards, instrument=instrument
+        ... )  # warns: exact_standard  # warns: effect_left_out
+        >>> calibration.predict(0)["S11"].u.real.round(4)  # the load's connection, and its own
+        array([0.0014, 0.0014, 0.0014])
+        """
+        own, both = self._bands(band)
+        sweep = frequencies_in_band(self.frequency, both)
+        device = prediction.parse_device(s, self._solution, sweep)
+        placed = Measurement(
+            device,
+            port=port,
+            ports=ports,
+            time=time,
+            cable_position=cable_position,
+            connection=connection,
+            turned=turned,
+        )
+        if len(device.frequency) < len(sweep):
+            own = checked_band(device.frequency[[0, -1]])
+        done = devices.correct_device(
+            self._solution,
+            [prediction.connect_device(self._solution, placed, with_reversed=with_reversed)],
+            device.name if name is None else name,
+            active=active,
+            reciprocal=reciprocal,
+            band=own,
+            predicted=True,
+        )
+        self._note_misfits(done.checks)
+        given = nearest_points(done.result.frequency, device.frequency)[1]
+        return done.result if given.all() else subset.select_points(done.result, given)
 
     def correct_waves(
         self,
@@ -233,6 +349,7 @@ class Calibration:
         cable_position: str | int | None = None,
         connection: str | int | None = None,
         name: str | None = None,
+        band: Sequence[float] | None = None,
     ) -> AbsoluteWaves:
         """Return the absolute waves at a device, from its raw waves.
 
@@ -261,6 +378,8 @@ class Calibration:
             default each has its own.
         name : str, optional
             The name of the result. By default it is that of the recording.
+        band : (float, float), optional
+            The frequencies in Hz to which the recording is cut, as for `correct`.
 
         Returns
         -------
@@ -269,8 +388,9 @@ class Calibration:
         """
         if self._solution.scale is None:
             raise CalibrationError("absolute waves need a power and a phase calibration too")
+        own, both = self._bands(band)
         measurement = _measurement_with(
-            raw,
+            subset.cut_repeats(raw, self._solution, own),
             port=port,
             ports=ports,
             time=time,
@@ -278,13 +398,33 @@ class Calibration:
             connection=connection,
         )
         name = measurement.raw.name if name is None else name
+        measurement = subset.cut_measurement(measurement, self._solution.band, own)
+        sweep, of_recording = self._solution.sweep, doubts_of(measurement.raw)
         with watching() as raised:
+            points = subset.points_in_sweep(measurement.raw, sweep, both) if both else None
+            if points is not None:
+                measurement = subset.fill_to_sweep(measurement, sweep)
             a, b = self._solution.relative_waves(measurement, name or "DUT")
         scale = self._solution.scale[:, None]
         waves = AbsoluteWaves(
             self.frequency, scale * a[:, :, 0], scale * b[:, :, 0], z0=self.z0, name=name
         )
-        return with_doubts(waves, [*self._solution.doubts, *doubts_of(measurement.raw), *raised])
+        waves = waves if points is None else subset.select_points(waves, points)
+        span = [(waves.frequency[0], waves.frequency[-1])]
+        doubts = [x for x in (*self._solution.doubts, *of_recording) if overlaps(x, span)]
+        return with_doubts(waves, [*doubts, *raised])
+
+    def _note_misfits(self, checks: Sequence[CheckResult]) -> None:
+        """Say where a device's checks have enlarged its uncertainty. A job lists the checks."""
+        for row in checks if self._solution.enlarge else ():
+            if row.verdict == "enlarged" and row.check != "wander":
+                warn("misfit_counted", row.message)
+
+    def _bands(self, band: Sequence[float] | None) -> tuple[Band | None, Band | None]:
+        """Check a device's band. Return it, and what it has in common with the calibration's."""
+        own = None if band is None else checked_band(band)
+        frequencies_in_band(self.frequency, own)
+        return own, common_band(self._solution.band, own)
 
     def __repr__(self) -> str:
         ports = ", ".join(map(str, self.ports))
@@ -300,6 +440,7 @@ class _Changes(TypedDict, total=False):
     doubts: tuple[Notice, ...]
     verification: tuple[str, ...]
     scale: Uncertain
+    band: Band | None
 
 
 def with_solution(calibration: Calibration, **changes: Unpack[_Changes]) -> Calibration:

@@ -1,13 +1,14 @@
 """A solved calibration at work: from a device's recording to its S-parameters or waves."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from rigorvna.calibration.error_model import ErrorModel
 from rigorvna.calibration.recordings.measured import at_usable
+from rigorvna.calibration.recordings.ports import Numbering
 from rigorvna.calibration.recordings.validation import (
     check_overlap,
     check_recording,
@@ -15,11 +16,13 @@ from rigorvna.calibration.recordings.validation import (
 )
 from rigorvna.checks.verdicts import CheckResult, make_check_result
 from rigorvna.errors import CalibrationError
+from rigorvna.instrument.figures import EFFECTS
 from rigorvna.instrument.measurement import Measurement, Reading
 from rigorvna.instrument.model import MeasurementModel
 from rigorvna.network.absolute import AbsoluteWaves
 from rigorvna.network.combination import NOT_MEASURED
 from rigorvna.network.origin import origin_of
+from rigorvna.network.sweep import Band
 from rigorvna.network.waves import PortTwoPort, Waves
 from rigorvna.notices import Notice
 from rigorvna.uncertain import Array, Numbers, Uncertain, quantity
@@ -51,6 +54,7 @@ class Method:
     needs_switch_terms: bool = False  # whether wrong ones change its results
     one_thru: bool = True  # whether it takes only one two-port standard for a pair of ports
     takes_reversed: bool = False  # whether a device may be recorded turned round too
+    takes_standards: bool = True  # if not, the analyser has corrected the recordings
     for_redundancy: str = "a fourth one-port standard"  # what to add, so that it checks itself
 
     def feels_crosstalk(self, ports: int) -> bool:
@@ -72,12 +76,15 @@ class Solution:
     findings: Findings
     z0: float
     raw_z0: complex
+    numbering: Numbering | None  # None if it was stored before the headers were read
     usable: Array  # which points of the raw sweep have error terms
     sweeps: dict[str, tuple[str, ...]]  # the standards' sweeps, and the set that each is in
     plane: Array | None = None  # S11 and S21 of the line from a connector to the reference plane
     scale: Uncertain | None = None  # the factor that makes waves absolute
+    band: Band | None = None  # to which every recording is cut
     checks: tuple[CheckResult, ...] = ()
     checked: bool = True  # not so if release 0.1 stored it
+    cutoff: float | None = None  # of the ports' medium, if the standards show it: 0 for TEM
     second_tier: bool = False  # whether the standards' recordings were corrected already
     switch_free: bool | None = None  # whether its thrus were raw waves; None in older archives
     doubts: tuple[Notice, ...] = ()
@@ -100,6 +107,15 @@ class Solution:
         used = self.errors.used_traces(self.errors.ports)
         return bool(used.sum() > used.trace())
 
+    def counted_effects(self) -> set[str]:
+        """Return the effects of the instrument that have a figure above 0."""
+        return set(filter(self.model.influences.figures.has, EFFECTS))
+
+    def effects_left_out(self, ports: Sequence[int], *, noise: bool) -> list[str]:
+        """Return the effects and figures that act on a device, and that nobody has stated."""
+        crosstalk = self.method.feels_crosstalk(len(ports))
+        return self.model.influences.figures.omissions(ports, noise=noise, crosstalk=crosstalk)
+
     def verdicts(self) -> list[CheckResult]:
         """Return the checks, with a word of advice if none of them could have failed."""
         redundant = [row for row in self.checks if row.score is not None and row.check != "wander"]
@@ -114,11 +130,19 @@ class Solution:
         )
         return [*self.checks, row] if self.checked else [row._replace(message=_NOT_STORED)]
 
+    def place_device(self, measurement: Measurement) -> tuple[tuple[int, ...] | None, Numbering]:
+        """Return the ports that a measurement or its file names, and how they are numbered."""
+        numbering, calibrated = self.numbering, self.errors.ports
+        if numbering is None:
+            numbering = Numbering.assume(measurement, calibrated)
+        forward_only = self.model.forward_only
+        return numbering.place_device(measurement, calibrated, forward_only=forward_only), numbering
+
     def reading_of(self, measurement: Measurement, name: str) -> Reading:
         """Check a device's measurement against the calibration, and settle its ports."""
         raw, sweep = measurement.raw, self.sweep
+        ports, numbering = self.place_device(measurement)
         check_recording(measurement, name, sweep, "the calibration", self.raw_z0)
-        ports = measurement.ports
         if ports is None:
             if raw.ports != len(self.errors.ports):
                 key = "port" if 1 in (raw.ports, len(self.errors.ports)) else "ports"
@@ -130,7 +154,9 @@ class Solution:
         self.errors.index(ports)
         if not self.model.forward_only:
             warn_of_exchanged_ports(measurement, self.errors.ports)
-        reading = Reading.of(measurement, ports, name, self.errors.ports)
+        if numbering.counted and measurement.ports:
+            measurement = replace(measurement, port=None, ports=ports)
+        reading = Reading.of(measurement, ports, name, self.errors.ports, numbering.held(raw))
         check_overlap(reading, self.sweeps)
         return reading
 

@@ -12,7 +12,7 @@ from rigorvna.calibration.error_model import ErrorModel, with_checkpoint
 from rigorvna.calibration.recordings import kit_mistakes, mix_ups, omissions, switch, verification
 from rigorvna.calibration.recordings.alike import screen_readings
 from rigorvna.calibration.recordings.measured import MeasuredStandards
-from rigorvna.calibration.recordings.parts import Courses, divide_sweep, make_part
+from rigorvna.calibration.recordings.parts import divide_sweep, make_part
 from rigorvna.calibration.recordings.source_match import refuse_active_ports
 from rigorvna.calibration.result import Calibration, solution_of, with_solution
 from rigorvna.calibration.solution import Findings, Method, Solution
@@ -20,10 +20,11 @@ from rigorvna.checks import recordings, repeatability
 from rigorvna.checks.residuals import Residual
 from rigorvna.checks.review import Excess, Mistake, judge_residuals
 from rigorvna.checks.verdicts import CheckResult, doubts_of_checks, worst_verdict
-from rigorvna.errors import CalibrationError
+from rigorvna.errors import CalibrationError, UndecidedSignError
 from rigorvna.instrument.misfit import Misfit, Probe
 from rigorvna.instrument.part import MisfitInPart
 from rigorvna.network.origin import origin_of
+from rigorvna.network.sweep import Band
 from rigorvna.notices import Notice, collecting, distinct, issue, silenced, watching
 from rigorvna.notices.record import only_doubts, overlaps, without_unverified
 from rigorvna.standards.models import inherited_doubts
@@ -95,8 +96,9 @@ def solve_and_check(
     def screen_and_solve(part: MeasuredStandards) -> MethodOutput:
         if prepare:
             prepare(part)
-        screen_readings(part, complete=method.complete, one_source=method.takes_reversed)
-        return solve(part)
+        with part.naming_odd_file():
+            screen_readings(part, complete=method.complete, one_source=method.takes_reversed)
+            return _solve_without_erratic_points(part, solve)
 
     if measured.is_banded:
         return Calibration(_solve_in_parts(measured, method, solve, screen_and_solve))
@@ -121,21 +123,22 @@ def _solve_in_parts(
     whole: MeasuredStandards, method: Method, solve: Solver, first_solve: Solver
 ) -> Solution:
     """Solve and check each part of the sweep with its own standards, and join the solutions."""
-    divided, courses = divide_sweep(whole, one_thru=method.one_thru), Courses()
+    divided = divide_sweep(whole, one_thru=method.one_thru)
     points = [own for own, _ in divided]
     # A first round refuses what cannot be solved, and gathers the course of each root.
+    whole.courses.gathering = True
     for own, used in divided:
-        part = make_part(whole, own, used, courses)
+        part = make_part(whole, own, used)
         with joining.naming_the_band(part), silenced():
             if not part.connections or (whole.two_ports and not part.two_ports):
                 missing = "a two-port standard" if part.connections else "standards"
                 raise CalibrationError(f"{method.name} needs {missing} at every frequency")
             first_solve(part)
         part.connections.clear()
-    courses.complete = True
+    whole.courses.gathering = False
     each, raised = [], []
     for own, used in divided:
-        part = make_part(whole, own, used, courses)
+        part = make_part(whole, own, used)
         with joining.naming_the_band(part), collecting() as notices:
             each.append(_solve_and_review(part, method, solve, first_solve))
         raised.append(notices)
@@ -146,19 +149,18 @@ def _solve_in_parts(
         for x, own in zip(each, points, strict=True)
     ]
     marks = np.repeat([used for _, used in divided], list(map(len, points)), axis=0).T
-    bands = joining.describe_bands(whole, marks)
+    bands, band = joining.describe_bands(whole, marks), _band_of_recordings(whole)
     whole.connections.clear()
     doubts_switch = any(x.doubts_switch for x in each)
     joined = joining.join_solutions(whole, parts, points, misfit, doubts_switch=doubts_switch)
-    return replace(joined, standard_bands=bands)
+    return replace(joined, band=band, standard_bands=bands)
 
 
 def _solve_and_review(
     measured: MeasuredStandards, method: Method, solve: Solver, first_solve: Solver
 ) -> _Checked:
     """Solve for the error terms, and check the recordings and the residuals."""
-    with watching() as raised:
-        solved = first_solve(measured)
+    solved = first_solve(measured)
     omissions.warn_of_omissions(measured)
     kit_mistakes.warn_of_sexes(measured)
     kit_mistakes.warn_of_unused_uncertainties(
@@ -169,7 +171,7 @@ def _solve_and_review(
     rows = [*_check_recordings(measured, solved.errors), *rows, *solved.checks]
     issue(*doubts_of_checks(rows, enlarge=measured.enlarge))
     doubts = _carried_doubts(measured, solved.errors)
-    unverified = verification.unverified_ports(measured, raised)
+    unverified = verification.unverified_ports(measured)
     doubts += [verification.unverified_doubt(unverified)] if unverified else []
     spare = len(unverified) < len(measured.ports)
     misfit = excess and _misfit_from_excess(measured, method, excess)
@@ -180,7 +182,8 @@ def _finish(checked: _Checked, method: Method, solve: Solver, misfit: Misfit | N
     """Return the solution, which is solved again if its checks have added any uncertainty."""
     measured, solved, doubts_switch = checked.measured, checked.solved, checked.doubts_switch
     second_tier = all(origin_of(c.reading.recording).corrected for c in measured.connections)
-    switch_free = measured.switch_free
+    band = _band_of_recordings(measured)
+    switch_free, cutoff = measured.switch_free, measured.cutoff(measured.ports)
     if misfit or doubts_switch:
         first = measured
         vary = switch.with_doubted_switch_terms if doubts_switch else MeasuredStandards.variant
@@ -197,10 +200,13 @@ def _finish(checked: _Checked, method: Method, solve: Solver, misfit: Misfit | N
         findings=solved.findings,
         z0=measured.z0,
         raw_z0=measured.raw_z0,
+        numbering=measured.numbering,
         usable=measured.usable,
         sweeps=measured.sweeps,
         plane=solved.plane,
+        band=band,
         checks=tuple(checked.rows),
+        cutoff=cutoff,
         second_tier=second_tier,
         switch_free=switch_free,
         doubts=distinct(checked.doubts),
@@ -243,6 +249,31 @@ def _review(
             again, better = _judge_output(measured, solve, solve(measured.variant()))
         rows, excess = (again, better) if better else (rows, excess)
     return rows, excess, False
+
+
+def _solve_without_erratic_points(measured: MeasuredStandards, solve: Solver) -> MethodOutput:
+    """Solve, leaving out any small part of the sweep where a root is too erratic for a sign."""
+    while True:
+        raised: list[Notice] = []
+        try:
+            with collecting() as raised:
+                return solve(measured)
+        except UndecidedSignError as refusal:
+            if not refusal.erratic:
+                raise
+            raised = [x for x in raised if x.code == "points_left_out"]  # the rest comes again
+            cause = "a solved standard is so erratic there that its sign cannot be told"
+            measured.drop_points(np.isin(measured.frequency, refusal.erratic), cause)
+        finally:
+            issue(*raised)
+
+
+def _band_of_recordings(measured: MeasuredStandards) -> Band | None:
+    """Return the band to which the standards' recordings were cut, if all of them were."""
+    bands = [origin_of(c.reading.recording).band for c in measured.connections]
+    if len(cut := [band for band in bands if band]) < len(bands):
+        return None
+    return min(low for low, _ in cut), max(high for _, high in cut)
 
 
 def _carried_doubts(measured: MeasuredStandards, errors: ErrorModel) -> list[Notice]:

@@ -18,7 +18,7 @@ from rigorvna.instrument.pooling import ENOUGH_SWEEPS, pooled_mean
 from rigorvna.instrument.wander import wander_of
 from rigorvna.network.absolute import AbsoluteWaves
 from rigorvna.network.doubts import add_doubts, carries_doubts, doubts_of, with_doubts
-from rigorvna.network.origin import origin_of, with_origin
+from rigorvna.network.origin import origin_of, ports_in_words, with_origin
 from rigorvna.network.sparameters import (
     NetworkLike,
     SParameters,
@@ -55,6 +55,9 @@ HEADER = "header"
 STRAY = 10  # times the usual distance
 NEVER_STRAY, ALWAYS_STRAY = 1e-3, 0.05  # of the size of the median sweep
 LEAST_ALWAYS_STRAY = 0.01  # as a raw ratio, since the median sweep of a load is small
+# In a trace that is used, a sweep is of another device if its distance exceeds all of these.
+FOREIGN, LEAST_FOREIGN, FOREIGN_NOISE = 0.1, 0.01, 5  # of the trace; as a raw ratio; of its noise
+LEAST_POINTS = 8  # fewer do not show what is noise
 
 
 def _numbers_of(raw: RawData) -> Uncertain:
@@ -82,10 +85,16 @@ def recorded_numbers(
     if not 1 < len(origin.sweeps) < ENOUGH_SWEEPS:
         return numbers
     stated = with_noise(numbers.value) if with_noise else None
-    sweep = raw.frequency if sweep is None else sweep
-    id = f"{digest(*origin.sweeps, sweep_id(sweep))} pooled {(len(sweep), *numbers.shape[1:])}"
-    part = f" {digest(raw.frequency)}" if len(raw.frequency) < len(sweep) else ""
-    pooled = pooled_mean(scatter, len(origin.sweeps), stated, raw.name, id, part)
+    frequency, own = raw.frequency, scatter
+    if origin.held:  # copied points would pass for noise that neighbours share
+        held = np.array(origin.held)
+        frequency, own = frequency[held], scatter[held]
+        stated = None if stated is None else stated[held]
+    sweep = frequency if sweep is None else sweep
+    id = f"{digest(*origin.sweeps, sweep_id(sweep))} pooled {(len(sweep), *own.shape[1:])}"
+    part = f" {digest(frequency)}" if len(frequency) < len(sweep) else ""
+    pooled = pooled_mean(own, len(origin.sweeps), stated, raw.name, id, part)
+    pooled = pooled[nearest_points(raw.frequency, frequency)[0]] if origin.held else pooled
     return pooled if node_of(numbers) is node_of(scatter) else pooled + (numbers - scatter)
 
 
@@ -102,6 +111,9 @@ def sweep_ids(raw: Any) -> tuple[str, ...]:
 def series_of(sweeps: Sequence[Any]) -> list[Any]:
     """Return sweeps as a list, and refuse them unless they share kind, ports and frequencies."""
     series = [_as_raw_data(sweep) for sweep in sweeps]
+    if not series:
+        return series
+    named = _first_named(series)
     for number, sweep in enumerate(series[1:], 2):
         name, first = sweep.name or f"sweep {number}", series[0].name or "sweep 1"
         check_same_sweep(sweep.frequency, name, series[0].frequency, first)
@@ -109,10 +121,29 @@ def series_of(sweeps: Sequence[Any]) -> list[Any]:
             raise RigorError(f"{name} and {first} are not both ratios, or both waves")
         if sweep.ports != series[0].ports:
             raise RigorError(f"{name} has {sweep.ports} port(s), and {first} has {series[0].ports}")
+        check_same_ports(sweep, name, named, named.name or first)
         if getattr(sweep, "labels", ()) != getattr(series[0], "labels", ()):
             raise RigorError(f"{name} and {first} label their ports differently")
         check_same_impedance(sweep.z0, name, series[0].z0, first)
     return series
+
+
+def _named_content(raw: RawData) -> str:
+    """Say in words which trace or ports a recording's file names, or return ""."""
+    origin = origin_of(raw)
+    return origin.trace or (ports_in_words(sorted(origin.ports)) if origin.ports else "")
+
+
+def _first_named(series: Sequence[RawData]) -> RawData:
+    """Return the first sweep whose file names a trace or ports, or else the first of all."""
+    return next(filter(_named_content, series), series[0])
+
+
+def check_same_ports(raw: RawData, name: str, expected: RawData, other: str) -> None:
+    """Refuse two recordings of one connection whose files name different traces or ports."""
+    own, others = _named_content(raw), _named_content(expected)
+    if own and others and own != others:
+        raise RigorError(f"{name}: its header names {own}, but that of {other} names {others}")
 
 
 def check_same_impedance(
@@ -147,12 +178,16 @@ def mean_of_sweeps(sweeps: Sequence[Any], name: str = "") -> Any:
                 f"{sweep.name or 'a sweep'} has the very same numbers as "
                 f"{first.name or 'another'}, so the two count as one sweep",
             )
+    named = origin_of(_first_named(series))
+    origin = origin_of(series[0])._replace(ports=named.ports, trace=named.trace)
+    origin = origin._replace(uncorrected=max(origin_of(sweep).uncorrected for sweep in series))
     if len(distinct) == 1:
-        return add_doubts(series[0], doubts_of(series))
+        return with_origin(add_doubts(series[0], doubts_of(series)), origin)
     ids = sorted(distinct)  # so that the order in which they were listed does not matter
     name = name or commonprefix([sweep.name for sweep in series]) + "*"
     values = np.stack([_numbers_of(distinct[key]).value for key in ids])
-    _warn_of_a_stray(values, [distinct[key].name for key in ids])
+    names = [distinct[key].name for key in ids]
+    _warn_of_a_stray(values, names)
     mean = type_a(values, label=f"noise / {name} / repeats", group="noise", id=digest(*ids))
     # The wander is found in the order in which the sweeps are given.
     wander = wander_of(values[[ids.index(key) for key in distinct]], name, digest(*ids))
@@ -167,7 +202,12 @@ def mean_of_sweeps(sweeps: Sequence[Any], name: str = "") -> Any:
         result = copy_sparameters_with(first, s=mean, name=name)
     return with_origin(
         add_doubts(result, doubts_of(series)),
-        origin_of(first)._replace(sweeps=tuple(ids), wander=wander.score, recorded=time),
+        origin._replace(
+            sweeps=tuple(ids),
+            wander=wander.score,
+            recorded=time,
+            foreign=() if isinstance(first, AbsoluteWaves) else _find_foreign(values, names),
+        ),
     )
 
 
@@ -216,6 +256,32 @@ def _warn_of_a_stray(values: Array, names: list[str]) -> None:
             f"{names[worst] or 'a sweep'} lies far from the other sweep(s) with which it is "
             "averaged: is it of the same device and connection?",
         )
+
+
+def _find_foreign(values: Array, names: list[str]) -> tuple[tuple[int, int, str], ...]:
+    """Return each trace in which a sweep is too far off to be of the same device, with its name."""
+    if values.shape[1] < LEAST_POINTS:
+        return ()
+    sample = values[:, :: -(-values.shape[1] // 256)]
+    middle = sample.mean(axis=0)  # a median would jump between several devices, and so look noisy
+    apart = abs(sample - middle)
+    distance, size = np.sqrt(np.mean(apart**2, axis=1)), np.sqrt(np.mean(abs(middle) ** 2, axis=0))
+    # The size of a true difference is smooth, however fast it turns behind a cable.
+    noise = np.median(abs(np.diff(apart, 2, axis=1)), axis=1)
+    limit = np.maximum(np.maximum(FOREIGN * size, LEAST_FOREIGN), FOREIGN_NOISE * noise)
+    far = np.where(distance > limit, distance, 0)
+    return tuple((int(i), int(j), names[far[:, i, j].argmax()]) for i, j in np.argwhere(far.any(0)))
+
+
+def _refuse_foreign(raw: RawData, index: Sequence[int], name: str) -> None:
+    """Refuse a mean of different devices, unless they differ only on ports that are not used."""
+    for row, column, sweep in origin_of(raw).foreign:
+        if row in index and column in index:
+            raise RigorError(
+                f"{raw.name or name}: these are no sweeps of one connection, since "
+                f"{sweep or 'one of them'} differs from the rest by far more than noise in "
+                f"S{row + 1}{column + 1}; list each device and each connection on its own"
+            )
 
 
 def time_in_seconds(time: Any) -> float:
@@ -281,7 +347,8 @@ class Measurement:
     ports : sequence of int, optional
         The analyser's ports on which the device was. They pick those ports out of a recording that
         has more; otherwise the recording's first port is `ports[0]`, and so on. By default a
-        standard is on ports 1 to n, and a device on all calibrated ports.
+        standard is on ports 1 to n, and a device on all calibrated ports. If the recording's file
+        names the analyser's ports, those are the default, and others are refused.
     time : datetime, str or float, optional
         When it was recorded, which sets the drift: a date with a time of day (UTC unless it has a
         zone), ISO text such as "2026-03-01T09:30:00", seconds on your own clock, or "header" to
@@ -381,15 +448,21 @@ class Reading:
         ports: Sequence[int],
         name: str,
         calibrated: tuple[int, ...] = (),
+        held: tuple[int, ...] = (),
     ) -> Reading:
-        """Settle which of the recording's ports are the analyser's `ports`."""
+        """Settle which of the recording's ports are the analyser's `ports`.
+
+        `held` has the port of each of its rows, if its file names them.
+        """
         raw, ports = measurement.raw, tuple(ports)
         recorded = tuple(measurement.ports or ports)
         labels = getattr(raw, "labels", ())
         labels = (
             () if labels == _as_labels(range(1, raw.ports + 1)) else labels
         )  # that says nothing
-        if raw.ports != len(recorded):
+        if held:
+            recorded, labels = held, ()
+        elif raw.ports != len(recorded):
             recorded = _ports_held(raw, labels, ports, calibrated, raw.name or name)
         if not set(ports) <= set(recorded):
             wanted = " and ".join(map(str, ports))
@@ -402,6 +475,7 @@ class Reading:
             )
         if measurement.turned and len(ports) != 2 and measurement.through is None:
             raise RigorError(f"{raw.name or name}: only a two-port can be turned round")
+        _refuse_foreign(raw, [recorded.index(port) for port in ports], name)
         ports = ports[::-1] if measurement.turned else ports
         states = measurement.cable_position, measurement.connection
         return cls(raw, recorded, ports, name, measurement.time, *states)

@@ -27,6 +27,7 @@ def model_in_part(model: MeasurementModel, points: Array) -> MeasurementModel:
         whole.scope,
         whole.start,
         whole.flush,
+        whole.end,
         whole=whole,
         points=points,
     )

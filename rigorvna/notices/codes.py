@@ -15,6 +15,7 @@ class Code(NamedTuple):
 
 
 UNVERIFIED = "unverified"
+FIGURE_LEFT_OUT = "figure_left_out"
 
 DOUBTS = {
     # Checks and verification
@@ -49,15 +50,20 @@ DOUBTS = {
         "An effect of the instrument is not counted in the uncertainty.",
         "State its figures in the instrument file. State 0 if it is negligible.",
     ),
+    FIGURE_LEFT_OUT: Code(
+        "The method residual has no figure for an error, and does not count it.",
+        "State the figure in [residual], or its effect in the instrument file. State 0 if it is "
+        "negligible.",
+    ),
     "exact_standard": Code(
         "A standard is taken as exact, wholly or in one direction.",
         "State that uncertainty in the kit, such as u_magnitude for an open or a short, and "
         "return_loss_db for a load. State 0 if it is negligible.",
     ),
     "figures_too_small": Code(
-        "The series from which the instrument's figures come may not show all of the effect.",
-        "Record the series again as the message says. If you stand by the figures, remove their "
-        "key doubts from the instrument file.",
+        "The recordings from which figures of the analyser come may not show all of the effect.",
+        "Find the figures again as the message says. If you stand by them, remove their key "
+        "doubts from the instrument file, or doubtful from the [residual] table.",
     ),
     "roundness_unknown": Code(
         "A sliding load was recorded in three positions, so its roundness is not counted.",
@@ -67,6 +73,10 @@ DOUBTS = {
     "drift_vanishes": Code(
         "The times of the recordings cannot be true, so drift is not counted.",
         'Give the true times, or time = "header".',
+    ),
+    "exact_fixture": Code(
+        "A fixture that is de-embedded is taken as exact.",
+        "Give it in a format that keeps its uncertainty, such as .sdatcv or an archive's result.",
     ),
     "correlation_lost": Code(
         "Errors that belong together are counted as independent.",
@@ -86,8 +96,12 @@ DOUBTS = {
     ),
     # The calibration
     "sign_uncertain": Code(
-        "The sign of a transmission or a reflection may be wrong.",
-        "Give a closer estimate of that standard, or record more points.",
+        "An earlier version was not sure of the sign of a transmission or a reflection.",
+        "Calibrate again from the recordings. The sign is then decided, or refused.",
+    ),
+    "active_match": Code(
+        "At a few frequencies, the standards give a source match that no analyser has.",
+        "Check that each recording is of its own port and standard, and verify the calibration.",
     ),
     "line_lengths": Code(
         "The lines do not behave as their lengths and permittivity say.",
@@ -99,7 +113,7 @@ DOUBTS = {
     ),
     "ill_conditioned": Code(
         "The standards determine the error terms poorly in a band.",
-        "Add a standard that suits that band, or state and judge other frequencies only.",
+        "Add a standard that suits that band, or leave it out with band in [calibration].",
     ),
     "no_switch_terms": Code(
         "The raw data are taken to be free of the analyser's switch.",
@@ -107,7 +121,7 @@ DOUBTS = {
     ),
     "standard_model": Code(
         "A standard is used where its model may not hold.",
-        "Correct its definition, or keep to the band for which it is made.",
+        "Correct its definition, or keep to its frequencies with band in [calibration].",
     ),
     "connector_sex": Code(
         "The standards that are named cannot all fit their ports.",
@@ -133,7 +147,7 @@ DOUBTS = {
     ),
     "file_cut_off": Code(
         "A file may be cut off.",
-        "Save or copy the file again.",
+        "Save or copy the file again. If a shorter file is meant, give the DUT a band.",
     ),
     "file_ambiguous": Code(
         "A file can be read in more than one way.",
@@ -188,7 +202,7 @@ DOUBTS = {
     ),
     "band_partly_measured": Code(
         "A part of a specified band has no result.",
-        "Measure the whole band, or specify the band that was measured.",
+        "Measure the whole band, or give the specification or the DUT the band that was measured.",
     ),
     "encoding_guessed": Code(
         "The encoding of a file is guessed, so a name may be misspelt.",
@@ -227,6 +241,11 @@ NOTES = {
     "same_sweep": Code(
         "Two files hold the same sweep, which counts once.",
         "Remove the copy.",
+    ),
+    "recording_of_standard": Code(
+        "A DUT's recording is a standard's own, so the two share their noise and their connection.",
+        "Connect the standard again, if you want to verify with it. To plan a measurement, use "
+        "calibration.predict.",
     ),
     "equal_weights": Code(
         "Data without an uncertainty are weighted equally.",
@@ -269,8 +288,12 @@ NOTES = {
         "Read the message beside the comparison's table.",
     ),
     "residual_budget": Code(
-        "The residual budget or the ripple method rests on an assumption.",
+        "The residual budget rests on an assumption.",
         "State the figure that the message names. The rigorous result does not depend on it.",
+    ),
+    "stated_twice": Code(
+        "The instrument and [residual] state the same effect, and only the instrument's counts.",
+        "Remove one of the two. Give any part that the instrument lacks as a row of your own.",
     ),
     "no_verdict": Code(
         "A DUT gets no verdict or no certificate.",

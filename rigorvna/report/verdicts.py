@@ -103,15 +103,22 @@ def residual_blocks(
     header, rows, _ = table_of(side)
     note = (
         "The residual budget is too small where it is below the rigorous uncertainty, and too "
-        f"large where it is over {TOO_LARGE:g} times that. The usual cause is in brackets."
+        f"large where it is over {TOO_LARGE:g} times that. The usual cause is in brackets. "
+        "That table is superseded, and has no phase: its figure for one is arcsin(U / |S|). The "
+        "complex residual model takes the same figures as complex errors."
     )
-    caption = f"Expanded uncertainty of the magnitude (k = 2), over {span_text(side.frequency)}"
+    if side.left_out:
+        note += f" It has no figure for {', '.join(side.left_out)}, and counts nothing for them."
+    caption = f"Expanded uncertainties (k = 2), over {span_text(side.frequency)}"
     yield Table(header, rows, caption, note, "ll")
     for name in plotted:
         (ax,) = panels(1.9, top=0.1, right=2.85)
         unit = " / dB" if side.budgets[name].unit == "dB" else ""
         side.plot(name, ax=ax).set(title="", ylabel=f"U of |{name}|{unit} (k = 2)")
-        yield picture(ax, f"Both expanded uncertainties of |{name}|.{_singular_points_note(run)}")
+        yield picture(ax, f"The expanded uncertainties of |{name}|.{_singular_points_note(run)}")
+        (ax,) = panels(1.9, top=0.1, right=2.85)
+        side.plot(name, quantity="phase_deg", ax=ax).set(title="", ylabel="U of phase / ° (k = 2)")
+        yield picture(ax, f"The expanded uncertainties of the phase of {name}.")
     yield Table(*table_of(side.budgets[plotted[0]]), "A row in brackets is a step to a later one.")
 
 
@@ -154,7 +161,7 @@ def monte_carlo_blocks(
     )
 
 
-def _checks_table(rows: Sequence[CheckResult], relative: Callable[[str], str]) -> Table:
+def checks_table(rows: Sequence[CheckResult], relative: Callable[[str], str]) -> Table:
     """Return the table of checks, the worst first."""
     rows = sorted(rows, key=lambda row: WORST_FIRST.index(row.verdict))
     cells = [
@@ -183,7 +190,7 @@ def run_blocks(run: Execution, relative: Callable[[str], str]) -> Iterator[Block
         for row in o.checks
         if run.settings.in_detail or row.verdict != "passed"
     ]
-    yield _checks_table(run.calibration_checks + own, relative)
+    yield checks_table(run.calibration_checks + own, relative)
 
 
 def device_blocks(run: Execution, outcome: Outcome) -> Iterator[Block]:

@@ -18,7 +18,8 @@ from rigorvna.network.sweep import common_points, span_text
 from rigorvna.notices import warn
 from rigorvna.residual.budget import OTHER
 from rigorvna.uncertain import Array, Numbers, as_uncertain, value_of
-from rigorvna.uncertain.internal import covariance_of
+from rigorvna.uncertain.internal import stated_covariance
+from rigorvna.uncertain.linear.groupings import MISFIT
 
 TERMS = (
     "directivity",
@@ -28,13 +29,17 @@ TERMS = (
     "tracking",
     "cross-talk",
     "correlation",
+    MISFIT,
     OTHER,
 )
 MOST_NUMBERS = 1e8  # in the covariance of the error terms; our choice, which is 800 MB
 
 
 class _TermErrors(NamedTuple):
-    """The estimates of match, and the covariance of all errors, each relative to its tracking."""
+    """The estimates of match, and the covariance of all errors, each relative to its tracking.
+
+    The misfit is left out, since it is a cause of its own.
+    """
 
     match: Array
     covariance: Array
@@ -62,7 +67,7 @@ def _term_errors(terms: ErrorModel, ports: tuple[int, ...]) -> _TermErrors:
         each.append([leakage / scale, match, tracking / scale] if known[i, j] else none)
     packed = as_uncertain(np.stack([three[kind] for kind in range(3) for three in each], 1))
     return _TermErrors(
-        packed.value.reshape(-1, 3, count, count)[:, 1], covariance_of(packed), known
+        packed.value.reshape(-1, 3, count, count)[:, 1], stated_covariance(packed), known
     )
 
 
@@ -90,14 +95,18 @@ def _weights_by_term(s: Array, match: Array, i: int, j: int) -> dict[str, Array]
         e11, one = match[:, j, j], np.ones(len(s))
         of_match[:, :, j, j] = np.stack([e11**2, one, -e11], 1)
         tracking[:, :, j, j] = np.stack([-2 * e11, 0 * one, one], 1)
-        parts = {"directivity": leakage, "source match": of_match * value**2}
+        parts = {
+            "directivity": leakage,
+            "source match": of_match * value**2,
+            "tracking": tracking * value,
+        }
     else:
         rows, columns = np.ix_([j, i], [j, i])
-        thru = np.broadcast_to(1 - np.eye(2), (len(s), 2, 2))
-        tracking[:, :, rows, columns] = _error_weights(thru, match[:, rows, columns], 1, 0)
-        tracking -= leakage
-        parts = {"cross-talk": leakage}
-    parts["tracking"] = tracking * value
+        # Tracking is all that the path would have as a matched pad. After SOLT it depends on the
+        # pad's loss, and vanishes for the thru of the calibration.
+        pad = s[:, rows, columns] * (1 - np.eye(2))
+        tracking[:, :, rows, columns] = _error_weights(pad, match[:, rows, columns], 1, 0)
+        parts = {"cross-talk": leakage, "tracking": tracking - leakage}
     return parts | {"load match" if i == j else "mismatch": whole - sum(parts.values())}
 
 

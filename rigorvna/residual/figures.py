@@ -9,6 +9,7 @@ from typing import TypeAlias
 
 from rigorvna import late_imports
 from rigorvna.errors import FigureError, nearest
+from rigorvna.network.correlation import checked_correlation
 from rigorvna.network.sparameters import SParametersLike
 from rigorvna.network.sweep import Banded
 from rigorvna.residual.budget import ResidualBudget
@@ -18,6 +19,7 @@ from rigorvna.residual.stated import (
     StatedFigures,
     parse_doubtful_bands,
     parse_user_row,
+    replaces_terms,
     validate_residual_figure,
 )
 from rigorvna.uncertain import Array
@@ -48,6 +50,9 @@ class ResidualFigures:
         2.
     doubtful
         Bands in which a budget warns, each as `[low, high, "reason"]` in Hz; by default none.
+    correlated
+        For `residual_calibration`: true for one error at all frequencies, false for independent
+        ones, or a width such as "2 GHz". By default it is not stated.
     **figures
         Each is a number, a list of bands such as `[[8e9, 0.01], [18e9, 0.015]]` with their upper
         edges in Hz, or a mapping from a port to either. The keys are under Notes.
@@ -63,6 +68,12 @@ class ResidualFigures:
     These are in dB: `crosstalk_db` (an attenuation, such as 90), `linearity_db`, `noise_db`,
     `system_repeatability_db`, `cable_flexure_db`, `ambient_db` and `connector_repeatability_db`.
     `linearity_db_per_db` is in dB for each dB of level.
+
+    The table of 2007 has no row for the following, which only the complex model uses.
+    `transmission_tracking` is linear. These are in degrees: `tracking_phase_deg`,
+    `transmission_tracking_phase_deg`, `cable_flexure_phase_deg`, `ambient_phase_deg`,
+    `linearity_phase_deg` and, for each dB of level, `linearity_phase_deg_per_db`. A figure of
+    transmission that is given by port is that of the receiving port.
 
     References
     ----------
@@ -89,6 +100,7 @@ class ResidualFigures:
         method: str = "cg-12",
         rows: ExtraRows = (),
         doubtful: DoubtfulBands = (),
+        correlated: bool | float | str | None = None,
         **figures: ResidualFigure,
     ) -> None:
         if method not in METHODS:
@@ -97,7 +109,11 @@ class ResidualFigures:
             raise FigureError("rows", "expected a list of mappings, each with a name and estimate")
         checked = {key: validate_residual_figure(key, figure) for key, figure in figures.items()}
         self._stated = StatedFigures(
-            method, checked, tuple(map(parse_user_row, rows)), parse_doubtful_bands(doubtful)
+            method,
+            checked,
+            tuple(map(parse_user_row, rows)),
+            parse_doubtful_bands(doubtful),
+            checked_correlation(correlated),
         )
 
     @staticmethod
@@ -161,6 +177,18 @@ class ResidualFigures:
         stated = "".join(f", {key}={figure!r}" for key, figure in self._stated.figures.items())
         rows = f", and {len(self._stated.rows)} more row(s)" if self._stated.rows else ""
         return f"ResidualFigures(method={self._stated.method!r}{stated}{rows})"
+
+
+def extend_figures(
+    found: Mapping[str, ResidualFigure],
+    doubtful: DoubtfulBands,
+    more: Mapping[str, ResidualFigure | ExtraRows | DoubtfulBands | str],
+) -> ResidualFigures:
+    """Put a user's further arguments over the figures that were found, whose doubts stay."""
+    own = parse_doubtful_bands(more.get("doubtful", ()))
+    kept = () if replaces_terms(more, found) else doubtful
+    # The class validates each argument, whatever its type.
+    return ResidualFigures(**{**found, **more, "doubtful": [*kept, *own]})  # type: ignore[arg-type]
 
 
 def stated_of(figures: ResidualFigures) -> StatedFigures:

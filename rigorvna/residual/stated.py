@@ -1,13 +1,14 @@
 """The figures of a residual-error budget: cg-12's "Estimate" column."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from rigorvna.errors import FigureError, nearest
+from rigorvna.network.correlation import Correlated
 from rigorvna.network.sweep import Banded, checked_figure, figure_at_frequencies
 from rigorvna.uncertain import Array
 from rigorvna.uncertain.record.sources import DIVISORS as LIMIT_DIVISORS
@@ -21,6 +22,8 @@ RANDOM = ("system_repeatability", "cable_flexure", "ambient", "connector_repeata
 
 _LINEAR = (0.5, "; it is linear, not in dB or per cent (-40 dB is 0.01)")
 _DECIBELS = (10.0, "; it is a deviation in dB")
+_DEGREES = (45.0, "; it is a deviation in degrees")
+_WITH_PHASE = ("tracking", "transmission_tracking", "linearity", "cable_flexure", "ambient")
 # Each figure's largest credible value (our assumption), and what a larger or a negative one is
 # likely to mean.
 FIGURES: dict[str, tuple[float, str]] = {
@@ -29,8 +32,26 @@ FIGURES: dict[str, tuple[float, str]] = {
     "linearity_db_per_db": (0.1, "; it is in dB for each dB of level, such as 0.002"),
     **dict.fromkeys(("linearity_db", "noise_db", *(f"{key}_db" for key in RANDOM)), _DECIBELS),
     "crosstalk_db": (300.0, "; it is an attenuation, such as 90"),
+    # The table of 2007 has no row for these, and only the complex model uses them.
+    "transmission_tracking": _LINEAR,
+    **dict.fromkeys((f"{key}_phase_deg" for key in _WITH_PHASE), _DEGREES),
+    "linearity_phase_deg_per_db": (1.0, "; it is in degrees for each dB of level, such as 0.01"),
 }
+# The figures of the error terms, which the ripple method or a calibration can give.
+TERM_KEYS = (
+    "directivity",
+    "source_match",
+    "load_match",
+    "tracking",
+    "tracking_phase_deg",
+    "transmission_tracking",
+    "transmission_tracking_phase_deg",
+    "crosstalk_db",
+)
 LEAST_ISOLATION_DB = 10  # we assume that less is a mistake
+
+PortFigure: TypeAlias = Banded | dict[int, Banded]
+StoredRows: TypeAlias = list[dict[str, str | PortFigure]]
 
 
 class UserRow(NamedTuple):
@@ -60,9 +81,26 @@ class StatedFigures:
     figures: dict[str, Banded | dict[int, Banded]]
     rows: tuple[UserRow, ...]
     doubts: tuple[DoubtfulBand, ...]
+    correlated: Correlated = None  # between frequencies, for the complex model
 
     def __contains__(self, key: str) -> bool:
         return key in self.figures
+
+
+def stated_as_data(stated: StatedFigures) -> dict[str, PortFigure | str | Correlated | StoredRows]:
+    """Return the figures as plain arguments of `ResidualFigures`, without the doubtful bands."""
+    rows: StoredRows = [
+        {
+            "name": row.name,
+            "estimate_db" if row.transmission else "estimate": row.estimate,
+            "distribution": row.distribution,
+            "power": row.power,
+            **({"k": row.divisor} if row.distribution == "normal" else {}),
+        }
+        for row in stated.rows
+    ]
+    figures = dict(sorted(stated.figures.items()))
+    return {"method": stated.method, "rows": rows, "correlated": stated.correlated, **figures}
 
 
 def figure_on_sweep(figure: Any, key: str, frequency: Array, port: int | None) -> Array:
@@ -134,6 +172,12 @@ def parse_user_row(row: Mapping[str, Any]) -> UserRow:
 
 def _is_number_between(x: Any, low: float, high: float) -> bool:
     return isinstance(x, Real) and not isinstance(x, bool) and low <= float(x) <= high
+
+
+def replaces_terms(keys: Collection[str], earlier: Collection[str]) -> bool:
+    """Say whether the keys replace every error term among the earlier ones, and so its doubts."""
+    terms = [key for key in TERM_KEYS if key in earlier]
+    return bool(terms) and all(key in keys for key in terms)
 
 
 def parse_doubtful_bands(bands: Any) -> tuple[DoubtfulBand, ...]:

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rigorvna.network.sweep import find_gaps, frequency_tolerance, hertz, span_text
+from rigorvna.network.sweep import find_gaps, frequency_tolerance, hertz, points_in_band, span_text
 from rigorvna.tables.quantities import Estimates
+from rigorvna.tables.scope import OUTSIDE
 from rigorvna.uncertain import Array
 
 RULES = ("simple", "guard-band", "non-binary")
@@ -30,8 +31,7 @@ class Specification(NamedTuple):
         """Mark the frequencies that lie in the band."""
         if self.band is None:
             return np.ones(len(frequency), bool)
-        slack = frequency_tolerance(frequency)
-        return (frequency >= self.band[0] - slack) & (frequency <= self.band[1] + slack)
+        return points_in_band(frequency, self.band)
 
     def limits(self, value: Array) -> tuple[Array, Array]:
         """Return the lower and the upper limit for each value.
@@ -120,6 +120,7 @@ class Finding(NamedTuple):
     margin: float  # the least of all points
     margin_frequency: float
     partly_judged: bool = False  # whether a part of the band was not measured
+    outside_scope: int = 0  # how many of the judged points are
 
     @property
     def verdict(self) -> str:
@@ -158,6 +159,7 @@ def judge_specification(
         x.at(np.array([worst])),
         float(margin[least]),
         float(frequency[least]),
+        outside_scope=int(np.count_nonzero(x.scope == OUTSIDE)),
     )
 
 

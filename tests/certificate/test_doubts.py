@@ -68,6 +68,15 @@ def as_solr(lab, estimate=""):
     return lab.change('"solt"', '"solr"\nswitch_terms = "switch.s2p"')
 
 
+def as_residual(extra=""):
+    def cause(lab):
+        figures = f"directivity = 0.01\nsource_match = 0.01\nload_match = 0.01\n{extra}"
+        rest = lab.text[lab.text.index("[certificate]") :]
+        lab.text = f'[calibration]\nmethod = "residual"\n[residual]\n{figures}\n{rest}'
+
+    return cause
+
+
 def a_short_series_of_drift(lab):
     vna = rv.SimulatedVNA(F, 1, instrument=rv.Instrument(noise={"floor": 1e-4}), seed=1)
     rv.characterise_drift(vna.sweeps(-1, [1], 12), times=range(0, 720, 60)).write(
@@ -101,6 +110,11 @@ def not_reciprocal(lab):
     lab.record("pad", [[0.05, 0.5], [0.502, 0.05]])
 
 
+def an_exact_fixture(lab):
+    rv.SParameters(F, np.tile([[0, 1], [1, 0]], (16, 1, 1))).write(lab.folder / "fixture.s2p")
+    lab.change('pad.s2p"', 'pad.s2p"\ndeembed = ["fixture.s2p", ""]')
+
+
 def a_broken_verification(lab):
     lab.verify(extra="port = 1")
     (lab.folder / "check.s1p").write_text("")
@@ -113,7 +127,8 @@ def some_sweeps_in_common(lab):
 
 
 def a_stray_sweep(lab):
-    lab.record("pad_2", [[0.05, 0.9], [0.9, 0.05]])
+    lab.record("pad", [[0.05, 0.5], [0.5, 0.05]])
+    lab.record("pad_2", [[0.05, 0.58], [0.58, 0.05]])
     lab.change('"pad.s2p"', '"pad*.s2p"')
 
 
@@ -175,7 +190,13 @@ def an_issued_number(lab):
     lab.change("Example customer", "Another customer")
 
 
+def a_short_that_reads_wrongly_at_one_point(lab):
+    reflection = np.where(lab.vna.frequency == lab.vna.frequency[-1], 0.5, -1)
+    lab.record("short", reflection[:, None, None] * np.eye(2))
+
+
 CAUSES = {
+    "active_match": a_short_that_reads_wrongly_at_one_point,
     "check_failed": lambda lab: lab.record("short", -0.7 * np.exp(0.5j) * np.eye(2)),
     "excess_not_counted": not_reciprocal,
     "unverified": edit(None, "accept.unverified", "# "),
@@ -185,6 +206,7 @@ CAUSES = {
         '[[standard]]\nname = "load"\nraw = "load.s2p"', ""
     ),
     "effect_left_out": edit("vna.toml", "[crosstalk]\ntransmission = 0", ""),
+    "figure_left_out": as_residual(),
     "exact_standard": edit("kit.toml", "u_magnitude = 0.001", ""),
     "figures_too_small": a_short_series_of_drift,
     "roundness_unknown": a_slide_in_three_positions,
@@ -193,7 +215,6 @@ CAUSES = {
     "correlation_unstated": defined_by(a_plain_mean_over_the_band),
     "uncertainty_unused": as_trl(reflect='type = "short"\nphase_deviation_deg = 1'),
     "coverage_factor": a_load_of_unknown_coverage,
-    "sign_uncertain": as_solr,
     "line_lengths": lambda lab: as_trl()(lab, stated=0.018),
     "line_impedance": as_trl(line=""),
     "ill_conditioned": lambda lab: as_trl()(lab, length=0.01, stated=0.01),
@@ -208,6 +229,7 @@ CAUSES = {
     "port_order": edit(None, '"pad.s2p"', '"pad.s2p"\nports = [2, 1]'),
     "second_tier": corrected_standards,
     "stray_sweep": a_stray_sweep,
+    "exact_fixture": an_exact_fixture,
     "file_cut_off": with_file("pad.s2p", lambda text: "".join(text.splitlines(True)[:-1])),
     "file_ambiguous": with_file("pad.s2p", lambda text: text.replace("R 50", "R 50\n# Hz S MA")),
     "not_measured": a_file_without_the_reverse_traces,
@@ -224,7 +246,8 @@ CAUSES = {
     "font_missing": edit(None, "Example customer", "Customer \U0010fffd"),
     "number_in_use": an_issued_number,
 }
-OF_STORED_DATA = {"history_unknown", "earlier_warning"}  # see the tests of earlier archives
+# See the tests of earlier archives.
+OF_STORED_DATA = {"history_unknown", "earlier_warning", "sign_uncertain"}
 
 
 def test_every_doubt_has_a_cause_here():
@@ -377,15 +400,6 @@ def test_a_doubt_about_a_band_concerns_only_what_states_or_judges_it(two_port_la
     assert lab.change('"2 GHz", "3', '"1 GHz", "3').open_doubts() == {"ill_conditioned"}
 
 
-def test_a_doubt_about_a_transmission_concerns_no_reflection(two_port_lab):
-    lab = as_solr(two_port_lab.add("dut", "pad", PAD).add("dut", "load", 0.1, "port = 1"))
-    done = lab.run("dcc")
-    assert [x.summary["open_doubts"] for x in done.outcomes] == [["sign_uncertain"], []]
-    pad = done.result("pad")
-    assert pad["S21"].doubts and not pad["S11"].doubts and not done.result("load").doubts
-    assert not lab.change("k = 2", 'k = 2\nquantities = { S11 = ["magnitude"] }').open_doubts()
-
-
 def test_a_file_that_ends_early_does_not_turn_a_failure_into_a_pass(lab):
     lab.add("dut", "a", np.linspace(0.05, 0.2, 16))
     assert lab.run("dcc").outcomes[0].summary["verdict"] == "fail"
@@ -433,6 +447,15 @@ def test_an_unverified_tier_is_made_good_by_a_verification_of_the_next(lab, prim
     assert not lab.verify().open_doubts()
 
 
+def test_doubtful_residual_figures_leave_a_rigorous_certificate_clean(lab):
+    lab.add(
+        "dut", "w", 0.3
+    ).text += (
+        '[residual]\ndirectivity = 0.01\nsource_match = 0.01\ndoubtful = [[0, 9e9, "flagged"]]\n'
+    )
+    assert not lab.open_doubts()
+
+
 def test_a_standard_that_is_fitted_to_a_doubtful_result_has_its_doubts(lab, primary_lab):
     CAUSES["assumed_kit"](primary_lab)
     result = primary_lab.add("dut", "w", 1).run("sdatcv").result("w")
@@ -470,14 +493,13 @@ def test_a_verification_that_could_not_have_failed_is_none(lab, case):
     assert "'check' does not verify the calibration" in lab.run("dcc").warnings[0]
 
 
-@pytest.mark.parametrize(("sign", "doubts"), [(1, set()), (-1, {"unverified"})])
-def test_an_unknown_thru_carries_a_verification_only_if_its_sign_is_settled(
-    two_port_lab, sign, doubts
-):
+def test_an_unknown_thru_carries_a_verification_as_it_shows_an_exchange_on_one_port(two_port_lab):
     lab = as_solr(two_port_lab, "delay = 0").add("dut", "a", np.diag([0, 0.1]), "port = 2")
-    lab.record("open", np.diag([1, sign]))
-    lab.record("short", np.diag([-1, -sign]))
-    assert lab.verify(extra="port = 1").open_doubts() == doubts
+    assert not lab.verify(extra="port = 1").open_doubts()
+    lab.record("open", np.diag([1, -1]))
+    lab.record("short", np.diag([-1, 1]))
+    with pytest.raises(rv.RigorError, match="check that each recording is of its standard"):
+        lab.run("dcc")
 
 
 def test_workers_and_a_resumed_run_give_the_same_doubts(lab):

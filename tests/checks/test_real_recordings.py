@@ -30,7 +30,7 @@ def circuit_board(shared):
     return lines, 5e-5, 3.5, reflect, [read("Gamma_21.s1p"), read("Gamma_12.s1p")]
 
 
-@pytest.mark.expects("effect_left_out", "ill_conditioned", "line_impedance", "sign_uncertain")
+@pytest.mark.expects("effect_left_out", "ill_conditioned", "line_impedance")
 @pytest.mark.parametrize("lines_of", [wafer, circuit_board])
 def test_a_line_that_is_left_out_lies_in_its_ellipse(shared, lines_of):
     lines, u, permittivity, reflect, switch = lines_of(shared)
@@ -78,7 +78,7 @@ def coax(shared, tmp_path):
     return run
 
 
-@pytest.mark.expects("earlier_files", "effect_left_out")
+@pytest.mark.expects("earlier_files", "effect_left_out", "recording_of_standard")
 def test_solt_and_solr_agree_and_no_check_fails(coax, tmp_path):
     results = []
     for method in ("solt", "solr"):

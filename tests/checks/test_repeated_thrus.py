@@ -128,7 +128,8 @@ def test_what_is_no_new_connection_of_one_thru_is_refused():
     first, second = vna.measure(rv.Thru()), vna.measure(rv.Thru())
     with pytest.raises(rv.CalibrationError, match="needs a recording of its own"):
         calibrate(rv.solt, vna, [first, second, first])
-    pairs = [*reflections(vna), (rv.Thru(), first), (rv.Thru(offset_delay=1e-11), second)]
+    longer = rv.Thru(offset_delay=1e-11)
+    pairs = [*reflections(vna), (rv.Thru(), first), (longer, vna.measure(longer))]
     with pytest.raises(rv.CalibrationError, match="two different thrus"):
         rv.solt(pairs)
     with pytest.raises(rv.CalibrationError, match="always driven from one"):

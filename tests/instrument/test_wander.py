@@ -88,7 +88,7 @@ def test_enlarge_decides_whether_a_calibration_counts_it():
         calibration = rv.osm([*pairs, (-1, rv.SParameters(F, np.full(96, -1.0)))], enlarge=enlarge)
         dut = calibration.correct(rv.Measurement(raws).raw.select(0, 1e12))["S11"]
         assert ("misfit" in dut.budget()) == enlarge == (abs(dut.u - plain).max() > 1e-12)
-        rows = rv.osm([*pairs, (0.5, raws)], enlarge=enlarge).checks
+        rows = rv.osm([*pairs, (lambda f: 0.5 * np.exp(-1e-9j * f), raws)], enlarge=enlarge).checks
         assert {(x.check, x.verdict) for x in rows} >= {
             ("wander", "enlarged"),
             ("redundancy", "not checked"),
@@ -164,7 +164,9 @@ def test_without_enlarge_none_is_counted_even_where_the_check_passes(stored, tmp
         raw = rv.read_archive(tmp_path / "raw.h5")["raw"]
     pairs = [(g, rv.SParameters(F, np.full(96, g))) for g in (0.9, -0.9, 0.1)]
     for enlarge in (True, False):
-        calibration = rv.osm([*pairs[1:], (0.5, raw)], enlarge=enlarge)
+        calibration = rv.osm(
+            [*pairs[1:], (lambda f: 0.5 * np.exp(-1e-9j * f), raw)], enlarge=enlarge
+        )
         assert "wander" not in [row.check for row in calibration.checks]
         for result in calibration.correct(pairs[0][1]), rv.osm(pairs, enlarge=enlarge).correct(raw):
             assert ("misfit" in result["S11"].budget()) == enlarge

@@ -5,7 +5,9 @@ from dataclasses import replace
 from typing import NamedTuple, cast
 
 from rigorvna.calibration.correction import subset
+from rigorvna.calibration.correction.fixtures import Fixtures, remove_fixtures
 from rigorvna.calibration.recordings import omissions
+from rigorvna.calibration.recordings.ports import Numbering
 from rigorvna.calibration.recordings.validation import check_ratios
 from rigorvna.calibration.solution import Solution
 from rigorvna.checks import recordings, results, verdicts
@@ -16,7 +18,7 @@ from rigorvna.network.combination import NOT_MEASURED, combine
 from rigorvna.network.doubts import with_doubts
 from rigorvna.network.origin import Origin, origin_of, with_origin
 from rigorvna.network.sparameters import SParameters, copy_sparameters_with
-from rigorvna.network.sweep import check_same_sweep
+from rigorvna.network.sweep import Band, check_same_sweep, common_band
 from rigorvna.notices import Notice, issue, warn, watching
 from rigorvna.notices.record import EVERY_TRANSMISSION, overlaps
 from rigorvna.uncertain import Numbers, is_exact
@@ -50,23 +52,35 @@ def correct_device(
     *,
     active: bool,
     reciprocal: bool,
+    band: Band | None = None,
+    fixtures: Fixtures | None = None,
+    predicted: bool = False,
 ) -> Correction:
-    """Correct each connection, combine the results, check them, and give them their doubts."""
-    each, rows, readings = [], [], []
+    """Correct each connection, combine the results, check them, and give them their doubts.
+
+    The checks see only the device's `band`, and the device without its `fixtures`. A recording that
+    is only `predicted` is not checked.
+    """
+    each, rows, readings, of_fixtures = [], [], [], list[Notice]()
     with watching() as raised:
         for number, connection in enumerate(connections, 1):
             own = f"{name} {number}" if len(connections) > 1 else name
-            result, found = _correct_connection(solution, *connection, own)
+            result, found = _correct_connection(solution, *connection, own, band)
             each.append(result)
             readings += found
-        for reading in readings:
+        for reading in () if predicted else readings:
             rows += _check_recording(solution, reading)
+            _note_recording_of_standard(solution, reading)
             _warn_of_unknown_switch(solution, reading)
         if len(each) > 1:
             result, rows = combine(each, name=name), [x._replace(subject=name) for x in rows]
+            ways = tuple(dict.fromkeys(way for x in each for way in origin_of(x).placements))
+            result = with_origin(result, origin_of(result)._replace(placements=ways))
+        if fixtures and any(fixtures):
+            result, of_fixtures = remove_fixtures(result, fixtures)
         result, of_result = _check_result(solution, result, active=active, reciprocal=reciprocal)
         issue(*doubts_of_checks(rows + of_result, enlarge=solution.enlarge))
-    doubts = [*_doubts_from_set_up(solution, readings, result), *raised]
+    doubts = [*_doubts_from_set_up(solution, readings, result), *of_fixtures, *raised]
     filled: set[str] = set()
     for reading in readings:
         used = solution.errors.used_traces(reading.ports)
@@ -77,7 +91,11 @@ def correct_device(
 
 
 def _correct_connection(
-    solution: Solution, measurement: Measurement, turned: Measurement | None, name: str
+    solution: Solution,
+    measurement: Measurement,
+    turned: Measurement | None,
+    name: str,
+    band: Band | None,
 ) -> tuple[SParameters, list[Reading]]:
     """Return the result, and the readings with their recordings as these were given."""
     check_ratios(measurement, measurement.raw.name or "the recording")
@@ -92,14 +110,19 @@ def _correct_connection(
             replace(measurement, turned=False),
             turned and replace(turned, turned=False),
         )
-    recorded = [cast(SParameters, x.raw) for x in (measurement, turned) if x]
-    if (points := subset.points_in_sweep(recorded[0], solution.sweep)) is not None:
+    recorded = [
+        cast(SParameters, subset.cut_measurement(x, solution.band, band).raw)
+        for x in (measurement, turned)
+        if x
+    ]
+    points = subset.points_in_sweep(recorded[0], solution.sweep, common_band(solution.band, band))
+    if points is not None:
         for raw in recorded[1:]:
             check_same_sweep(
                 raw.frequency, raw.name or "raw_reversed", recorded[0].frequency, "the recording"
             )
-        measurement = subset.fill_to_sweep(measurement, solution.sweep)
-        turned = turned and subset.fill_to_sweep(turned, solution.sweep)
+    measurement = subset.fit_to_sweep(measurement, recorded[0], solution, fill=points is not None)
+    turned = turned and subset.fit_to_sweep(turned, recorded[-1], solution, fill=points is not None)
     readings = [solution.reading_of(measurement, name or "DUT")]
     if flipped and len(readings[0].ports) != 2:
         raise CalibrationError(f"{readings[0].name}: only a two-port can be turned round")
@@ -113,12 +136,18 @@ def _correct_connection(
     result = SParameters(errors.frequency, skip_linearity_test(s), z0=solution.z0, name=name)
     result = result if points is None else subset.select_points(result, points[solution.usable])
     readings = [replace(x, recording=raw) for x, raw in zip(readings, recorded, strict=True)]
-    return with_origin(result, Origin(corrected="it is a result of RigorVNA")), readings
+    ports = (solution.numbering or Numbering()).on_analyser(readings[0].ports)
+    ports = ports[::-1] if flipped else ports
+    placements = (ports, ports[::-1]) if turned else (ports,)
+    origin = Origin(corrected="it is a result of RigorVNA", placements=placements)
+    return with_origin(result, origin), readings
 
 
 def _check_recording(solution: Solution, reading: Reading) -> list[CheckResult]:
     """Check a device's recording, and return the checks that have not passed."""
     rows = recordings.check_wander(reading, enlarge=solution.enlarge)
+    if not solution.method.takes_standards:
+        return rows + recordings.check_corrected_data(reading)
     if not solution.second_tier:
         rows += recordings.check_is_raw(reading)
     if not solution.errors.is_ideal():
@@ -126,6 +155,17 @@ def _check_recording(solution: Solution, reading: Reading) -> list[CheckResult]:
             reading, solution.errors.used_traces(reading.ports)
         )
     return rows
+
+
+def _note_recording_of_standard(solution: Solution, reading: Reading) -> None:
+    """Say so if a device's recording is that of a standard, whose errors it then shares."""
+    if solution.sweeps.get(reading.sweeps[0]) == reading.sweeps:
+        warn(
+            "recording_of_standard",
+            f"{reading.name}: its recording has the very same numbers as that of a standard, and "
+            "is taken as the same connection. Their errors may cancel, so the uncertainty is not "
+            "that of a new measurement",
+        )
 
 
 def _warn_of_unknown_switch(solution: Solution, reading: Reading) -> None:
@@ -149,7 +189,7 @@ def _doubts_from_set_up(
     single = any(len(x.sweeps) == 1 and is_exact(x.recording.s) for x in readings)
     crosstalk = solution.method.feels_crosstalk(len(ports))
     named = omissions.effects_left_out(solution.doubts)
-    own = figures.omissions(ports, noise=single, crosstalk=crosstalk)
+    own = solution.effects_left_out(ports, noise=single)
     missing = [x for x in named if crosstalk or omissions.effect_of(x) != "crosstalk"]
     doubts = omissions.doubt_of_effects(list(dict.fromkeys(missing + own)))
     if set(own) - set(named):  # they did not matter for the standards

@@ -6,7 +6,8 @@ import numpy as np
 
 from rigorvna.calibration.lines import line_algebra, line_doubts
 from rigorvna.calibration.lines.line_set import ILL_CONDITIONED, LineSet
-from rigorvna.calibration.thru import roots
+from rigorvna.calibration.thru.root_estimates import reflection_estimate
+from rigorvna.calibration.thru.roots import choose_signs
 from rigorvna.errors import CalibrationError
 from rigorvna.network.sweep import bands_text
 from rigorvna.network.waves import transfer
@@ -70,13 +71,14 @@ def first_estimate(lines: LineSet) -> tuple[LineSolution, Array]:
 
 def _reflect_signs(lines: LineSet, reflect: Array, gamma: Array) -> Array:
     """Return +1 or -1 for the first reflect at each point, from its course in all bands."""
-    first, follow = lines.reflects[0], lines.measured.follow
-    arrays = [lines.frequency, reflect, _expected_reflect(lines, gamma), gamma.imag]
-    if not (course := follow(first.standard, *arrays) if follow else (slice(None), arrays)):
-        return np.ones(len(reflect))
-    own, (frequency, root, value, beta) = course
-    choice = roots.choose_root(root, value, frequency, beta, f"the reflect {first.name}")
-    return choice.warn_and_get_signs()[own]
+    standard = lines.reflects[0].standard
+
+    def choose(frequency: Array, root: Array, value: Array, beta: Array) -> Array:
+        return choose_signs(root, reflection_estimate(standard, value, frequency, beta, None))
+
+    return lines.measured.courses.choose_signs(
+        standard, choose, lines.frequency, reflect, _expected_reflect(lines, gamma), gamma.imag
+    )
 
 
 def _expected_reflect(lines: LineSet, gamma: Array) -> Array:

@@ -1,11 +1,12 @@
 """The standards as they were measured: what every method starts from."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import TypeAlias, TypeVar, cast
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from rigorvna.calibration.recordings.arguments import (
     parse_recording,
 )
 from rigorvna.calibration.recordings.bands import band_of_pair, check_covers_band, whole_sweep
+from rigorvna.calibration.recordings.courses import Courses
+from rigorvna.calibration.recordings.ports import Numbering, check_single_ended, find_odd_file
 from rigorvna.calibration.recordings.validation import (
     check_overlap,
     check_ratios,
@@ -60,7 +63,6 @@ from rigorvna.uncertain import (
 from rigorvna.uncertain.moving import at_index
 
 _Swept = TypeVar("_Swept", bound=Number | PortTwoPort | None)
-Course: TypeAlias = tuple[slice, list[Array]]  # where a part lies, in arrays over all parts
 _Number = TypeVar("_Number", bound=Number)
 
 
@@ -114,6 +116,15 @@ class Connection:
         return s if self.adapter is None else self.adapter.embed(s)
 
 
+class _Use(NamedTuple):
+    """What every part of the sweep knows of a connection, even if it does not use it."""
+
+    standard: Standard
+    through: Standard | None
+    ports: tuple[int, ...]
+    band: Band | None
+
+
 class MeasuredStandards:
     """The standards with their recordings, checked against each other, and the usable points.
 
@@ -137,12 +148,11 @@ class MeasuredStandards:
             raise CalibrationError("`instrument` must be an Instrument; see `load_instrument`")
         self.figures = Figures(instrument or Instrument())
         given = list(standards)
-        pairs = parse_pairs(given)
+        pairs = self._place_standards(parse_pairs(given))
         first = cast(SParameters, pairs[0][1][0].raw)
         self.sweep, self._first = whole_sweep(pairs)  # of which `frequency` may be a part
         self.start_afresh(self.sweep)
-        # In a part, it joins the values of a root to those in the other parts.
-        self.follow: Callable[..., Course | None] | None = None
+        self.courses = Courses()  # of the roots, which all parts share
         self.raw_z0 = complex(first.z0.flat[0])
         self.z0 = pairs[0][0].z0
         for standard, _ in pairs:
@@ -162,7 +172,7 @@ class MeasuredStandards:
         self.ports = tuple(sorted({p for _, recordings in pairs for p in _ports_of(recordings[0])}))
         self.connections = [c for pair in pairs for c in self._make_connections(*pair)]
         self.is_banded = any(c.band for c in self.connections)
-        self._uses = [(c.standard, c.through, c.band) for c in self.connections]
+        self._uses = [_Use(c.standard, c.through, c.ports, c.band) for c in self.connections]
 
         readings = [r for c in self.connections for r in c.positions or [c.reading]]
         self.sweeps: dict[str, tuple[str, ...]] = {}
@@ -177,6 +187,7 @@ class MeasuredStandards:
             self.frequency,
             scope=digest(*sorted({reading.id for reading in readings})),
             start=min((r.time for r in readings if r.time is not None), default=None),
+            end=max((r.time for r in readings if r.time is not None), default=None),
             flush=frozenset(
                 c.reading.id
                 for c in self.connections
@@ -227,6 +238,41 @@ class MeasuredStandards:
                 name = f"{c.reading.name}, connection {counts[thru]}"
                 self.connections[k] = replace(c, reading=replace(c.reading, name=name))
 
+    def _place_standards(
+        self, pairs: list[tuple[Standard, list[Measurement]]]
+    ) -> list[tuple[Standard, list[Measurement]]]:
+        """Settle how the ports are numbered, and put each standard on those that its file names."""
+        self.numbering = Numbering.of([x for _, own in pairs for x in own])
+        place = partial(self.numbering.place_standard, forward_only=self._forward_only)
+        placed = [(standard, list(map(place, own))) for standard, own in pairs]
+        self._odd_file = find_odd_file([own[0] for _, own in pairs], [own[0] for _, own in placed])
+        return placed
+
+    @contextmanager
+    def naming_odd_file(self) -> Iterator[None]:
+        """Add to the block's refusal the file that the headers put on other ports than the rest."""
+        try:
+            yield
+        except CalibrationError as error:
+            if self._odd_file:
+                error.args = (f"{error}; {self._odd_file}",)
+            raise
+
+    def _reading_of(
+        self,
+        measurement: Measurement,
+        ports: Sequence[int],
+        name: str,
+        calibrated: tuple[int, ...] = (),
+    ) -> Reading:
+        """Return the reading of these ports, and refuse a file that names other ones."""
+        self.numbering.check_covers(measurement.raw, tuple(ports))
+        held = self.numbering.held(measurement.raw)
+        reading = Reading.of(measurement, ports, name, calibrated, held)
+        # With the sweep, its id stays the same if its recording is cut to a part.
+        whole = len(reading.recording) == len(self.sweep)
+        return replace(reading, sweep=reading.recording.frequency if whole else self.sweep)
+
     def _make_connections(
         self, standard: Standard, recordings: list[Measurement]
     ) -> list[Connection]:
@@ -263,18 +309,12 @@ class MeasuredStandards:
             name += f" through {through.name}" if through else ""
             if count == 2 and ports != (1, 2):
                 name += f" on ports {ports[0]} and {ports[1]}"
-            readings = tuple(Reading.of(m, own, name, self.ports) for m in recordings)
-            readings = tuple(map(self._on_whole_sweep, readings))
+            readings = tuple(self._reading_of(m, own, name, self.ports) for m in recordings)
             positions = readings if isinstance(standard, SlidingLoad) else ()
             connections.append(
                 Connection(standard, readings[0], self, positions, through, first.turned, band)
             )
         return connections
-
-    def _on_whole_sweep(self, reading: Reading) -> Reading:
-        """Return a reading whose id stays the same if its recording is cut to a part."""
-        whole = len(reading.recording) == len(self.sweep)
-        return replace(reading, sweep=reading.recording.frequency if whole else self.sweep)
 
     def cut_recording(self, raw: SParameters) -> SParameters:
         """Return a recording at the frequencies of this part."""
@@ -321,9 +361,11 @@ class MeasuredStandards:
         for recording in recordings:
             check_ratios(recording, recording.raw.name or "the recording of the switch terms")
             self.check_sweep(recording, "the switch terms")
+            check_single_ended(recording.raw)
             self._check_not_a_thru(recording, "the switch terms")
             self._carry_doubts(recording)
         if [recording.raw.ports for recording in recordings] == [1, 1] and count == 2:
+            self.numbering.check_directions([x.raw for x in recordings], self.ports)
             forward, reverse = (
                 recorded_numbers(recording.raw, enlarge=self.enlarge)[:, 0, 0]
                 for recording in recordings
@@ -341,7 +383,7 @@ class MeasuredStandards:
                     "pair of one-port recordings [forward, reverse]"
                 )
             measurement = self._with_port_order(replace(recordings[0], raw=raw), "the switch terms")
-            index = Reading.of(measurement, self.ports, "the switch terms").index
+            index = self._reading_of(measurement, self.ports, "the switch terms").index
             terms = submatrix(recorded_numbers(raw, enlarge=self.enlarge), index) * (
                 1 - np.eye(count)
             )
@@ -359,7 +401,8 @@ class MeasuredStandards:
 
     def _with_port_order(self, measurement: Measurement, role: str) -> Measurement:
         """Give a recording of all ports these ports in ascending order, unless it names its own."""
-        if measurement.ports is not None or measurement.raw.ports != len(self.ports):
+        raw = measurement.raw
+        if measurement.ports is not None or origin_of(raw).ports or raw.ports != len(self.ports):
             return measurement
         orders = {c.reading.recorded for c in self.connections}
         orders = {order for order in orders if len(order) == len(self.ports)}
@@ -378,6 +421,7 @@ class MeasuredStandards:
         measurement = parse_recording(given, "isolation")
         check_ratios(measurement, measurement.raw.name or "the recording of the isolation")
         self.check_sweep(measurement, "the isolation")
+        check_single_ended(measurement.raw)
         measurement = replace(
             measurement, raw=self.cut_recording(cast(SParameters, measurement.raw))
         )
@@ -385,7 +429,7 @@ class MeasuredStandards:
         self._carry_doubts(measurement)
         measurement = self._with_port_order(measurement, "the isolation")
         # Drift changes so small a signal by next to nothing.
-        reading = self._on_whole_sweep(Reading.of(measurement, self.ports, "isolation"))
+        reading = self._reading_of(measurement, self.ports, "isolation")
         received = self.model.received_ratios(reading)
         leakage = received * (1 - np.eye(len(self.ports)))
         if self.model.switch_terms is not None:
@@ -438,10 +482,16 @@ class MeasuredStandards:
         frequency = self.frequency[self.frequency < below] if below < np.inf else self.frequency
         if not self.is_banded:
             return model(standard, frequency)
-        bands = [band or (0, np.inf) for *used, band in self._uses if standard in used]
-        marked = np.any([points_in_band(self.sweep, band) for band in bands], axis=0)
-        own = self.sweep[marked & (self.sweep < below)]
+        own = self.sweep_of(standard)
+        own = own[own < below]
         return at_index(model(standard, own), np.searchsorted(own, frequency))
+
+    def sweep_of(self, standard: Standard) -> Array:
+        """Return the frequencies at which a standard is used, in this part or in any other."""
+        bands = [x.band for x in self._uses if standard in (x.standard, x.through)]
+        if not bands or None in bands:
+            return self.sweep
+        return self.sweep[np.any([points_in_band(self.sweep, x) for x in bands if x], axis=0)]
 
     def is_defined(self, standard: Standard) -> bool:
         """Say whether the method has asked for this standard's definition."""
@@ -453,11 +503,12 @@ class MeasuredStandards:
     def cutoff(self, ports: Sequence[int]) -> float | None:
         """Return the cut-off frequency that the reflects of all these ports share.
 
-        It is 0 for TEM, and None if it is unknown.
+        It is 0 for TEM, and None if it is unknown. The reflects of every band count.
         """
         cutoffs = []
         for port in ports:
-            shown = [port_cutoff(c.standard) for c in self.reflects(port)]
+            reflects = [x.standard for x in self._uses if x.ports == (port,) and not x.through]
+            shown = map(port_cutoff, reflects)
             cutoffs.append(max((x for x in shown if x is not None), default=None))
         return cutoffs[0] if len(set(cutoffs)) == 1 else None
 

@@ -1,42 +1,16 @@
 """The parts into which the standards' bands divide a sweep. Each has one set of standards."""
 
-from collections.abc import Hashable
 from copy import copy
-from dataclasses import dataclass, field, replace
-from functools import partial
+from dataclasses import replace
 from itertools import pairwise, permutations
 
 import numpy as np
 
-from rigorvna.calibration.recordings.measured import Connection, Course, MeasuredStandards
+from rigorvna.calibration.recordings.measured import Connection, MeasuredStandards
 from rigorvna.instrument.measurement import Reading
 from rigorvna.instrument.part import model_in_part
 from rigorvna.network.sweep import frequency_tolerance, points_in_band
 from rigorvna.uncertain import Array
-
-
-@dataclass
-class Courses:
-    """What the parts have found of each root, so that it can be followed over the whole sweep."""
-
-    pieces: dict[Hashable, list[tuple[Array, ...]]] = field(default_factory=dict)
-    complete: bool = False
-
-    def join(self, key: Hashable, frequency: Array, *own: Array) -> Course | None:
-        """Return where a part lies among all that have this root, and their arrays end to end.
-
-        The first array has the frequencies. Until all are `complete` the part's are only noted, and
-        None says that no sign need be chosen yet.
-        """
-        pieces = self.pieces.setdefault(key, [])
-        below = [x for x in pieces if x[0][-1] < frequency[0]]
-        above = [x for x in pieces if x[0][0] > frequency[-1]]
-        if not self.complete:
-            self.pieces[key] = [*below, (frequency, *own), *above]
-            return None
-        start = sum(len(x[0]) for x in below)
-        joined = [np.concatenate(x) for x in zip(*below, (frequency, *own), *above, strict=True)]
-        return slice(start, start + len(frequency)), joined
 
 
 def divide_sweep(whole: MeasuredStandards, *, one_thru: bool) -> list[tuple[Array, Array]]:
@@ -56,13 +30,11 @@ def divide_sweep(whole: MeasuredStandards, *, one_thru: bool) -> list[tuple[Arra
     return [(np.arange(start, stop), used[:, start]) for start, stop in pairwise(edges)]
 
 
-def make_part(
-    whole: MeasuredStandards, points: Array, used: Array, courses: Courses
-) -> MeasuredStandards:
+def make_part(whole: MeasuredStandards, points: Array, used: Array) -> MeasuredStandards:
     """Return the `used` connections, as if they had been recorded at these points alone."""
     part = copy(whole)
     part.start_afresh(whole.frequency[points])
-    part.model, part.follow = model_in_part(whole.model, points), partial(courses.join)
+    part.model = model_in_part(whole.model, points)
     part.unknown, part.carried = set(whole.unknown), list(whole.carried)
 
     def cut(reading: Reading) -> Reading:

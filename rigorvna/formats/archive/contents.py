@@ -1,11 +1,14 @@
 """Calibrations and results as the plain data that a tape can hold, and back."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from rigorvna.calibration.error_model import ErrorModel
 from rigorvna.calibration.methods import all_methods
+from rigorvna.calibration.recordings.ports import Numbering
 from rigorvna.calibration.result import Calibration, solution_of
 from rigorvna.calibration.solution import Findings, Solution
 from rigorvna.checks.verdicts import check_from_stored
@@ -17,9 +20,12 @@ from rigorvna.instrument.model import MeasurementModel
 from rigorvna.network.absolute import AbsoluteWaves
 from rigorvna.network.origin import Origin, origin_of, with_origin
 from rigorvna.network.sparameters import SParameters, as_sparameters
-from rigorvna.network.sweep import checked_sweep
+from rigorvna.network.sweep import Band, checked_sweep
 from rigorvna.notices.record import all_from_stored, as_stored
-from rigorvna.uncertain import Uncertain
+from rigorvna.residual.figures import ResidualFigures, stated_of
+from rigorvna.residual.method import ResidualSolution
+from rigorvna.residual.stated import stated_as_data
+from rigorvna.uncertain import Array, Uncertain
 from rigorvna.uncertain.internal import skip_linearity_test
 
 _NOT_IN_VERSION_1 = {
@@ -37,6 +43,9 @@ def calibration_to_data(calibration: Calibration) -> dict[str, Any]:
     solution = solution_of(calibration)
     model, influences = solution.model, solution.model.influences
     instrument = influences.figures.instrument
+    own = {}
+    if isinstance(solution, ResidualSolution):
+        own["residual"] = stated_as_data(solution.stated)
     return {
         "method": solution.method.name,
         "z0": solution.z0,
@@ -50,21 +59,26 @@ def calibration_to_data(calibration: Calibration) -> dict[str, Any]:
         "instrument": {"name": instrument.name, "serial": instrument.serial} | instrument.figures(),
         "scope": influences.scope,
         "start": influences.start,
+        "end": influences.end,
         "flush": sorted(influences.flush),
         "forward_only": model.forward_only,
         "raw_z0": solution.raw_z0,
+        "counted_ports": solution.numbering and solution.numbering.counted,
         "sweeps": sorted(set(solution.sweeps.values())),
         "plane": solution.plane,
         "scale": solution.scale,
+        "band": solution.band and np.array(solution.band),
         **solution.findings._asdict(),
         "misfit": model.misfit and vars(model.misfit),
         "checks": solution.checks if solution.checked else None,
         "enlarge": solution.enlarge,
+        "cutoff": solution.cutoff,
         "second_tier": solution.second_tier,
         "switch_free": solution.switch_free,
         "doubts": [as_stored(doubt) for doubt in solution.doubts],
         "verification": solution.verification,
         "standard_bands": solution.standard_bands,
+        **own,
     }
 
 
@@ -78,9 +92,14 @@ def calibration_from_data(data: dict[str, Any]) -> Calibration:
     }:
         raise RigorError("the error terms have the wrong shape")
     figures = Figures(Instrument(**data["instrument"]))
-    influences = Influences(figures, sweep, data["scope"], data["start"], frozenset(data["flush"]))
+    end = None if data.get("end") is None else float(data["end"])
+    flush = frozenset(data["flush"])
+    influences = Influences(figures, sweep, data["scope"], data["start"], flush, end)
     method = all_methods()[data["method"]].method
-    solution = (method.solution or Solution)(
+    make: Callable[..., Solution] = method.solution or Solution
+    if make is ResidualSolution:
+        make = partial(make, stated=stated_of(ResidualFigures(**data["residual"])))
+    solution = make(
         method=method,
         errors=ErrorModel(frequency, ports, *data["terms"]),
         model=MeasurementModel(
@@ -95,12 +114,15 @@ def calibration_from_data(data: dict[str, Any]) -> Calibration:
         findings=Findings(*(data.get(name) for name in Findings._fields)),
         z0=float(data["z0"]),
         raw_z0=complex(data["raw_z0"]),
+        numbering=_numbering_from_data(data.get("counted_ports"), len(ports)),
         usable=data["usable"],
         sweeps={sweep: tuple(group) for group in data["sweeps"] for sweep in group},
         plane=data["plane"],
         scale=data["scale"],
+        band=_band_from_data(data.get("band")),
         checks=tuple(map(check_from_stored, data["checks"] or ())),
         checked=data["checks"] is not None,
+        cutoff=None if data.get("cutoff") is None else float(data["cutoff"]),
         second_tier=bool(data["second_tier"]),
         switch_free=None if data.get("switch_free") is None else bool(data["switch_free"]),
         doubts=all_from_stored(data["doubts"]),
@@ -109,6 +131,21 @@ def calibration_from_data(data: dict[str, Any]) -> Calibration:
         shared_errors=ErrorModel(frequency, ports, *data["condensed_terms"]),
     )
     return Calibration(solution)
+
+
+def _band_from_data(ends: Array | None) -> Band | None:
+    """Rebuild a stored band. An earlier archive has none."""
+    if ends is None:
+        return None
+    low, high = map(float, ends)
+    return low, high
+
+
+def _numbering_from_data(counted: list[int] | None, ports: int) -> Numbering | None:
+    """Rebuild how a calibration numbers its ports, which older archives do not say."""
+    if counted is not None and len(counted) not in (0, ports):
+        raise RigorError("the analyser's ports do not match the calibration's")
+    return None if counted is None else Numbering(tuple(map(int, counted)))
 
 
 def _misfit_from_data(data: dict[str, Any] | None, points: int) -> Misfit | None:

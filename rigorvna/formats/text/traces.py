@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from rigorvna.errors import FileError
 from rigorvna.formats import limits
 from rigorvna.formats.text.table import Table, normalise_labels
+from rigorvna.formats.text.wanted import wanted_rows
 from rigorvna.network.origin import Origin
 from rigorvna.network.ports import MODE_FACTORS, Port
 from rigorvna.network.sparameters import parameter_names
@@ -23,15 +24,17 @@ _SINGULAR = 1e12  # our assumption: at this condition number, the a waves are no
 
 
 class Trace(NamedTuple):
-    """An S-parameter, or the wave into (a) or out of (b) a port while the source drives."""
+    """An S-parameter, the wave into (a) or out of (b) a port while the source drives, or a / b."""
 
-    kind: Literal["s", "a", "b"]
+    kind: Literal["s", "a", "b", "switch"]
     receiver: Port
     source: Port
 
     def __str__(self) -> str:
         if self.kind == "s":
             return parameter_names([self.receiver, self.source])[1]
+        if self.kind == "switch":
+            return f"a{self.receiver}/b{self.receiver},{self.source}"
         return f"{self.kind}{self.receiver} while port {self.source} drives"
 
 
@@ -44,13 +47,21 @@ def ports_of(traces: Sequence[Trace]) -> list[Port]:
 def table_of(
     frequency: NDArray[np.float64], traces: Mapping[Trace, TraceValues], path: object
 ) -> Table:
-    """Assemble traces, all of S-parameters or all of waves, into an unsorted table for 50 ohms."""
+    """Assemble traces, all of S-parameters, waves or switch terms, into a table for 50 ohms."""
     ports = ports_of(list(traces))
     limits.check_ports(len(ports), path)
     limits.check_matrix_size(len(frequency), len(ports), path)
     origin = Origin()
     if all(trace.kind == "s" for trace in traces):
         s = _s_matrix(traces, ports, path)
+    elif all(trace.kind == "switch" for trace in traces):
+        origin = Origin(trace=" and ".join(map(str, traces)))
+        if len(traces) == 1:  # one of the pair [forward, reverse]
+            s, ports = np.stack([*traces.values()], axis=1)[:, None], [Port(1)]
+        else:
+            unused = {Trace("s", port, port): np.zeros(len(frequency), complex) for port in ports}
+            terms = {trace._replace(kind="s"): values for trace, values in traces.items()}
+            s = _s_matrix(unused | terms, ports, path)
     elif _has_all_waves(traces, ports):
         a, b = (_stack_traces(traces, kind, ports) for kind in ("a", "b"))
         s, origin = ratios(a, b, frequency, path)
@@ -58,6 +69,9 @@ def table_of(
         s = _s_matrix(_plain_ratios(traces, frequency, path), ports, path)
     z0 = np.array([50 * MODE_FACTORS[port.mode] for port in ports], complex)
     labels = normalise_labels([str(port) for port in ports], path)
+    # Ports 1 to N may only count the file's own, as in a table that somebody typed.
+    if labels and all(map(str.isdecimal, labels)):
+        origin = origin._replace(ports=tuple(port.number for port in ports))
     return Table(frequency, s, z0, ports=labels, z0_assumed=True, origin=origin)
 
 
@@ -65,6 +79,8 @@ def ratios(
     a: TraceValues, b: TraceValues, frequency: NDArray[np.float64], path: object
 ) -> tuple[TraceValues, Origin]:
     """Compute S = B A⁻¹, where each column holds the waves while one port drives."""
+    wanted = wanted_rows(frequency, path)
+    a = np.where(wanted[:, None, None], a, a[wanted.argmax()])  # the other rows are dropped later
     with np.errstate(all="ignore"):
         usable = np.isfinite(a).all(axis=(1, 2)) & (abs(a).max(axis=(1, 2)) < 1e150)
         dead = ~(np.linalg.cond(np.where(usable[:, None, None], a, 0)) < _SINGULAR)
@@ -116,8 +132,8 @@ def _plain_ratios(
             continue
         if (a := waves.get(incident := Trace("a", trace.source, trace.source))) is None:
             raise FileError(f"{path}: it holds {trace}, but not the reference, {incident}")
-        if a.any() and not a.all():
-            where = hertz(frequency[a == 0][0])
+        if a.any() and (idle := (a == 0) & wanted_rows(frequency, path)).any():
+            where = hertz(frequency[idle][0])
             raise FileError(f"{path}: at {where} port {trace.source} is not driven")
         if a.any():
             with np.errstate(all="ignore"):  # an overflow is refused later, with its line
