@@ -1,6 +1,6 @@
 """The frequency axis: comparing sweeps, naming bands, and figures that are stated by band."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import Any, TypeAlias, cast
 
@@ -232,6 +232,14 @@ def points_in_band(frequency: Array, band: Band) -> Array:
     tolerance = frequency_tolerance(frequency)
     inside: Array = (frequency >= band[0] - tolerance) & (frequency <= band[1] + tolerance)
     return inside
+
+
+def joined_sweep(sweeps: Iterable[Array]) -> Array:
+    """Return all frequencies of these sweeps. Those that differ only by rounding count once."""
+    joined, *others = sorted(sweeps, key=len, reverse=True)
+    for other in others:
+        joined = np.union1d(joined, other[~nearest_points(other, joined)[1]])
+    return joined
 
 
 def common_band(first: Band | None, second: Band | None) -> Band | None:

@@ -128,7 +128,7 @@ def test_it_equals_the_separate_calibrations_of_its_bands(method, notices):
         separate = bench.correct(bench.calibrate(method, part), part)
         assert_same(result.select(*part), separate)
     codes = {x.code for x in notices}
-    assert not codes & {"correlation_lost", "check_failed", "stray_sweep", "sign_uncertain"}
+    assert not codes & {"correlation_lost", "check_failed", "stray_sweep"}
 
 
 def test_bands_that_change_nothing_keep_every_input():
@@ -166,6 +166,61 @@ def test_the_sign_of_a_thru_is_followed_through_the_bands(method):
     bench.add(rv.UnknownThru(delay=40e-12), [1, 2], lossy_thru(f))
     result = bench.correct(bench.calibrate(method))
     assert np.allclose(result.s.value, device(f, 2), atol=1e-6)
+
+
+@pytest.mark.parametrize("method", [rv.solr, rv.general])
+def test_a_part_of_one_point_has_the_sign_of_a_thru_without_an_estimate(method):
+    bench = Bench(2, np.linspace(1e9, 15e9, 141), None)
+    bench.add_reflects()
+    bench.add(rv.UnknownThru(), [1, 2], lossy_thru(bench.f))
+    with pytest.raises(rv.CalibrationError, match="sign"):
+        bench.calibrate(method, PARTS[1])
+    assert np.allclose(
+        bench.correct(bench.calibrate(method)).s.value, device(bench.f, 2), atol=1e-6
+    )
+
+
+def test_an_unknown_thru_is_followed_from_a_band_in_which_a_known_one_sets_the_sign():
+    bench = Bench(2, np.linspace(1e9, 9.2e9, 83), None)
+    bench.add_reflects()
+    bench.add(rv.Thru(band=LOW), [1, 2])
+    bench.add(rv.UnknownThru(), [1, 2], lossy_thru(bench.f))
+    result = bench.correct(bench.calibrate(rv.general))
+    assert np.allclose(result.s.value, device(bench.f, 2), atol=1e-6)
+
+
+@pytest.mark.parametrize("method", [rv.trl, rv.lrm, rv.general])
+def test_the_sign_of_a_reflect_is_followed_through_the_bands(method):
+    """It has turned by 160 degrees from its estimate in the two points of the upper band."""
+    bench = Bench(2, np.linspace(1e9, 9.4e9, 43), None)
+    bench.add(rv.Thru(), [1, 2])
+    for length, band in ((12e-3, LOW), (6e-3, HIGH)):
+        if method is rv.trl:
+            bench.add(airline(uncertain, str(band), length, band=band), [1, 2])
+        else:
+            load = rv.Load(name=str(band), return_loss_db=45, band=band)
+            bench.add(load, [1])
+            bench.add(load, [2])
+    reflect = rv.Reflect(asymmetry=1e-3)
+    for port in (1, 2):
+        bench.add(reflect, [port], -0.98 * np.exp(-2.8j * bench.f / 9.4e9)[:, None, None])
+    assert np.allclose(
+        bench.correct(bench.calibrate(method)).s.value, device(bench.f, 2), atol=1e-6
+    )
+
+
+def test_points_at_which_a_thru_is_erratic_are_left_out_of_their_part():
+    bench = Bench(2, np.linspace(1e9, 15e9, 141), None)
+    bench.add_reflects()
+    thru, rng = lossy_thru(bench.f), np.random.default_rng(1)
+    bad = (bench.f > 12e9) & (bench.f < 13e9)
+    noise = rng.uniform(0.1, 1, 141) * np.exp(6.3j * rng.random(141))
+    thru = thru * np.where(bad[:, None, None] & ~np.eye(2, dtype=bool), noise[:, None, None], 1)
+    bench.add(rv.UnknownThru(delay=88e-12), [1, 2], thru)
+    result = bench.correct(bench.calibrate(rv.solr))
+    kept = np.isin(bench.f, result.frequency)
+    assert kept[bench.f < 11e9].all() and not kept.all()
+    assert np.allclose(result.s.value[~bad[kept]], device(bench.f, 2)[kept & ~bad], atol=1e-6)
 
 
 def test_a_sliding_load_may_serve_in_several_parts():

@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from typing import TypeAlias
 
-import numpy as np
-
 from rigorvna.errors import CalibrationError
 from rigorvna.instrument.measurement import Measurement
 from rigorvna.network.sweep import (
@@ -12,7 +10,7 @@ from rigorvna.network.sweep import (
     band_text,
     check_same_sweep,
     checked_sweep,
-    nearest_points,
+    joined_sweep,
     points_in_band,
     span_text,
 )
@@ -52,9 +50,7 @@ def whole_sweep(pairs: _Pairs) -> tuple[Array, str]:
         if band_of_pair(standard, recordings) is None:
             raw = recordings[0].raw
             return raw.frequency, raw.name or f"the recording of '{standard.name}'"
-    sweep, *others = sorted((x[0].raw.frequency for _, x in pairs), key=len, reverse=True)
-    for other in others:
-        sweep = np.union1d(sweep, other[~nearest_points(other, sweep)[1]])
+    sweep = joined_sweep(x[0].raw.frequency for _, x in pairs)
     return checked_sweep(sweep), "the sweep of all standards"
 
 

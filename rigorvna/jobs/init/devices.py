@@ -25,20 +25,21 @@ _DIRECTION = re.compile(
 
 def take_devices(plan: Plan, rest: Mapping[Recording, str], scale: float) -> None:
     """Put the remaining recordings into the plan as DUTs. `rest` has any doubt about each."""
-    measured = [x.sweeps[0] for x in plan.standards if x.sweeps]
-    sweep = measured[0].data.frequency
-    calibrated = sorted({port for x in plan.standards for port in _ports_of(x)})
+    sweep = plan.sweep
+    calibrated = sorted({port for x in plan.standards for port in x.on_ports})
+    if any(not x.on_ports for x in plan.standards) and len(calibrated) < 2:
+        calibrated = sorted({*calibrated, 1, 2})  # those of a two-port that is still to be named
     series: dict[Hashable, list[Recording]] = {}
     repeated = {_without_repeat(x).casefold() for x in rest if _REPEAT.search(x.stem)}
     for x in rest:
         if not nearest_points(x.data.frequency, sweep)[1].all():
             reason = f"it has {span_text(x.data.frequency)}, and the standards {span_text(sweep)}"
             plan.pass_over([x], reason)
-        elif not set(x.name.ports) <= set(calibrated):
+        elif not _is_calibrated(x, set(calibrated)):
             plan.pass_over([x], "its port is not calibrated")
         else:
             name = x.stem if x.stem.casefold() in repeated else _series_name(x)
-            key = x.path.parent, name.casefold(), x.name.ports, x.data.ports, not x.incident
+            key = x.path.parent, name.casefold(), x.name.ports, x.ports, not x.incident
             series.setdefault(key, []).append(x)
     for sweeps in series.values():
         ports, doubt, question = _guess_ports(sweeps[0], calibrated, plan.method, scale)
@@ -53,9 +54,10 @@ def take_devices(plan: Plan, rest: Mapping[Recording, str], scale: float) -> Non
     _make_names_unique(plan.devices)
 
 
-def _ports_of(entry: Entry) -> tuple[int, ...]:
-    """Return the ports of a standard: those in its name, or else all that were recorded."""
-    return entry.ports or tuple(range(1, (entry.sweeps[0].data.ports if entry.sweeps else 2) + 1))
+def _is_calibrated(recording: Recording, calibrated: set[int]) -> bool:
+    """Say whether the ports that a recording's name and its header give have a calibration."""
+    held = set(recording.name.ports or recording.named_ports)
+    return held <= calibrated or (not recording.name.ports and calibrated < held)
 
 
 def _without_repeat(recording: Recording) -> str:
@@ -81,6 +83,8 @@ def _guess_ports(
         return ports, doubt if len(ports) == 1 and transmits else "", ""
     if count == len(calibrated) and (method != "osm" or count == 1):
         return (), "", ""
+    if method != "osm" and recording.named_ports and count < len(calibrated):
+        return recording.named_ports, "", ""
     taken = tuple(calibrated[: 1 if method == "osm" else count])
     if len(calibrated) == 1:
         doubt = "it transmits, but only its reflection can be corrected"

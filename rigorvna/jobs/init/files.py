@@ -12,6 +12,7 @@ from rigorvna.formats import detection, files, paths
 from rigorvna.jobs.folder import journal
 from rigorvna.jobs.folder.outputs import identity
 from rigorvna.jobs.init.names import Name, is_filler_word, parse_file_name, split_letter
+from rigorvna.network.origin import origin_of
 from rigorvna.network.sparameters import SParameters
 from rigorvna.notices import silenced
 from rigorvna.uncertain import Array, is_exact
@@ -37,6 +38,17 @@ class Recording:
     stem: str  # from which a DUT takes its name
     incident: Path | None = None  # the a waves, if the file holds b waves; `data` are their ratios
     question: tuple[str, str] | None = None  # a key that the user must fill in, and what to give
+    assumed: tuple[int, ...] = ()  # the analyser's ports, if only the other files name them
+
+    @property
+    def named_ports(self) -> tuple[int, ...]:
+        """Return the analyser's ports that its header names, in ascending order."""
+        return tuple(sorted(origin_of(self.data).ports))
+
+    @property
+    def ports(self) -> tuple[int, ...]:
+        """Return the analyser's port for each of its rows."""
+        return self.named_ports or self.assumed or tuple(range(1, self.data.ports + 1))
 
     @property
     def letter(self) -> str:
@@ -129,9 +141,9 @@ def without_letter(recording: Recording) -> Recording:
 
 def traces(recording: Recording, ports: Sequence[int]) -> Array:
     """Return a column for each trace between these ports, or for all if none are given."""
-    index = [port - 1 for port in ports]
     s = recording.s
-    if index and len(index) < s.shape[1] > max(index):
+    if ports and set(ports) < set(recording.ports):
+        index = [recording.ports.index(port) for port in ports]
         s = s[:, index][:, :, index]
     return s.reshape(len(s), -1)
 

@@ -1,8 +1,11 @@
 """Choosing the method that the standards allow."""
 
+import numpy as np
+
 from rigorvna.jobs.init.entries import Entry, Plan
 from rigorvna.jobs.init.files import Recording, are_similar, traces
 from rigorvna.jobs.init.matching import is_two_port, line_length, role_of
+from rigorvna.network.sweep import Band, band_text, points_in_band
 from rigorvna.standards.base import Kit
 from rigorvna.standards.estimates import Line, Reflect, UnknownThru
 
@@ -42,6 +45,18 @@ def choose_method(plan: Plan, kit: Kit, scale: float) -> dict[Recording, str]:
     }
 
 
+def choose_band(plan: Plan, kit: Kit) -> None:
+    """Give the plan a band, if the sweep goes on where none of its standards is used."""
+    # A thru serves nowhere without the reflections, and seldom states a band.
+    reflections = [x for x in plan.standards if not _has_two_ports(x, kit)]
+    bands = [kit[x.name].band if x.name else None for x in reflections or plan.standards]
+    ends = [end for band in bands for end in band or (0, np.inf)]
+    band = min(ends), min(max(ends), float(plan.sweep[-1]))
+    if (inside := points_in_band(plan.sweep, band)).any() and not inside.all():
+        plan.band = band
+        plan.doubts.append(f"the sweep is cut to {band_text(band)}, as no standard serves beyond")
+
+
 def _has_two_ports(entry: Entry, kit: Kit) -> bool:
     return bool(entry.name) and is_two_port(kit[entry.name])
 
@@ -79,16 +94,21 @@ def _plan_trl(plan: Plan, kit: Kit, two_ports: list[Entry], reflects: list[Entry
     # A standard that the kit calls a reflect is meant as one; of the others, a short is the best.
     order = {"reflect": 0, "short": 1, "open": 2}
     ranked = sorted(reflects, key=lambda x: order.get(role_of(kit[x.name]) if x.name else "", 3))
-    chosen = [x for x in ranked if x.name == ranked[0].name] or [_missing_standard(kit, "reflect")]
+    names = [x.name for x in ranked[:1]]
+    if any(names):
+        alike = [x for x in ranked if x.name and x.on_ports == ranked[0].on_ports]
+        names = [x.name for x in _one_in_each_band(alike, kit)]
+    chosen = [x for x in ranked if x.name in names] or [_missing_standard(kit, "reflect")]
     first = chosen[0]
     if (
         len(chosen) == 1
         and first.sweeps
         and (len(first.ports) == 1 or first.sweeps[0].data.ports == 1)
     ):
-        first.ports = first.ports or (1,)
+        one, two = (*lines[0].on_ports, 1, 2)[:2]
+        first.ports = first.ports or (one,)
         chosen.append(
-            _missing_standard(kit, "reflect", (2 if first.ports == (1,) else 1,), first.name)
+            _missing_standard(kit, "reflect", (two if first.ports == (one,) else one,), first.name)
         )
     if first.name and not isinstance(kit[first.name], Reflect):
         first.doubts.append("it is the reflect, whose definition is only an estimate")
@@ -102,7 +122,7 @@ def _plan_known_reflections(
     one_way = _settle_ports(known, thrus, scale)
     on_port: dict[int, list[Entry]] = {}
     for entry in known:
-        for port in entry.ports or range(1, entry.sweeps[0].data.ports + 1):
+        for port in entry.on_ports:
             on_port.setdefault(port, []).append(entry)
     fullest = max(on_port.values(), key=len, default=[])
     roles = {role_of(kit[x.name]) for x in fullest if x.name}
@@ -130,19 +150,39 @@ def _plan_known_reflections(
         plan.method = "osm"
         plan.reason += ", and no thru"
     elif len(on_port) == 1:
-        plan.method, thrus = "one-path", [x for x in thrus if x.name][:1] + unnamed
+        plan.method, thrus = (
+            "one-path",
+            _one_in_each_band([x for x in thrus if x.name], kit) + unnamed,
+        )
         plan.reason += " only, and a thru"
-        thrus[0].ports = thrus[0].ports or ((2, 1) if 2 in on_port else ())
+        for thru in thrus:
+            pair = thru.sweeps[0].ports[:2]
+            thru.ports = thru.ports or (pair[::-1] if pair[-1] in on_port else ())
         if not one_way:
             plan.doubts.append("the thru was measured both ways: has the other port no standards?")
     else:
         unknown = [x for x in thrus if x.name and isinstance(kit[x.name], UnknownThru)]
         defined = [x for x in thrus if x not in unknown]
         named = [x for x in [*defined, *unknown] if x.name]
-        thrus = list({x.ports: x for x in reversed(named)}.values())[::-1] + unnamed
+        pairs = [
+            [x for x in named if x.on_ports == ports]
+            for ports in dict.fromkeys(x.on_ports for x in named)
+        ]
+        thrus = [x for pair in pairs for x in _one_in_each_band(pair, kit)] + unnamed
         plan.method = "solr" if set(thrus) & set(unknown) else "solt"
         plan.reason += f", and {'an unknown' if plan.method == 'solr' else 'a defined'} thru"
     return [*known, *absent, *thrus]
+
+
+def _one_in_each_band(entries: list[Entry], kit: Kit) -> list[Entry]:
+    """Return the first named standard on its ports, and each whose band lies beside the others."""
+    chosen: dict[Entry, Band] = {}
+    for entry in entries:
+        low, high = band = kit[entry.name].band or (0, np.inf)
+        taken = [band for x, band in chosen.items() if x.on_ports == entry.on_ports]
+        if all(high <= other[0] or other[1] <= low for other in taken):
+            chosen[entry] = band
+    return list(chosen)
 
 
 def _settle_ports(known: list[Entry], thrus: list[Entry], scale: float) -> bool:
@@ -155,20 +195,20 @@ def _settle_ports(known: list[Entry], thrus: list[Entry], scale: float) -> bool:
         and (x.sweeps[0].s[:, 0, 1] != x.sweeps[0].s[:, 1, 0]).any()
         for x in thrus
     )
-    count = min((x.data.ports for x in wide), default=0)
-    live = [
-        port
-        for port in range(1, count + 1)
-        if len(wide) < 2 or not are_similar([traces(x, [port]) for x in wide], scale)
-    ]
-    live = [1] if one_way else live
+
+    def is_live(port: int) -> bool:
+        seen = [traces(x, [port]) for x in wide if port in x.ports]
+        return len(seen) < 2 or not are_similar(seen, scale)
+
     for entry in unnamed:
+        recorded = entry.sweeps[0].ports
+        live = recorded[:1] if one_way else tuple(filter(is_live, recorded))
         if entry.sweeps[0].data.ports == 1:
             entry.ports = (1,)
             if any(other.ports not in ((), (1,)) for other in known):
                 entry.doubts.append("its name gives no port, so it is taken to be on port 1")
         elif 0 < len(live) < entry.sweeps[0].data.ports:
-            entry.ports = tuple(live)
+            entry.ports = live
             entry.doubts.append("its name gives no port; the other traces show no standard")
     return one_way
 

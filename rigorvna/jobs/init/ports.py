@@ -10,7 +10,7 @@ from rigorvna.jobs.init.matching import SEXES, is_two_port, match_standard
 from rigorvna.jobs.init.names import parse_file_name
 from rigorvna.standards.base import Kit
 
-_PORT_OF_LETTER = {"a": 1, "b": 2}
+_LETTERS = ("a", "b")  # of the first and the second port
 ABOVE_LEAKAGE = 10  # a device transmits if it exceeds the standards by this; our assumption
 LOAD_LEVEL = 0.5  # a load reads less than this part of an open or a short; our assumption
 
@@ -26,7 +26,8 @@ def infer_ports(plan: Plan, recordings: Sequence[Recording], kit: Kit) -> list[R
         return list(recordings)
     unplaced = {x: names for x, names in reflections.items() if not x.name.ports}
     if _letters_mean_ports(unplaced, kit):
-        plan.doubts.append("A and B in the names of one-ports are taken for the ports 1 and 2")
+        a, b = _pair_of(next(x for x in unplaced if x.letter))
+        plan.doubts.append(f"A and B in the names of one-ports are taken for the ports {a} and {b}")
         placed = _place_by_letter(recordings, [x for x in unplaced if x.letter])
     else:
         placed = _place_by_sex(list(reflections))
@@ -37,24 +38,29 @@ def _on_port(recording: Recording, port: int) -> Recording:
     return replace(recording, name=recording.name._replace(ports=(port,)))
 
 
+def _pair_of(recording: Recording) -> tuple[int, ...]:
+    """Return the first two ports of a recording, or 1 and 2 if it has only one."""
+    return recording.ports[:2] if recording.data.ports > 1 else (1, 2)
+
+
 def _letters_mean_ports(reflections: dict[Recording, tuple[str, ...]], kit: Kit) -> bool:
     """Say whether most reflections have an A or a B, which is no part of their name in the kit."""
     lettered = {names for x, names in reflections.items() if x.letter}
     plain = {names for x, names in reflections.items() if not x.letter}
     own = {word for names in lettered for name in names for word in parse_file_name(name).words}
     letters = {x.letter for x in reflections if x.letter}
-    return letters == set(_PORT_OF_LETTER) and len(lettered) > len(plain) and not letters & own
+    return letters == set(_LETTERS) and len(lettered) > len(plain) and not letters & own
 
 
 def _place_by_letter(
     recordings: Sequence[Recording], standards: list[Recording]
 ) -> dict[Recording, Recording]:
-    """Put each one-port with an A on port 1, and each with a B on port 2."""
+    """Put each one-port with an A on the first port, and each with a B on the second."""
     leakage = max((x.level(1, 0) for x in standards if x.data.ports > 1), default=-1)
     return {
-        x: _on_port(replace(without_letter(x), stem=x.stem), _PORT_OF_LETTER[x.letter])
+        x: _on_port(replace(without_letter(x), stem=x.stem), _pair_of(x)[_LETTERS.index(x.letter)])
         for x in recordings
-        if x.letter in _PORT_OF_LETTER
+        if x.letter in _LETTERS
         and not x.name.ports
         and (x.data.ports == 1 or x.level(1, 0) <= ABOVE_LEAKAGE * leakage)
     }
@@ -72,7 +78,7 @@ def _place_by_sex(reflections: list[Recording]) -> dict[Recording, Recording]:
     shown = {sex: _port_shown(group) for sex, group in groups.items()}
     placed: dict[Recording, Recording] = {}
     for sex, group in groups.items():
-        port = shown[sex] or min({1, 2} - set(shown.values()))
+        port = shown[sex] or min(set(_pair_of(group[0])) - set(shown.values()))
         question = None if shown[sex] else ("port", f"the port on which the {sex}s were")
         shown[sex] = port
         unplaced = [x for x in group if not x.name.ports]
@@ -86,5 +92,5 @@ def _port_shown(group: list[Recording]) -> int | None:
     count = min(x.data.ports for x in group)
     if not ports and count > 1:
         levels = [[x.level(k, k) for x in group] for k in range(count)]
-        ports = {port for port, x in enumerate(levels, 1) if min(x) < LOAD_LEVEL * max(x)}
+        ports = {group[0].ports[k] for k, x in enumerate(levels) if min(x) < LOAD_LEVEL * max(x)}
     return ports.pop() if len(ports) == 1 else None

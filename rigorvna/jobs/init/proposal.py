@@ -17,7 +17,8 @@ from rigorvna.jobs.init import text
 from rigorvna.jobs.init.devices import take_devices
 from rigorvna.jobs.init.entries import Entry, Plan
 from rigorvna.jobs.init.files import Recording, find_recordings
-from rigorvna.jobs.init.method import choose_method
+from rigorvna.jobs.init.headers import follow_headers, state_ports
+from rigorvna.jobs.init.method import choose_band, choose_method
 from rigorvna.jobs.init.ports import infer_ports
 from rigorvna.jobs.init.series import list_connections, split_series
 from rigorvna.jobs.init.standards import take_corrections, take_standards
@@ -86,7 +87,7 @@ def _plan_job(folder: Path, kit: Kit, definitions: list[Path]) -> Plan:
     plan = Plan(unused=unused)
     recordings = join_waves(plan, recordings, kit)
     scale = max((float(np.median(abs(x.s), axis=0).max()) for x in recordings), default=1)
-    recordings = take_corrections(plan, recordings, scale)
+    recordings = follow_headers(plan, take_corrections(plan, recordings, scale))
     recordings = ask_about_waves(infer_ports(plan, recordings, kit))
     rest = take_standards(plan, recordings, kit, scale)
     rest |= split_series(plan, kit, scale)
@@ -98,6 +99,8 @@ def _plan_job(folder: Path, kit: Kit, definitions: list[Path]) -> Plan:
             f"{folder}: no file is named after a standard of the kit '{kit.name}', which has "
             f"{', '.join(kit)}; rename the recordings, as in {next(iter(kit), 'open')}_p1.s1p"
         )
+    state_ports(plan)
+    choose_band(plan, kit)
     take_devices(plan, rest, scale)
     for entry in plan.standards + plan.devices:
         if entry.sweeps and entry.sweeps[0].question:

@@ -5,6 +5,7 @@ from collections.abc import Hashable, Sequence
 
 from rigorvna.jobs.init.entries import Entry, Plan
 from rigorvna.jobs.init.files import Recording, are_similar, group_repeats, traces
+from rigorvna.jobs.init.headers import switch_direction
 from rigorvna.jobs.init.matching import SEXES, Match, is_two_port, match_standard, role_of
 from rigorvna.jobs.init.names import REPEAT_WORDS, is_filler_word
 from rigorvna.standards.base import Kit
@@ -49,6 +50,8 @@ def _series_key(recording: Recording) -> Hashable:
 def _correction_kind(recording: Recording) -> str:
     """Return which switch term or isolation a recording is, or "" if it is neither."""
     words, ports = recording.name.words, recording.data.ports
+    if ports == 1 and (way := switch_direction(recording)):
+        return way
     if "dut" in words:
         return ""
     if "isolation" in words and ports > 1:
@@ -78,7 +81,8 @@ def take_standards(
             matches[recording] = match
             words = tuple(x for x in match.extra if not (x.isdecimal() or x in REPEAT_WORDS))
             where = recording.path.parent, recording.path.suffix.casefold(), recording.name.lengths
-            key = match.candidates, recording.name.ports, words, where, recording.name.role_as_spelt
+            ports = recording.name.ports, recording.ports
+            key = match.candidates, ports, words, where, recording.name.role_as_spelt
             groups.setdefault(key, []).append(recording)
         else:
             role = "" if "dut" in recording.name.words else recording.name.role
@@ -143,6 +147,9 @@ def take_standards(
 def _are_rivals(one: Entry, other: Entry) -> bool:
     """Say whether two entries claim the same standard on the same port."""
     overlap = one.ports == other.ports or not (one.ports and other.ports)
+    if all(x.sweeps[0].named_ports for x in (one, other)):
+        own, others = set(one.on_ports), set(other.on_ports)
+        overlap = overlap and (own <= others or others <= own)
     return bool(one.name) and one.name == other.name and overlap
 
 

@@ -11,6 +11,7 @@ from rigorvna.errors import RigorError
 from rigorvna.formats import paths
 from rigorvna.jobs.init.entries import Entry, Plan
 from rigorvna.jobs.init.files import Recording
+from rigorvna.network.sweep import frequencies_in_band
 
 CHECK, FILL_IN = "CHECK", "FILL IN"
 _BLANK = f'"{FILL_IN}"'
@@ -61,6 +62,10 @@ def _toml_string(text: str) -> str:
     return json.dumps(text, ensure_ascii=False)
 
 
+def _gigahertz(frequency: float) -> str:
+    return f'"{frequency / 1e9:.12g} GHz"'
+
+
 def _toml_list(values: Sequence[str]) -> str:
     return "[\n" + "".join(f"{textwrap.indent(x, '    ')},\n" for x in values) + "]"
 
@@ -102,6 +107,8 @@ def _job_lines(plan: Plan, kit: str, instrument: str | None, home: Path) -> Iter
     yield from (comment(f"{CHECK}: {doubt}") for doubt in plan.doubts)
     yield f'method = "{plan.method}"    # {plan.reason}'
     yield f"kit = {_toml_string(kit)}"
+    if plan.band:
+        yield f"band = [{', '.join(map(_gigahertz, plan.band))}]"
     if instrument:
         yield f"instrument = {_toml_string(instrument)}"
     else:
@@ -124,8 +131,8 @@ def _job_lines(plan: Plan, kit: str, instrument: str | None, home: Path) -> Iter
     yield from (
         comment(f"Not used: {name} ({reason})") for name, reason in unused_files(plan, home)
     )
-    sweep = next(x.sweeps[0] for x in plan.standards if x.sweeps).data.frequency
-    ends = dict.fromkeys(f'"{f / 1e9:.12g} GHz"' for f in sweep[[0, len(sweep) // 2, -1]])
+    sweep = frequencies_in_band(plan.sweep, plan.band)
+    ends = dict.fromkeys(map(_gigahertz, sweep[[0, len(sweep) // 2, -1]]))
     yield _CERTIFICATE.format(frequencies=", ".join(ends))
 
 

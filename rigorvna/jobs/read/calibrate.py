@@ -89,6 +89,8 @@ def calibrate(job: Job) -> Setup:
             table.fail("", f"'{standard.name}' has no time, which the instrument's drift needs")
         with table.locate_errors("band"):
             used_in = band_of_use(standard, table.band())
+        if band and used_in and (used_in[1] < band[0] or band[1] < used_in[0]):
+            continue  # it serves nowhere, and its files need have no point in the job's band
         found = [replace(x, used_in=used_in) for x in found]
         with table.locate_errors("through"):
             through = kit[table.text("through")] if "through" in table else None
@@ -96,6 +98,8 @@ def calibrate(job: Job) -> Setup:
         measured = [replace(x.read(band), through=through, known=known) for x in found]
         standards.append((standard, measured if key == "positions" else measured[0]))
         listed += [(standard.name, recording) for recording in found]
+    if not standards and job.top.sections("standard"):
+        section.fail("band", "it lies outside the band of every standard")
     if not standards:
         job.top.fail("", "the job has no [[standard]]")
     used += [path for _, recording in listed for path in recording.sources]
