@@ -209,6 +209,19 @@ def test_the_sign_of_a_reflect_is_followed_through_the_bands(method):
     )
 
 
+def test_the_general_solver_starts_each_part_from_the_end_of_the_one_below():
+    """At the last point, the reflect is a quarter turn from its estimate."""
+    bench = Bench(2, np.linspace(1e9, 9.2e9, 42), None)
+    bench.add(rv.Thru(), [1, 2])
+    reflect, loads = rv.Reflect(), [rv.Load(name=str(x), band=x) for x in (LOW, (9.1e9, 20e9))]
+    for port in (1, 2):
+        bench.add(reflect, [port], -np.exp(-0.5j * np.pi * bench.f / 9.2e9)[:, None, None])
+        for load in loads:
+            bench.add(load, [port])
+    result = bench.correct(bench.calibrate(rv.lrm))
+    assert np.allclose(result.s.value, device(bench.f, 2), atol=1e-6)
+
+
 def test_points_at_which_a_thru_is_erratic_are_left_out_of_their_part():
     bench = Bench(2, np.linspace(1e9, 15e9, 141), None)
     bench.add_reflects()

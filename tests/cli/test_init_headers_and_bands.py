@@ -65,7 +65,7 @@ def test_two_port_files_of_other_ports_keep_their_numbers(folder, live):
     assert folder.error("unit", 0.2 * np.eye(len(live))) < 1e-3
 
 
-@pytest.mark.expects("equal_weights")
+@pytest.mark.expects("equal_weights", "earlier_files")
 def test_a_kit_in_bands_gives_a_job_for_the_sweep_that_they_cover(folder):
     kit = 'name = "simulated"\n'
     for name, kind, more in [

@@ -29,6 +29,7 @@ ROUNDING = 1e-16  # of a sum of squares
 WORSE_FIT = 1.5  # times the sum of squares, at which the other sign is refused
 JUMP = 0.5  # between neighbours, in a standard's departure from its estimate
 Estimates = dict[Hashable, Array]
+_START = "start"  # the course of an unknown, from which the next part of the sweep starts
 
 
 def estimates_of(equations: Equations, sweep: Array) -> Estimates:
@@ -182,14 +183,20 @@ def first_solution(equations: Equations, measured: MeasuredStandards) -> tuple[A
     """Return the unknowns with all roots chosen, and the points at which they have settled."""
     estimates = estimates_of(equations, measured.frequency)
     x, settled = _solve_from_estimates(equations, estimates)
+    before = _departures_below(measured, estimates)
     if (
         estimates
-        and len(x) > 2 * STRETCHES // 3
-        and not (settled.all() and _is_smooth(equations, x, estimates))
+        and (before or len(x) > 2 * STRETCHES // 3)
+        and not (settled.all() and _is_smooth(equations, x, estimates, before))
     ):
-        x, settled = _solve_by_continuation(equations, estimates)
+        followed, also = _solve_by_continuation(equations, estimates, before)
+        if not before or also.sum() >= settled.sum():
+            x, settled = followed, also
     if not estimates or not settled.any():
         return x, settled
+    for name, y in _solved_standards(equations, x, estimates).items():
+        arrays = equations.frequency, y, estimates[name]
+        measured.courses.note((_START, name), *(each[settled] for each in arrays))
     x, settled = _with_chosen_reflections(equations, x, settled, measured, estimates)
     if flipped := _with_chosen_transmissions(equations, x, settled, measured, estimates):
         other, also = _solve_again(equations, flipped, estimates, settled)
@@ -227,40 +234,51 @@ def _departures(equations: Equations, x: Array, estimates: Estimates) -> Estimat
     }
 
 
+def _departures_below(measured: MeasuredStandards, estimates: Estimates) -> Estimates:
+    """Return how the unknowns departed from their estimates at the end of the part below."""
+    departures = {}
+    for name, own in estimates.items():
+        if last := measured.courses.last_below((_START, name), measured.frequency[0]):
+            y, estimate = last
+            if not _is_large(own, name):
+                departures[name] = y - estimate
+            elif _is_large(estimate, name):
+                departures[name] = y / estimate
+    return departures
+
+
 def _is_large(estimate: Array, name: Hashable) -> bool:
     """Say whether an estimate is far enough from 0 to divide by it."""
     return name == GAMMA or bool(abs(estimate).min() > LARGE_ESTIMATE)
 
 
-def _is_smooth(equations: Equations, x: Array, estimates: Estimates) -> bool:
+def _is_smooth(equations: Equations, x: Array, estimates: Estimates, before: Estimates) -> bool:
     """Say whether the solved standards depart from their estimates without a jump.
 
-    Two-ports are left out, since the sign of a transmission is chosen later.
+    `before` are those just below. Two-ports are left out, since their sign is chosen later.
     """
     for name, departure in _departures(equations, x, estimates).items():
-        steps = abs(np.diff(departure)) * (abs(estimates[GAMMA][1:]) if name == GAMMA else 1)
+        steps = abs(np.diff(departure, prepend=before.get(name, departure[0])))
+        steps *= abs(estimates[GAMMA]) if name == GAMMA else 1
         is_thru = isinstance(name, tuple) and equations.unknown[name[0]] == 2
         if not is_thru and steps.max() > JUMP:
             return False
     return True
 
 
-def _solve_by_continuation(equations: Equations, estimates: Estimates) -> tuple[Array, Array]:
+def _solve_by_continuation(
+    equations: Equations, estimates: Estimates, before: Estimates
+) -> tuple[Array, Array]:
     """Solve from the lowest frequencies up, each stretch starting from the end of the last."""
     pieces: list[tuple[Array, Array]] = []
-    before: Estimates = {}
     for rows in np.array_split(
         np.arange(len(equations.frequency)), min(STRETCHES, len(equations.frequency))
     ):
         part, own = equations.on_estimates(rows), {name: e[rows] for name, e in estimates.items()}
-        start = (
-            {
-                name: e * before[name] if _is_large(estimates[name], name) else e + before[name]
-                for name, e in own.items()
-            }
-            if before
-            else own
-        )
+        start = own | {
+            name: own[name] * y if _is_large(estimates[name], name) else own[name] + y
+            for name, y in before.items()
+        }
         x, settled = _solve_from_estimates(part, start)
         if settled.any():
             found = _departures(

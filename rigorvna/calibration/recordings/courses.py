@@ -21,6 +21,11 @@ class Courses:
         if self.gathering:
             self.pieces.setdefault(key, {})[frequency[0]] = frequency, *own
 
+    def last_below(self, key: Hashable, frequency: float) -> list[Array]:
+        """Return the last value of each array in the part below a frequency, or nothing."""
+        below = [x for x in self.pieces.get(key, {}).values() if x[0][-1] < frequency]
+        return [x[-1] for x in below[-1][1:]] if below else []
+
     def choose_signs(
         self, key: Hashable, choose: Callable[..., Array], frequency: Array, *own: Array
     ) -> Array:
