@@ -316,13 +316,17 @@ def _with_chosen_reflections(
     ]
     beta = found[GAMMA].imag / equations.span if equations.lines else np.full(len(x), np.nan)
 
-    def is_negated(standard: Standard, root: Array, rows: Array) -> Array:
+    def is_negated(standard: Standard, root: Array, rows: Array, course: str) -> Array:
         choose = partial(_reflection_signs, standard, measured.cutoff(equations.ports))
         arrays = equations.frequency, root, estimates[standard, 0], beta
-        return measured.courses.choose_signs(standard, choose, *(y[rows] for y in arrays)) < 0
+        own = (y[rows] for y in arrays)
+        return measured.courses.choose_signs((course, standard), choose, *own) < 0
 
+    # While the parts' courses are gathered, the second solution is needed for its own course.
+    gathering = measured.courses.gathering and bool(reflects)
     with suppress(UndecidedSignError):
-        if not any(is_negated(each, found[each, 0], settled).any() for each in reflects):
+        firsts = (is_negated(each, found[each, 0], settled, "first") for each in reflects)
+        if not any(each.any() for each in firsts) and not gathering:
             return x, settled
     opposite = {name: y if _is_transmission(name) else -y for name, y in found.items()}
     other, also = _solve_again(equations, opposite, estimates, settled)
@@ -335,11 +339,11 @@ def _with_chosen_reflections(
     for standard in reflects:
         k = equations.names.index((standard, 0))
         apart = abs(x[:, k] - other[:, k]) > abs(x[:, k])
-        if (rivalled & apart).any():
+        if gathering or (rivalled & apart).any():
             # Half the difference of the two is a root whose signs are exact opposites.
             root = np.where(apart & also, (x[:, k] - other[:, k]) / 2, x[:, k])
             try:
-                choices.append(is_negated(standard, root, settled))
+                choices.append(is_negated(standard, root, settled, "halved"))
             except UndecidedSignError as refusal:
                 refusals.append(refusal)
     if not choices:
