@@ -17,6 +17,7 @@ from rigorvna.network.sweep import bands_of, bands_text
 from rigorvna.notices import Notice, distinct
 from rigorvna.uncertain import Array, Numbers, Uncertain, as_uncertain
 from rigorvna.uncertain.moving import side_by_side
+from rigorvna.uncertain.tiers import join_tiers
 
 # These concern the set-up, and so the whole sweep, in whichever part they were seen.
 _OF_THE_SET_UP = ("check_failed", "connector_sex", "effect_left_out", "port_order", "second_tier")
@@ -104,6 +105,9 @@ def join_solutions(
         switch_free=all(x.switch_free for x in parts),
         doubts=join_notices([x.doubts for x in parts], points, sweep),
         verification=_join_verification(parts, sweep),
+        kits=tuple(dict.fromkeys(kit for x in parts for kit in x.kits)),
+        date=max((x.date for x in parts if x.date), default=None),
+        earlier=join_tiers([tier for x in parts for tier in x.earlier]),
     )
 
 

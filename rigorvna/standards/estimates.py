@@ -103,6 +103,11 @@ class Line(UniformLine):
         default it is used everywhere.
     doubts
         Doubts that pass to every calibration that uses the standard. By default there are none.
+    ageing
+        The standard uncertainty of each part of each S-parameter after one year, as one number or
+        by band. It grows with the root of the time since `calibrated`. The default is 0.
+    calibrated
+        The date of the standard's own calibration, which `ageing` needs.
 
     Examples
     --------
@@ -196,6 +201,11 @@ class Reflect(Standard):
         default it is used everywhere.
     doubts
         Doubts that pass to every calibration that uses the standard. By default there are none.
+    ageing
+        The standard uncertainty of each part of each S-parameter after one year, as one number or
+        by band. It grows with the root of the time since `calibrated`. The default is 0.
+    calibrated
+        The date of the standard's own calibration, which `ageing` needs.
 
     Examples
     --------
@@ -251,6 +261,11 @@ class UnknownThru(Standard):
         default it is used everywhere.
     doubts
         Doubts that pass to every calibration that uses the standard. By default there are none.
+    ageing
+        The standard uncertainty of each part of each S-parameter after one year, as one number or
+        by band. It grows with the root of the time since `calibrated`. The default is 0.
+    calibrated
+        The date of the standard's own calibration, which `ageing` needs.
 
     Examples
     --------
@@ -315,6 +330,11 @@ class SlidingLoad(Standard):
         default it is used everywhere.
     doubts
         Doubts that pass to every calibration that uses the standard. By default there are none.
+    ageing
+        The standard uncertainty of each part of each S-parameter after one year, as one number or
+        by band. It grows with the root of the time since `calibrated`. The default is 0.
+    calibrated
+        The date of the standard's own calibration, which `ageing` needs.
 
     Examples
     --------

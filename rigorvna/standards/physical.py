@@ -218,6 +218,11 @@ class Airline(_Coaxial, UniformLine):
         default it is used everywhere.
     doubts
         Doubts that pass to every calibration that uses the standard. By default there are none.
+    ageing
+        The standard uncertainty of each part of each S-parameter after one year, as one number or
+        by band. It grows with the root of the time since `calibrated`. The default is 0.
+    calibrated
+        The date of the standard's own calibration, which `ageing` needs.
 
     Examples
     --------
@@ -274,6 +279,11 @@ class OffsetShort(_Coaxial):
         default it is used everywhere.
     doubts
         Doubts that pass to every calibration that uses the standard. By default there are none.
+    ageing
+        The standard uncertainty of each part of each S-parameter after one year, as one number or
+        by band. It grows with the root of the time since `calibrated`. The default is 0.
+    calibrated
+        The date of the standard's own calibration, which `ageing` needs.
 
     Examples
     --------
@@ -422,6 +432,11 @@ class WaveguideLine(_Waveguide, UniformLine):
         default it is used everywhere.
     doubts
         Doubts that pass to every calibration that uses the standard. By default there are none.
+    ageing
+        The standard uncertainty of each part of each S-parameter after one year, as one number or
+        by band. It grows with the root of the time since `calibrated`. The default is 0.
+    calibrated
+        The date of the standard's own calibration, which `ageing` needs.
 
     Examples
     --------
@@ -481,6 +496,11 @@ class WaveguideShort(_Waveguide):
         default it is used everywhere.
     doubts
         Doubts that pass to every calibration that uses the standard. By default there are none.
+    ageing
+        The standard uncertainty of each part of each S-parameter after one year, as one number or
+        by band. It grows with the root of the time since `calibrated`. The default is 0.
+    calibrated
+        The date of the standard's own calibration, which `ageing` needs.
 
     Examples
     --------

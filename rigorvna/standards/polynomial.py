@@ -195,6 +195,11 @@ class Open(_HighReflect):
         default it is used everywhere.
     doubts
         Doubts that pass to every calibration that uses the standard. By default there are none.
+    ageing
+        The standard uncertainty of each part of each S-parameter after one year, as one number or
+        by band. It grows with the root of the time since `calibrated`. The default is 0.
+    calibrated
+        The date of the standard's own calibration, which `ageing` needs.
 
     Examples
     --------
@@ -278,6 +283,11 @@ class Short(_HighReflect):
         default it is used everywhere.
     doubts
         Doubts that pass to every calibration that uses the standard. By default there are none.
+    ageing
+        The standard uncertainty of each part of each S-parameter after one year, as one number or
+        by band. It grows with the root of the time since `calibrated`. The default is 0.
+    calibrated
+        The date of the standard's own calibration, which `ageing` needs.
 
     Examples
     --------
@@ -355,6 +365,11 @@ class Load(_Termination):
         default it is used everywhere.
     doubts
         Doubts that pass to every calibration that uses the standard. By default there are none.
+    ageing
+        The standard uncertainty of each part of each S-parameter after one year, as one number or
+        by band. It grows with the root of the time since `calibrated`. The default is 0.
+    calibrated
+        The date of the standard's own calibration, which `ageing` needs.
 
     Examples
     --------
@@ -447,6 +462,11 @@ class Thru(_Offset, UniformLine):
         default it is used everywhere.
     doubts
         Doubts that pass to every calibration that uses the standard. By default there are none.
+    ageing
+        The standard uncertainty of each part of each S-parameter after one year, as one number or
+        by band. It grows with the root of the time since `calibrated`. The default is 0.
+    calibrated
+        The date of the standard's own calibration, which `ageing` needs.
 
     Examples
     --------

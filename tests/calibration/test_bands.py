@@ -134,7 +134,8 @@ def test_it_equals_the_separate_calibrations_of_its_bands(method, notices):
 def test_bands_that_change_nothing_keep_every_input():
     """The covariance between all points, and the errors that cancel in a difference."""
     bench = Bench(1)
-    for standard in (*reflects()[:2], rv.Load(return_loss_db=45)):
+    aged = rv.Load(return_loss_db=45, ageing=1e-3, calibrated="2024-01-01").on("2026-01-01")
+    for standard in (*reflects()[:2], aged):
         bench.add(standard, [1])
     plain = bench.correct(bench.calibrate(rv.osm))
     load, raw, options = bench.pairs.pop()

@@ -49,7 +49,7 @@ from rigorvna.standards.base import NotStated, Standard, is_zero
 from rigorvna.standards.data import as_standard
 from rigorvna.standards.estimates import Line, SlidingLoad, asymmetry_of, stated_asymmetry
 from rigorvna.standards.exactness import ExactPart, exact_part
-from rigorvna.standards.models import definition_of, is_flush, port_count, port_cutoff
+from rigorvna.standards.models import ageing_of, definition_of, is_flush, port_count, port_cutoff
 from rigorvna.uncertain import (
     Array,
     Number,
@@ -209,6 +209,7 @@ class MeasuredStandards:
         self.carried: list[Notice] = []  # the doubts of the switch terms and the isolation
         self._used: dict[Standard, tuple[Numbers, Array]] = {}  # each definition, and its sweep
         self._definitions: dict[Standard, Numbers] = {}
+        self._ageing: dict[Standard, Number] = {}
         self._previews: dict[Standard, tuple[Numbers, list[Notice]]] = {}
 
     def variant(
@@ -460,9 +461,22 @@ class MeasuredStandards:
                 "waveguide: define it as a waveguide line or short, by its length",
             )
         self._used[standard] = s, self.frequency[: len(s)]
+        aged = self.ageing(standard) if below is None else self._ageing_below(standard, below)
+        s = s if is_zero(aged) else s + aged
         if below is None:
             self._definitions[standard] = s
         return s
+
+    def ageing(self, standard: Standard) -> Number:
+        """Return how far a standard's S-parameters have changed since its own calibration."""
+        if standard not in self._ageing:
+            self._ageing[standard] = self._ageing_below(standard, np.inf)
+        return self._ageing[standard]
+
+    def _ageing_below(self, standard: Standard, below: float) -> Number:
+        """Return a standard's ageing at the points below a frequency."""
+        day = self.model.influences.first_day
+        return self._evaluate(lambda x, frequency: ageing_of(x, frequency, day), standard, below)
 
     def preview(self, standard: Standard) -> Numbers:
         """Return a standard's S-parameters, and hold back their warnings until they are used."""
