@@ -27,7 +27,7 @@ from rigorvna.formats.text.table import Table, default_labels
 from rigorvna.formats.text.wanted import only_band, wanted_band
 from rigorvna.formats.touchstone import touchstone
 from rigorvna.formats.touchstone.header import stated_options
-from rigorvna.instrument.measurement import check_same_ports, mean_of_sweeps
+from rigorvna.instrument.measurement import check_same_ports, mean_in_band
 from rigorvna.network.cutting import cut_to_band
 from rigorvna.network.doubts import add_doubts, doubts_of, with_doubts
 from rigorvna.network.impedance import as_pseudo_waves
@@ -131,10 +131,12 @@ def read_sweeps(
     option_line: str | None = None,
     incident: Sequence[Path] = (),
     band: Band | None = None,
+    used_in: Band | None = None,
 ) -> SParameters:
     """Read repeated sweeps of one connection, and return their mean.
 
     With `named_by_path`, any later complaint about the recording says which file it is.
+    The sweeps are compared only in the band that they are `used_in`.
     """
     with watching() as raised:
         if incident:
@@ -148,7 +150,7 @@ def read_sweeps(
     sweeps[0] = add_doubts(sweeps[0], raised)
     if len(sweeps) == 1:
         return sweeps[0] if named_by_path else sparameters_with_name(sweeps[0], found[0].stem)
-    mean: SParameters = mean_of_sweeps(sweeps, _pattern([path.stem for path in found]))
+    mean = as_sparameters(mean_in_band(sweeps, used_in, _pattern([path.stem for path in found])))
     if carried := doubts_of(mean):
         mean = with_doubts(mean, (without_folders(x, [*found, *incident]) for x in carried))
     origins = [origin_of(sweep) for sweep in sweeps]

@@ -163,6 +163,7 @@ def _start_key(measured: MeasuredStandards) -> object:
     switch = measured.model.switch_terms
     return (
         tuple(c.standard for c in measured.connections),
+        (measured.frequency[0], measured.courses.gathering),  # the part, and the round
         measured.usable.tobytes(),
         digest(value_of(0.0 if switch is None else switch)),
     )

@@ -69,7 +69,7 @@ def certificate_facts(job: Job, setup: Setup) -> dict[str, str]:
             chosen[name] += f", serial {serial}"
     if life := known.get("Kit's calibration"):
         chosen["Kit"] += f"; {life}"
-    others = ("Reference impedance", "Reference plane", "No result")
+    others = ("Reference impedance", "Reference plane", "Standards in bands", "No result")
     return chosen | {name: known[name] for name in others if name in known}
 
 
@@ -91,6 +91,8 @@ def _facts(job: Job, setup: Setup) -> Iterator[tuple[str, str]]:
         yield "Kit's serial", kit.serial or "not stated"
     if life := "; ".join(filter(None, map(kit_life_text, solution.kits))):
         yield "Kit's calibration", life
+    if solution.standard_bands:
+        yield "Standards in bands", "; ".join(solution.standard_bands)
     yield "Analyser", instrument.name or "not stated"
     yield "Analyser's serial", instrument.serial or "not stated"
     yield "Ports", ports_text(calibration.ports)
