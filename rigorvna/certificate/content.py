@@ -54,9 +54,9 @@ class Certificate:
     method: Mapping[str, str]  # what was measured with what
     standing: Standing
     statement: Statement
-    kits: tuple[KitFacts, ...] = ()  # of the calibration, which `method` gives in words
     change: Change | None = None  # since the item's previous calibration
     equipment: tuple[Equipment, ...] = ()  # as `method` names it, for a program to read
+    kits: tuple[KitFacts, ...] = ()  # of the calibration, which `method` gives in words
 
     @property
     def draft(self) -> list[str]:
