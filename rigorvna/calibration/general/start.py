@@ -29,6 +29,7 @@ ROUNDING = 1e-16  # of a sum of squares
 WORSE_FIT = 1.5  # times the sum of squares, at which the other sign is refused
 JUMP = 0.5  # between neighbours, in a standard's departure from its estimate
 Estimates = dict[Hashable, Array]
+_START = "start"  # the course of an unknown, from which the next part of the sweep starts
 
 
 def estimates_of(equations: Equations, sweep: Array) -> Estimates:
@@ -182,14 +183,20 @@ def first_solution(equations: Equations, measured: MeasuredStandards) -> tuple[A
     """Return the unknowns with all roots chosen, and the points at which they have settled."""
     estimates = estimates_of(equations, measured.frequency)
     x, settled = _solve_from_estimates(equations, estimates)
+    before = _departures_below(measured, estimates)
     if (
         estimates
-        and len(x) > 2 * STRETCHES // 3
-        and not (settled.all() and _is_smooth(equations, x, estimates))
+        and (before or len(x) > 2 * STRETCHES // 3)
+        and not (settled.all() and _is_smooth(equations, x, estimates, before))
     ):
-        x, settled = _solve_by_continuation(equations, estimates)
+        followed, also = _solve_by_continuation(equations, estimates, before)
+        if not before or also.sum() >= settled.sum():
+            x, settled = followed, also
     if not estimates or not settled.any():
         return x, settled
+    for name, y in _solved_standards(equations, x, estimates).items():
+        arrays = equations.frequency, y, estimates[name]
+        measured.courses.note((_START, name), *(each[settled] for each in arrays))
     x, settled = _with_chosen_reflections(equations, x, settled, measured, estimates)
     if flipped := _with_chosen_transmissions(equations, x, settled, measured, estimates):
         other, also = _solve_again(equations, flipped, estimates, settled)
@@ -227,40 +234,51 @@ def _departures(equations: Equations, x: Array, estimates: Estimates) -> Estimat
     }
 
 
+def _departures_below(measured: MeasuredStandards, estimates: Estimates) -> Estimates:
+    """Return how the unknowns departed from their estimates at the end of the part below."""
+    departures = {}
+    for name, own in estimates.items():
+        if last := measured.courses.last_below((_START, name), measured.frequency[0]):
+            y, estimate = last
+            if not _is_large(own, name):
+                departures[name] = y - estimate
+            elif _is_large(estimate, name):
+                departures[name] = y / estimate
+    return departures
+
+
 def _is_large(estimate: Array, name: Hashable) -> bool:
     """Say whether an estimate is far enough from 0 to divide by it."""
     return name == GAMMA or bool(abs(estimate).min() > LARGE_ESTIMATE)
 
 
-def _is_smooth(equations: Equations, x: Array, estimates: Estimates) -> bool:
+def _is_smooth(equations: Equations, x: Array, estimates: Estimates, before: Estimates) -> bool:
     """Say whether the solved standards depart from their estimates without a jump.
 
-    Two-ports are left out, since the sign of a transmission is chosen later.
+    `before` are those just below. Two-ports are left out, since their sign is chosen later.
     """
     for name, departure in _departures(equations, x, estimates).items():
-        steps = abs(np.diff(departure)) * (abs(estimates[GAMMA][1:]) if name == GAMMA else 1)
+        steps = abs(np.diff(departure, prepend=before.get(name, departure[0])))
+        steps *= abs(estimates[GAMMA]) if name == GAMMA else 1
         is_thru = isinstance(name, tuple) and equations.unknown[name[0]] == 2
         if not is_thru and steps.max() > JUMP:
             return False
     return True
 
 
-def _solve_by_continuation(equations: Equations, estimates: Estimates) -> tuple[Array, Array]:
+def _solve_by_continuation(
+    equations: Equations, estimates: Estimates, before: Estimates
+) -> tuple[Array, Array]:
     """Solve from the lowest frequencies up, each stretch starting from the end of the last."""
     pieces: list[tuple[Array, Array]] = []
-    before: Estimates = {}
     for rows in np.array_split(
         np.arange(len(equations.frequency)), min(STRETCHES, len(equations.frequency))
     ):
         part, own = equations.on_estimates(rows), {name: e[rows] for name, e in estimates.items()}
-        start = (
-            {
-                name: e * before[name] if _is_large(estimates[name], name) else e + before[name]
-                for name, e in own.items()
-            }
-            if before
-            else own
-        )
+        start = own | {
+            name: own[name] * y if _is_large(estimates[name], name) else own[name] + y
+            for name, y in before.items()
+        }
         x, settled = _solve_from_estimates(part, start)
         if settled.any():
             found = _departures(
@@ -296,20 +314,19 @@ def _with_chosen_reflections(
         for standard, ports in equations.unknown.items()
         if ports == 1 and np.median(abs(estimates[standard, 0])) > FULL_REFLECTION
     ]
-    beta = found[GAMMA].imag / equations.span if equations.lines else None
+    beta = found[GAMMA].imag / equations.span if equations.lines else np.full(len(x), np.nan)
 
-    def is_negated(standard: Standard, root: Array, rows: Array) -> Array:
-        estimate = reflection_estimate(
-            standard,
-            estimates[standard, 0][rows],
-            equations.frequency[rows],
-            None if beta is None else beta[rows],
-            measured.cutoff(equations.ports),
-        )
-        return np.asarray(choose_signs(root[rows], estimate) < 0)
+    def is_negated(standard: Standard, root: Array, rows: Array, course: str) -> Array:
+        choose = partial(_reflection_signs, standard, measured.cutoff(equations.ports))
+        arrays = equations.frequency, root, estimates[standard, 0], beta
+        own = (y[rows] for y in arrays)
+        return measured.courses.choose_signs((course, standard), choose, *own) < 0
 
+    # While the parts' courses are gathered, the second solution is needed for its own course.
+    gathering = measured.courses.gathering and bool(reflects)
     with suppress(UndecidedSignError):
-        if not any(is_negated(each, found[each, 0], settled).any() for each in reflects):
+        firsts = (is_negated(each, found[each, 0], settled, "first") for each in reflects)
+        if not any(each.any() for each in firsts) and not gathering:
             return x, settled
     opposite = {name: y if _is_transmission(name) else -y for name, y in found.items()}
     other, also = _solve_again(equations, opposite, estimates, settled)
@@ -322,11 +339,11 @@ def _with_chosen_reflections(
     for standard in reflects:
         k = equations.names.index((standard, 0))
         apart = abs(x[:, k] - other[:, k]) > abs(x[:, k])
-        if (rivalled & apart).any():
+        if gathering or (rivalled & apart).any():
             # Half the difference of the two is a root whose signs are exact opposites.
             root = np.where(apart & also, (x[:, k] - other[:, k]) / 2, x[:, k])
             try:
-                choices.append(is_negated(standard, root, settled))
+                choices.append(is_negated(standard, root, settled, "halved"))
             except UndecidedSignError as refusal:
                 refusals.append(refusal)
     if not choices:
@@ -344,6 +361,19 @@ def _with_chosen_reflections(
     return np.where((negated & rivalled)[:, None], other, x), settled & (rivalled | ~negated)
 
 
+def _reflection_signs(
+    standard: Standard,
+    cutoff: float | None,
+    frequency: Array,
+    root: Array,
+    value: Array,
+    beta: Array,
+) -> Array:
+    """Return the signs of a reflect whose estimate is `value`. `beta` is NaN without lines."""
+    shown = None if np.isnan(beta).any() else beta
+    return choose_signs(root, reflection_estimate(standard, value, frequency, shown, cutoff))
+
+
 def _is_transmission(name: Hashable) -> bool:
     """Say whether an unknown of the standards is a transmission, or the lines' constant."""
     return not isinstance(name, tuple) or name[1] == 1
@@ -358,7 +388,7 @@ def _with_chosen_transmissions(
 ) -> Estimates | None:
     """Return the solved standards with the signs of their transmissions, or None if all stay."""
     found, changed = _solved_standards(equations, x, estimates), False
-    usable = np.isin(np.arange(len(measured.frequency)), equations.points[settled])
+    frequency = equations.frequency[settled]
     joined = {
         frozenset(y.connection.ports)
         for y in equations.observations
@@ -368,13 +398,24 @@ def _with_chosen_transmissions(
         places = [
             y.connection.ports for y in equations.observations if y.connection.standard is standard
         ]
-        if ports == 2 and not any(frozenset(place) in joined for place in places):
-            s = value_of(equations.standard(standard, found))[settled]
+        if ports == 1:
+            continue
+        s = value_of(equations.standard(standard, found))[settled]
+        if any(frozenset(place) in joined for place in places):
+            measured.courses.note(standard, frequency, s)  # for a band in which it is alone
+        else:
             cutoff = measured.cutoff(places[0] if places else equations.ports[:1])
             signs = np.ones(len(x))
-            signs[settled] = transmission_signs(
-                s, standard, measured.frequency, usable, f"'{standard.name}'", cutoff
-            )
+            choose = partial(_two_port_signs, standard, measured.sweep_of(standard), cutoff)
+            signs[settled] = measured.courses.choose_signs(standard, choose, frequency, s)
             found[standard, 1], changed = found[standard, 1] * signs, changed or signs.min() < 0
             joined |= set(map(frozenset, places))
     return found if changed else None
+
+
+def _two_port_signs(
+    standard: Standard, sweep: Array, cutoff: float | None, frequency: Array, s: Array
+) -> Array:
+    """Return the signs of a two-port's transmission, which was solved at some points of a sweep."""
+    usable = np.isin(sweep, frequency)
+    return transmission_signs(s, standard, sweep, usable, f"'{standard.name}'", cutoff)

@@ -35,6 +35,7 @@ class RawFiles:
     incident: tuple[Path, ...] = ()  # the a waves, if the files hold the b waves
     connection: str | int | None = None
     turned: bool = False
+    used_in: Band | None = None  # the band of a standard
 
     @property
     def sources(self) -> list[Path]:
@@ -56,6 +57,7 @@ class RawFiles:
                 named_by_path=True,
                 result=self.result,
                 option_line=self.option_line,
+                used_in=self.used_in,
                 incident=self.incident,
                 band=within,
             )
@@ -66,6 +68,7 @@ class RawFiles:
             cable_position=self.cable_position,
             connection=self.connection,
             turned=self.turned,
+            band=self.used_in,
         )
 
 
