@@ -23,7 +23,6 @@ from rigorvna.tables.quantities import QUANTITIES, quantity_of
 from rigorvna.tables.rounding import MINUS
 from rigorvna.tables.statement import Statement, parameter_places
 from rigorvna.uncertain import Array
-from rigorvna.uncertain.record.marks import KitFacts
 
 Facts: TypeAlias = list[tuple[str, str]]
 TITLE = "Calibration certificate"
@@ -56,7 +55,6 @@ class Certificate:
     statement: Statement
     change: Change | None = None  # since the item's previous calibration
     equipment: tuple[Equipment, ...] = ()  # as `method` names it, for a program to read
-    kits: tuple[KitFacts, ...] = ()  # of the calibration, which `method` gives in words
 
     @property
     def draft(self) -> list[str]:

@@ -1,5 +1,6 @@
 """The analyser and the kit with which an item was measured."""
 
+from datetime import date
 from typing import NamedTuple
 
 ANALYSER, KIT = "Analyser", "Kit"
@@ -12,3 +13,6 @@ class Equipment(NamedTuple):
     name: str
     serial: str = ""
     description: str = ""
+    certificate: str = ""  # the number of its own
+    calibrated: date | None = None
+    valid_until: date | None = None

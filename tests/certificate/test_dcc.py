@@ -141,18 +141,29 @@ def test_limits_and_verdicts_have_their_own_elements(lab, parse):
 def test_equipment_people_and_the_replaced_certificate_have_their_own_elements(lab, parse):
     keys = 'replaces = "C-0"\noperator = "O"\nprocedure = "P-7"\naccreditation = "A <1>"'
     lab.change("k = 2", keys).add("dut", "a", 0.1, 'connectors = "Type N"\nport_1 = "The plug"')
-    lab.change("[standards.open]", 'serial = "K7"\n[standards.open]', "kit.toml")
-    lab.change("[noise]", 'name = "VNA & co"\nserial = "V9"\n[noise]', "vna.toml").run("dcc")
+    life = 'serial = "K7"\ncertificate = "N-5"\ncalibrated = 2020-01-02\nvalid_until = 2021-01-02'
+    lab.change("[standards.open]", f"{life}\n[standards.open]", "kit.toml")
+    lab.change("[noise]", 'name = "VNA & co"\nserial = "V9"\n[noise]', "vna.toml").run(
+        "dcc,archive"
+    )
     root = parse(lab.out / "a.dcc.xml")
     assert found(root, "//dcc:reportAmendedSubstituted/*/text()") == ["substituted", "C-0"]
     pieces = found(root, "//dcc:measuringEquipment")
     marks = [found(x, "dcc:name/*/text() | .//dcc:identification/dcc:value/text()") for x in pieces]
     assert marks == [["VNA & co", "V9"], ["Simulated kit", "K7"]]
+    assert found(pieces[1], "dcc:certificate/dcc:referralID/text()") == ["N-5"]
+    (words,) = found(pieces[1], "dcc:description/*/text()")
+    assert words == "Kit\nCalibrated on 2020-01-02.\nValid until 2021-01-02."
     assert found(root, "//dcc:respPerson[dcc:role = 'Operator']//dcc:content/text()") == ["O"]
     assert found(root, "//dcc:usedMethod/dcc:reference/text()") == ["P-7"]
     assert "A <1>" in found(root, "//dcc:statement/dcc:declaration/*/text()")
     (item,) = found(root, "//dcc:item/dcc:description/*/text()")
     assert item.splitlines()[1:] == ["Connectors: Type N", "Port 1: The plug"]
+
+    shutil.rmtree(lab.use_stored().out)
+    lab.run("dcc")
+    again = found(parse(lab.out / "a.dcc.xml"), "//dcc:measuringEquipment")
+    assert list(map(etree.tostring, again)) == list(map(etree.tostring, pieces))
 
 
 def test_the_change_is_a_table_and_the_previous_dcc_is_named_with_its_checksum(lab, parse):

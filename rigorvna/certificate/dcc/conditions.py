@@ -6,6 +6,7 @@ from xml.etree.ElementTree import Element
 from rigorvna.certificate.content import NOT_STATED, Certificate
 from rigorvna.certificate.dcc.elements import (
     Child,
+    certificate_reference,
     identification,
     leaf,
     node,
@@ -38,10 +39,15 @@ def equipment_element(equipment: Sequence[Equipment]) -> Child:
 def _piece_element(piece: Equipment) -> Element:
     """Return one piece of equipment with its serial number and its own certificate."""
     serial = identification("manufacturer", piece.serial, "Serial number")
+    dates = (
+        f"Calibrated on {piece.calibrated}." if piece.calibrated else "",
+        f"Valid until {piece.valid_until}." if piece.valid_until else "",
+    )
     return node(
         "measuringEquipment",
         text_element("name", piece.name or NOT_STATED),
-        text_element("description", piece.role, piece.description),
+        text_element("description", piece.role, piece.description, *dates),
+        certificate_reference("certificate", "Calibration certificate", piece.certificate),
         None if serial is None else node("identifications", serial),
         kind=_KINDS[piece.role],
     )

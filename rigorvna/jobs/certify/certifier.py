@@ -33,7 +33,6 @@ from rigorvna.tables.request import Request
 from rigorvna.tables.statement import Statement, make_statement, parameter_places
 from rigorvna.tables.values import encode_table
 from rigorvna.uncertain import Array
-from rigorvna.uncertain.record.marks import KitFacts
 
 _EFFECT_WORDS = {"connector": "connectors", "cable": "cables", "crosstalk": "cross-talk"}
 
@@ -67,7 +66,6 @@ class Certifier:
     issues: Sequence[Issue]  # the clean certificates that the folder has issued
     planes: Mapping[str, str]  # the reference plane of each DUT that has fixtures
     previous: Mapping[str, Previous]  # the earlier result of each DUT that has one
-    kits: tuple[KitFacts, ...] = ()
 
     def number_of(self, device: Device) -> str:
         """Return the number of a DUT's certificate. A number that DUTs share gains their names."""
@@ -194,9 +192,7 @@ class Certifier:
         plane = self.planes.get(device.name, facts["Reference plane"])
         facts["Reference plane"] = "\n".join(filter(None, (item.reference_plane, plane)))
         standing = drafts.Standing()
-        return Certificate(
-            name, item, given, facts, standing, statement, kits=self.kits, equipment=self.equipment
-        )
+        return Certificate(name, item, given, facts, standing, statement, equipment=self.equipment)
 
     def _effects_text(self, device: Device, result: SParameters, doubts: Sequence[Notice]) -> str:
         """Say which effects the uncertainty counts, and why it does not count the others."""

@@ -17,12 +17,20 @@ def equipment_of(setup: Setup) -> Iterator[Equipment]:
         yield _piece(ANALYSER, analyser.name, analyser.serial)
     if not solution.method.takes_standards:
         return
-    if (kit := setup.kit) is not None:
-        yield _piece(KIT, kit.name, kit.serial, kit.description)
-    elif isinstance(stored := original_provenance(setup).get("kit"), dict):
+    stored, described = original_provenance(setup).get("kit"), setup.kit
+    for kit in solution.kits:
+        description = (
+            described.description if described is not None and described.name == kit.name else ""
+        )
+        piece = _piece(KIT, kit.name, kit.serial, description, kit.certificate)
+        yield piece._replace(calibrated=kit.calibrated, valid_until=kit.valid_until)
+    if not solution.kits and isinstance(stored, dict):  # an archive of 0.2 has only its job's word
         yield _piece(KIT, stored.get("name"), stored.get("serial"))
 
 
-def _piece(role: str, *texts: str | None) -> Equipment:
+def _piece(
+    role: str, name: str | None, serial: str | None, description: str = "", certificate: str = ""
+) -> Equipment:
     """Return a piece of equipment whose texts every document can hold."""
-    return Equipment(role, *(writable(str(text or "")) for text in texts))
+    name, serial = writable(str(name or "")), writable(str(serial or ""))
+    return Equipment(role, name, serial, writable(description), writable(certificate))

@@ -77,7 +77,6 @@ def prepare_certifier(
         singular=tuple(sweep[~usable].tolist()),
         shared_number=sum(not device.item.number for device in devices) > 1,
         issues=issues,
-        kits=solution.kits,
         equipment=tuple(equipment_of(setup)),
         planes={
             x.name: writable(description.plane_behind_fixtures(x, setup))
