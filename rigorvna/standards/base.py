@@ -19,9 +19,11 @@ from rigorvna.network.doubts import doubts_of, with_doubts
 from rigorvna.network.reflection import Reflection, renormalise_reflection
 from rigorvna.network.sparameters import SParameters, as_sparameters, is_network
 from rigorvna.network.sweep import (
+    Band,
     Banded,
     Frequencies,
     check_same_sweep,
+    checked_band,
     checked_figure,
     checked_sweep,
     figure_at_frequencies,
@@ -143,6 +145,9 @@ class Standard:
     known
         If false, the definition is only a starting estimate, and `general` finds the standard's
         value. The default is true.
+    band
+        The lowest and the highest frequency, in Hz, at which a calibration uses the standard. By
+        default it is used everywhere.
     doubts
         Doubts that pass to every calibration that uses the standard. By default there are none.
     ageing
@@ -157,6 +162,7 @@ class Standard:
     id: str = field(default_factory=lambda: os.urandom(12).hex(), repr=False)
     sex: str | Sequence[str] | None = None
     known: bool = True
+    band: Band | None = None
     doubts: tuple[Notice, ...] = field(default=(), repr=False)
     ageing: Banded = field(default=0.0, repr=False)
     calibrated: Date | None = field(default=None, repr=False)
@@ -173,6 +179,8 @@ class Standard:
             raise FigureError("z0", "the reference impedance is exact by definition")
         if not isinstance(self.known, bool):
             raise FigureError("known", "expected true or false")
+        if self.band is not None:
+            self._set(band=checked_band(self.band))
         self._set(ageing=checked_figure(self.ageing, "ageing", 1))
         if self.calibrated is not None:
             self._set(calibrated=checked_date(self.calibrated, "calibrated"))

@@ -190,6 +190,9 @@ class Open(_HighReflect):
     known
         If false, the definition is only a starting estimate, and `general` finds the standard's
         value. The default is true.
+    band
+        The lowest and the highest frequency, in Hz, at which a calibration uses the standard. By
+        default it is used everywhere.
     doubts
         Doubts that pass to every calibration that uses the standard. By default there are none.
     ageing
@@ -275,6 +278,9 @@ class Short(_HighReflect):
     known
         If false, the definition is only a starting estimate, and `general` finds the standard's
         value. The default is true.
+    band
+        The lowest and the highest frequency, in Hz, at which a calibration uses the standard. By
+        default it is used everywhere.
     doubts
         Doubts that pass to every calibration that uses the standard. By default there are none.
     ageing
@@ -354,6 +360,9 @@ class Load(_Termination):
     known
         If false, the definition is only a starting estimate, and `general` finds the standard's
         value. The default is true.
+    band
+        The lowest and the highest frequency, in Hz, at which a calibration uses the standard. By
+        default it is used everywhere.
     doubts
         Doubts that pass to every calibration that uses the standard. By default there are none.
     ageing
@@ -448,6 +457,9 @@ class Thru(_Offset, UniformLine):
     known
         If false, the definition is only a starting estimate, and `general` finds the standard's
         value. The default is true.
+    band
+        The lowest and the highest frequency, in Hz, at which a calibration uses the standard. By
+        default it is used everywhere.
     doubts
         Doubts that pass to every calibration that uses the standard. By default there are none.
     ageing

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from rigorvna.calibration.methods import all_methods
+from rigorvna.calibration.recordings.bands import band_of_use
 from rigorvna.calibration.result import Calibration, solution_of, with_solution
 from rigorvna.definitions import kits
 from rigorvna.definitions.instruments import load_instrument
@@ -100,7 +101,7 @@ def _calibrate(job: Job) -> Setup:
     options["enlarge"] = section.flag("enlarge", True)
     standards, listed = [], []
     for table in job.top.sections("standard"):
-        key, found = connections(table, ("raw", "positions"), ["name", "known", "through"])
+        key, found = connections(table, ("raw", "positions"), ["name", "known", "through", "band"])
         with table.locate_errors("name"):
             standard = kit[table.text("name")]
         if isinstance(standard, SlidingLoad) != (key == "positions"):
@@ -111,12 +112,19 @@ def _calibrate(job: Job) -> Setup:
             and "time" not in table
         ):
             table.fail("", f"'{standard.name}' has no time, which the instrument's drift needs")
+        with table.locate_errors("band"):
+            used_in = band_of_use(standard, table.band())
+        if band and used_in and (used_in[1] < band[0] or band[1] < used_in[0]):
+            continue  # it serves nowhere, and its files need have no point in the job's band
+        found = [replace(x, used_in=used_in) for x in found]
         with table.locate_errors("through"):
             through = kit[table.text("through")] if "through" in table else None
         known = table.flag("known", True)
         measured = [replace(x.read(band), through=through, known=known) for x in found]
         standards.append((standard, measured if key == "positions" else measured[0]))
         listed += [(standard.name, recording) for recording in found]
+    if not standards and job.top.sections("standard"):
+        section.fail("band", "it lies outside the band of every standard")
     if not standards:
         job.top.fail("", "the job has no [[standard]]")
     used += [path for _, recording in listed for path in recording.sources]
