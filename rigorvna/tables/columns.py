@@ -21,6 +21,7 @@ from rigorvna.tables.rows import Columns, in_table_order, position_columns
 from rigorvna.uncertain import Array, Uncertain, as_uncertain
 from rigorvna.uncertain.array import warn_if_unreliable
 from rigorvna.uncertain.budget import Budget
+from rigorvna.uncertain.coverage import Spread
 from rigorvna.uncertain.internal import spread_of
 
 
@@ -41,7 +42,8 @@ columns_of.register(values.ResultTable, values.table_columns)
 def _estimate_columns(x: Uncertain) -> dict[str, Array]:
     """Return the estimate, its standard uncertainty and its degrees of freedom."""
     warn_if_unreliable(x)
-    spread, value = spread_of(x), np.asarray(x.value)
+    value = np.asarray(x.value)
+    spread = spread_of(x) if x.size else Spread._make(value.real for _ in Spread._fields)
     u_re, u_im = np.sqrt(spread.rr), np.sqrt(spread.ii)
     if x.dtype.kind != "c":
         return {"value": value, "u": u_re, "dof": spread.dof}

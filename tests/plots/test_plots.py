@@ -244,7 +244,7 @@ def test_waves_are_in_dbm_and_waveforms_in_volts():
         ({"kind": "budget", "parameter": ["S11", "S11"]}, "one parameter"),
         ({"probability": 95}, "between 0 and 1"),
         ({"k": 0}, "positive"),
-        ({"by": "source"}, "'group' or by 'input'"),
+        ({"by": "source"}, "by 'group', 'input', 'tier' or a function"),
         ({"ax": Figure()}, "one matplotlib Axes"),
         ({"kind": "polar", "ax": Figure().add_subplot(projection="polar")}, "ordinary axes"),
     ],

@@ -140,7 +140,7 @@ def test_the_frame_of_a_result_by_hand():
 
 def test_each_row_of_an_array_and_of_waves_is_that_of_its_index():
     x = rv.quantity(np.arange(12.0).reshape(2, 3, 2), np.arange(1.0, 13).reshape(2, 3, 2))
-    for y in (x, x.T, x[1]):
+    for y in (x, x.T, x[1], x[:0]):
         frame = y.to_dataframe()
         index = tuple(frame.iloc[:, : y.ndim].to_numpy().T)
         assert frame.value.tolist() == y.value[index].tolist()
