@@ -275,19 +275,26 @@ def _review(
 
 def _solve_without_erratic_points(measured: MeasuredStandards, solve: Solver) -> MethodOutput:
     """Solve, leaving out any small part of the sweep where a root is too erratic for a sign."""
+    cause = "a solved standard is so erratic there that its sign cannot be told"
+    erratic = np.zeros(len(measured.frequency), bool)
     while True:
         raised: list[Notice] = []
         try:
             with collecting() as raised:
-                return solve(measured)
+                solved = solve(measured)
+            break
         except UndecidedSignError as refusal:
             if not refusal.erratic:
                 raise
             raised = [x for x in raised if x.code == "points_left_out"]  # the rest comes again
-            cause = "a solved standard is so erratic there that its sign cannot be told"
-            measured.drop_points(np.isin(measured.frequency, refusal.erratic), cause)
+            erratic |= np.isin(measured.frequency, refusal.erratic) & measured.usable
+            with silenced():  # one note serves for all rounds
+                measured.drop_points(erratic, cause)
         finally:
             issue(*raised)
+    if erratic.any():
+        measured.note_dropped_points(erratic, cause)
+    return solved
 
 
 def _band_of_recordings(measured: MeasuredStandards) -> Band | None:

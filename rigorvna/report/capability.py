@@ -7,10 +7,12 @@ from itertools import groupby
 from matplotlib.figure import Figure
 
 from rigorvna.calibration.result import solution_of
+from rigorvna.calibration.solution import Solution
 from rigorvna.capability.result import NOT_LINEAR, Capability, CapabilityRow, Survey, survey_of
 from rigorvna.certificate.drafts import read_accepted
 from rigorvna.checks.verdicts import worst_verdict
 from rigorvna.formats.text.csv import encode_rows
+from rigorvna.instrument.figures import FIGURES
 from rigorvna.jobs.execution import Execution
 from rigorvna.jobs.read.description import ports_text
 from rigorvna.network.sweep import band_text, bands_text, hertz, span_text
@@ -91,6 +93,16 @@ def _what_to_do(doubt: Notice, reason: str | None) -> str:
     return f"Accepted: {reason}" if reason else f"What to do: {doubt.advice}"
 
 
+def _drift_without_hours(solution: Solution) -> str:
+    """Say what is counted of the drift, where the instrument has no figure above 0."""
+    if "drift" in solution.counted_effects():
+        return "The residual figures of the ambient conditions count"
+    figures = solution.model.influences.figures
+    if any(figures.states("drift", key) for key in FIGURES["drift"]):
+        return "Stated as negligible"
+    return "No figure above 0 is stated, and so none is counted"
+
+
 def _conditions(survey: Survey) -> Iterator[tuple[str, str]]:
     """Yield the conditions for which the figures hold, by their headings."""
     solution = solution_of(survey.calibration)
@@ -101,7 +113,7 @@ def _conditions(survey: Survey) -> Iterator[tuple[str, str]]:
     student = "" if survey.coverage.k else ", by Student's t for the effective degrees of freedom"
     yield "Expanded uncertainty", survey.coverage_text() + student
     if survey.hours is None:
-        yield "Drift", "No figure is stated, and so none is counted"
+        yield "Drift", _drift_without_hours(solution)
     else:
         influences = solution.model.influences
         which = "first" if influences.end is None else "last"

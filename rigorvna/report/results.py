@@ -86,9 +86,7 @@ def device_blocks(run: Execution, device: Device, outcome: Outcome) -> Iterator[
         if device.certificate:
             yield from verdict_blocks.verification_blocks(run, device, result)
         if run.settings.residual is not None and not device.fixtures.given:
-            yield from verdict_blocks.residual_blocks(
-                run, device, result, [t.name for t in budgeted]
-            )
+            yield from verdict_blocks.residual_blocks(run, result, [t.name for t in budgeted])
     if verdicts:
         yield from verdict_blocks.monte_carlo_blocks(run, result.frequency, verdicts)
 

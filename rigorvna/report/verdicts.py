@@ -92,13 +92,10 @@ def _singular_points_note(run: Execution) -> str:
     return f" There is no result at {where}, whatever a line suggests."
 
 
-def residual_blocks(
-    run: Execution, device: Device, result: SParameters, plotted: Sequence[str]
-) -> Iterator[Block]:
+def residual_blocks(run: Execution, result: SParameters, plotted: Sequence[str]) -> Iterator[Block]:
     """Yield the tables and plots that set the residual budget beside the rigorous one."""
-    ports = device.connections[0].ports
     assert run.settings.residual is not None
-    side = side_by_side(run.settings.residual, result, run.calibration, ports=ports)
+    side = side_by_side(run.settings.residual, result, run.calibration)
     yield Heading(f"The residual budget of {METHODS[side.method]} beside the rigorous one", 3)
     header, rows, _ = table_of(side)
     note = (

@@ -3,8 +3,12 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from rigorvna.instrument.figures import FIGURES, Figures, is_above_zero
-from rigorvna.residual.stated import StatedFigures
+from rigorvna.network.sweep import Banded
+from rigorvna.residual.stated import FIGURES as FIGURES_OF_TABLE, StatedFigures, figure_on_sweep
+from rigorvna.uncertain import Array
 
 # The instrument's effect that each key states in the table's own way. The guide of 2007 calls its
 # system repeatability "resolution and noise" (section 6.1.2).
@@ -48,21 +52,33 @@ def _instrument_keys(key: str) -> list[str]:
     return list(keys)
 
 
-def keys_stated_twice(stated: StatedFigures, instrument: Figures) -> list[str]:
-    """Return the keys of the table for whose effect the instrument has a figure above 0."""
-    tables = instrument.instrument.figures()
-    return [
-        key
-        for key, effect in EFFECT_OF.items()
-        if key in stated
-        and any(is_above_zero(tables.get(effect, {}).get(x, 0.0)) for x in _instrument_keys(key))
-    ]
+def figures_that_count(
+    stated: StatedFigures, instrument: Figures, frequency: Array, ports: tuple[int, ...]
+) -> StatedFigures:
+    """Return the table without its figures at the ports and points where the instrument's count."""
+    figures = dict(stated.figures)
+    for key in figures.keys() & EFFECT_OF.keys():
+        acts = {port: _instrument_acts(instrument, key, frequency, port) for port in ports}
+        if all(x.all() for x in acts.values()):
+            del figures[key]
+        elif any(x.any() for x in acts.values()):
+            none = FIGURES_OF_TABLE[key][0] if key == "crosstalk_db" else 0.0
+            own = {port: figure_on_sweep(figures[key], key, frequency, port) for port in ports}
+            figures[key] = {p: _as_bands(np.where(acts[p], none, own[p]), frequency) for p in ports}
+    return replace(stated, figures=figures)
 
 
-def figures_that_count(stated: StatedFigures, instrument: Figures) -> StatedFigures:
-    """Return the table without the figures in whose place the instrument's count."""
-    twice = keys_stated_twice(stated, instrument)
-    return replace(stated, figures={k: x for k, x in stated.figures.items() if k not in twice})
+def _instrument_acts(instrument: Figures, key: str, frequency: Array, port: int) -> Array:
+    """Mark the points at which the instrument has a figure above 0 for this key's effect."""
+    sizes = (instrument.u(EFFECT_OF[key], x, port, frequency) for x in _instrument_keys(key))
+    return np.asarray(sum(sizes, np.zeros(len(frequency))) > 0)
+
+
+def _as_bands(values: Array, frequency: Array) -> Banded:
+    """Return the banded figure that has these values on the sweep."""
+    last = np.flatnonzero(np.diff(values, append=np.inf))
+    bands = tuple(zip(frequency[last].tolist(), values[last].tolist(), strict=True))
+    return bands if len(bands) > 1 else bands[0][1]
 
 
 def effects_above_zero(stated: StatedFigures) -> set[str]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from rigorvna.errors import FigureError, RigorError, nearest
 from rigorvna.network.combination import NOT_MEASURED
+from rigorvna.network.origin import origin_of
 from rigorvna.network.sparameters import (
     SParameters,
     SParametersLike,
@@ -294,8 +295,18 @@ def validate_ports(result: SParameters, ports: Sequence[int]) -> tuple[int, ...]
     return tuple(map(int, ports))
 
 
+def known_ports(result: SParameters) -> tuple[int, ...] | None:
+    """Return the analyser's port at each port of a result, as it was first connected."""
+    return next((x for x in origin_of(result).placements if len(x) == result.ports), None)
+
+
 def default_ports(result: SParameters) -> Sequence[int | None]:
-    """Return the ports 1, 2 and so on; or None for a one-port, which may have been on any port."""
+    """Return the ports on which a result was corrected, if it knows them.
+
+    Otherwise they are 1, 2 and so on; or None for a one-port, which may have been on any port.
+    """
+    if known := known_ports(result):
+        return known
     return [None] if result.ports == 1 else range(1, result.ports + 1)
 
 

@@ -161,7 +161,8 @@ class ResidualFigures:
             The name of the parameter; by default "S11".
         ports
             The analyser's port for each port of the device, to pick figures that are given by port.
-            By default 1, 2 and so on; a one-port has no default.
+            By default those on which it was corrected. If it does not know them, they are 1, 2 and
+            so on, and a one-port has no default.
 
         Returns
         -------

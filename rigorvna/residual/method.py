@@ -184,9 +184,9 @@ def residual_calibration(
     calibrated = tuple(sorted(port_numbers(None, ports) or found))
     of_instrument = Figures(instrument or Instrument())
     start = _time_of_calibration(time, of_instrument)
-    stated = effects.figures_that_count(stated_of(figures), of_instrument)
+    stated = effects.figures_that_count(stated_of(figures), of_instrument, frequency, calibrated)
     _check_figures(stated, frequency, calibrated)
-    _warn_of_figures_stated_twice(stated_of(figures), of_instrument)
+    _warn_of_figures_stated_twice(stated_of(figures), stated)
     issue(*_doubts_of_omissions(stated, of_instrument, calibrated))
     issue(*_doubts_of_bands(stated, frequency))
 
@@ -272,14 +272,14 @@ def _check_figures(stated: StatedFigures, frequency: Array, ports: tuple[int, ..
             figure_on_sweep(figure, key, frequency, port)
 
 
-def _warn_of_figures_stated_twice(stated: StatedFigures, instrument: Figures) -> None:
-    """Say which figures of the table do not count, since the instrument's do."""
-    twice = effects.keys_stated_twice(stated, instrument)
+def _warn_of_figures_stated_twice(stated: StatedFigures, counted: StatedFigures) -> None:
+    """Say which figures of the table do not count everywhere, since the instrument's do."""
+    twice = [key for key, figure in stated.figures.items() if counted.figures.get(key) != figure]
     if keys := [key for key in twice if is_above_zero(stated.figures[key])]:
         names = ", ".join(dict.fromkeys(effects.EFFECT_OF[key] for key in keys))
         warn(
             "stated_twice",
-            f"the instrument's figures for {names} count, and so the residual figures "
+            f"where the instrument has figures for {names}, they count, and the residual figures "
             f"{', '.join(keys)} do not",
             subjects=keys,
         )

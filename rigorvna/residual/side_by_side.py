@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any, Literal, cast
 import numpy as np
 
 from rigorvna import late_imports
-from rigorvna.calibration.result import Calibration
+from rigorvna.calibration.recordings.ports import Numbering
+from rigorvna.calibration.result import Calibration, solution_of
 from rigorvna.errors import RigorError
 from rigorvna.instrument.figures import Figures, Instrument
 from rigorvna.instrument.measurement import Reading
@@ -26,7 +27,13 @@ from rigorvna.notices import warn
 from rigorvna.residual import effects
 from rigorvna.residual.attribution import TERMS, attribute_variance
 from rigorvna.residual.budget import OTHER, K, ResidualBudget
-from rigorvna.residual.equations import SMALLEST, BudgetEvaluation, default_ports, validate_ports
+from rigorvna.residual.equations import (
+    SMALLEST,
+    BudgetEvaluation,
+    default_ports,
+    known_ports,
+    validate_ports,
+)
 from rigorvna.residual.figures import ResidualFigures, stated_of
 from rigorvna.residual.model import ResidualModel
 from rigorvna.residual.stated import METHODS
@@ -221,7 +228,8 @@ def side_by_side(
         The calibration that gave the result. It tells which term causes a difference. By default
         there is none, and no cause is named.
     ports
-        The analyser's port for each port of the device. By default, all calibrated ports in order.
+        The analyser's port for each port of the device. By default, those on which it was
+        corrected, and else all calibrated ports in order.
 
     Returns
     -------
@@ -250,7 +258,9 @@ def side_by_side(
     if calibration is not None:
         if not isinstance(calibration, Calibration):
             raise RigorError(f"expected a calibration, not {type(calibration).__name__}")
-        if ports is None and len(calibration.ports) == count:
+        if ports is None and (known := known_ports(result)):
+            ports = (solution_of(calibration).numbering or Numbering()).in_calibration(known)
+        elif ports is None and len(calibration.ports) == count:
             ports = calibration.ports
         elif ports is None:
             warn(

@@ -179,6 +179,19 @@ def test_an_effect_of_the_instrument_counts_in_place_of_the_tables():
     assert not result.doubts
 
 
+@pytest.mark.expects("effect_left_out", "stated_twice")
+def test_the_table_counts_at_the_ports_and_points_that_the_instrument_leaves():
+    connector = {"reflection": {1: [[F[1], 0], [F[-1], 0.001]], 2: 0}}
+    instrument = rv.Instrument(connector=connector, cable={"reflection": 0.002, "ports": [2]})
+    made = calibration(
+        None, {"instrument": instrument}, connector_repeatability=0.02, cable_flexure=0.1
+    )
+    first, second = (made.correct(device(0.1), port=port)["S11"].u.real for port in (1, 2))
+    np.testing.assert_allclose(first[:2], np.hypot(0.01, 0.005), rtol=1e-3)
+    np.testing.assert_allclose(first[2:], np.hypot(0.001, 0.005), rtol=1e-3)
+    np.testing.assert_allclose(second, np.hypot(0.01, 0.002), rtol=1e-3)
+
+
 def test_drift_counts_from_the_time_of_the_calibration():
     drift = {"directivity": 0.001, "match": 0, "tracking_magnitude": 0, "tracking_phase_deg": 0}
     options = {"instrument": rv.Instrument(drift=drift)}
@@ -229,6 +242,16 @@ def test_a_job_and_its_archive_give_what_python_gives(job):
     assert float(rows[0]["U_phase_complex_deg"]) == pytest.approx(
         np.degrees(2 * polar_u(result["S11"])[1] / 0.3)
     )
+
+
+def test_a_turned_device_is_set_beside_the_figures_of_the_ports_that_it_was_on(job):
+    job('name = "a"\nraw = "a.s2p"\nturned = true', formats="archive,budget")
+    for row in csv.DictReader(Path("out/a.residual.csv").read_text("utf-8-sig").splitlines()):
+        assert float(row["U_complex"]) == pytest.approx(float(row["U_rigorous"]))
+    figures, stored = rv.ResidualFigures.read("job.toml"), rv.read("out/results.h5", result="a")
+    expected = figures.budget(stored, "S11", ports=[2, 1]).u
+    np.testing.assert_array_equal(figures.budget(stored, "S11").u, expected)
+    assert (expected < figures.budget(stored, "S11", ports=[1, 2]).u).all()
 
 
 @pytest.mark.expects("check_failed")

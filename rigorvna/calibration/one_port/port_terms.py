@@ -74,9 +74,11 @@ class Port:
         self.connections = fixed + slides
         if len(self.connections) < 3:
             names = ", ".join(c.name for c in self.connections)
+            is_part = len(measured.frequency) < len(measured.sweep)
             raise CalibrationError(
                 f"port {port} needs three one-port standards, such as an open, a short and a load, "
-                f"but has {f'only {names}' if names else 'none'}; does each standard say its port?"
+                f"but has {f'only {names}' if names else 'none'}; does each standard say its "
+                f"{'port, and the right band' if is_part else 'port'}?"
             )
         self.raw = [c.raw[:, 0, 0] for c in fixed]
         self.known = [c.embedded[:, 0, 0] for c in fixed]

@@ -556,11 +556,15 @@ class MeasuredStandards:
             self.usable = self.usable & ~singular
             if not self.usable.any():
                 raise CalibrationError(f"the calibration is singular at every point: {cause}")
-            warn(
-                "points_left_out",
-                f"the calibration is singular at {bands_text(self.frequency, singular)}: {cause}; "
-                f"{singular.sum()} point(s) are left out of the results",
-            )
+            self.note_dropped_points(singular, cause)
+
+    def note_dropped_points(self, singular: Array, cause: str) -> None:
+        """Say which points are left out, and why."""
+        warn(
+            "points_left_out",
+            f"the calibration is singular at {bands_text(self.frequency, singular)}: {cause}; "
+            f"{singular.sum()} point(s) are left out of the results",
+        )
 
     def warn_ill_conditioned(self, poor: Array, cause: str) -> None:
         """Warn that the standards determine the terms poorly at the marked points."""

@@ -181,6 +181,7 @@ def result_to_data(result: Any) -> dict[str, Any]:
     data = as_sparameters(result)
     facts = {"z0": data.z0, "labels": data.labels, "sweeps": origin_of(data).sweeps}
     facts["corrected"] = origin_of(data).corrected
+    facts["placements"] = origin_of(data).placements
     return {"kind": "s-parameters", "frequency": data.frequency, "s": data.s, **facts}
 
 
@@ -199,7 +200,12 @@ def result_from_data(data: dict[str, Any], name: str) -> Any:
         name=name,
         labels=data["labels"],
     )
-    return with_origin(result, Origin(tuple(data["sweeps"]), corrected=data.get("corrected", "")))
+    origin = Origin(
+        tuple(data["sweeps"]),
+        corrected=data.get("corrected", ""),
+        placements=tuple(tuple(map(int, ports)) for ports in data.get("placements", ())),
+    )
+    return with_origin(result, origin)
 
 
 def uncertain_arrays(data: dict[str, Any]) -> list[Uncertain]:

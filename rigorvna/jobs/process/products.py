@@ -206,13 +206,7 @@ class Products:
                 "calibration's own reference plane",
             )
         elif settings.residual is not None:
-            side = side_by_side(
-                settings.residual,
-                result,
-                self.calibration,
-                ports=device.connections[0].ports,
-                _covariance=covariance,
-            )
+            side = side_by_side(settings.residual, result, self.calibration, _covariance=covariance)
             made[".residual.csv"] = encode_side_by_side(side)
 
     def _add_wave_files(self, result: AbsoluteWaves) -> None:
