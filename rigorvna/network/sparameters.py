@@ -110,6 +110,7 @@ class SParameters(Tabular):
     """
 
     __slots__ = ("_frequency", "_labels", "_name", "_origin", "_s", "_z0")
+    _OTHER_FORMS = ', and `.s` or a name such as ["S11"] gives an uncertain array'
 
     def __init__(
         self,

@@ -16,6 +16,7 @@ class Tabular(Printed):
     """A result that prints as a table, and whose columns `tables/columns.py` knows."""
 
     __slots__ = ()
+    _OTHER_FORMS = ""  # that the refusal of a conversion names too
 
     def to_dataframe(self) -> pandas.DataFrame:
         """Return all the numbers as a tidy table, unrounded.
@@ -35,7 +36,7 @@ class Tabular(Printed):
     def _refuse_conversion(self, *args: object, **options: object) -> NoReturn:
         raise UnsupportedError(
             f"this {type(self).__name__} is no plain array or list: its `to_dataframe()` gives "
-            "the table with all its numbers"
+            f"the table with all its numbers{self._OTHER_FORMS}"
         )
 
     # Without these, numpy and pandas make a table of a budget's labels, or one cell of a result.

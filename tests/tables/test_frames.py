@@ -104,6 +104,12 @@ def test_pandas_and_numpy_never_make_a_table_of_something_else(kind):
             convert(result)
 
 
+def test_results_may_still_be_the_cells_of_a_frame():
+    dut = device()
+    frame = pd.DataFrame({"month": [1, 7], "result": [dut, dut]})
+    assert frame.result[1] is dut and "2-port" in str(frame)
+
+
 def test_a_series_of_a_budget_has_its_numbers():
     total = rv.quantity(1.0, 0.3, label="cable") + rv.quantity(2.0, 0.4, label="load")
     assert pd.Series(total.budget()).to_dict() == pytest.approx({"load": 0.4, "cable": 0.3})
