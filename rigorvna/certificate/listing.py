@@ -143,7 +143,7 @@ def _fill_lines(caption: str, first: _Block, others: Sequence[_Block]) -> Iterat
 def _change_block(column: Column, points: Array, *, one_factor: bool) -> _Block:
     """Return the columns of one quantity's change, with a mark where that is beyond its U."""
     x = column.listed.at(points)
-    values, expanded, _ = zip(*_round_figures(x, [False] * len(points)), strict=True)
+    values, expanded, _ = zip(*round_figures(x, [False] * len(points)), strict=True)
     beyond = (abs(x.value) > x.U + rounding.NEGLIGIBLE).tolist()
     columns = {
         "Change": _append_marks(_align_decimal_points(values), beyond, BEYOND),
@@ -172,7 +172,7 @@ def is_lopsided(x: Estimates) -> Array:
         return np.asarray(x.flagged | ~(apart <= LOPSIDED * x.U + rounding.NEGLIGIBLE))
 
 
-def _round_figures(x: Estimates, intervals: Sequence[bool]) -> Iterator[tuple[str, ...]]:
+def round_figures(x: Estimates, intervals: Sequence[bool]) -> Iterator[tuple[str, ...]]:
     """Yield each point's rounded value, its U and, where it is wanted, its interval."""
     each = (a.tolist() for a in (x.value, x.U, x.low, x.high, x.least))
     for value, unrounded, low, high, least, wanted in zip(*each, intervals, strict=True):
@@ -191,8 +191,8 @@ def _quantity_block(column: Column, points: Array, *, one_factor: bool) -> _Bloc
     """Return the columns of one quantity: value and U, and any k, interval, limits and verdict."""
     x = column.stated.at(points)
     lopsided = is_lopsided(x).tolist()
-    values, expanded, intervals = zip(*_round_figures(x, lopsided), strict=True)
-    marked = _append_marks(_align_decimal_points(expanded), _is_cmc(x, expanded), "‡")
+    values, expanded, intervals = zip(*round_figures(x, lopsided), strict=True)
+    marked = _append_marks(_align_decimal_points(expanded), is_cmc(x, expanded), "‡")
     columns = {
         "Value": _append_marks(_align_decimal_points(values), (x.scope == OUTSIDE).tolist(), "§"),
         "U": _append_marks(marked, lopsided, "†"),
@@ -208,7 +208,7 @@ def _quantity_block(column: Column, points: Array, *, one_factor: bool) -> _Bloc
     return _pad_block(quantity_of(column.quantity).heading, columns)
 
 
-def _is_cmc(x: Estimates, printed: Sequence[str]) -> list[bool]:
+def is_cmc(x: Estimates, printed: Sequence[str]) -> list[bool]:
     """Mark the points whose U is printed, and is the CMC."""
     return [a == AT_CMC and u != rounding.NONE for a, u in zip(x.scope, printed, strict=True)]
 
@@ -246,10 +246,10 @@ def findings(statement: Statement) -> Iterator[dict[str, str]]:
     """Yield the row of each specification at its worst point, which need not be a listed one."""
     for found in statement.findings:
         specification = found.specification
-        ((value, u, interval),) = _round_figures(found.stated, [True])
+        ((value, u, interval),) = round_figures(found.stated, [True])
         if found.worst.scope[0] == OUTSIDE:
             value += "§"
-        if _is_cmc(found.worst, [u])[0]:
+        if is_cmc(found.worst, [u])[0]:
             u += "‡"
         yield {
             "subject": subject_text(*specification[:2]),

@@ -87,6 +87,7 @@ def _run_and_print(job: Path, out: Path, *, strict: bool = False, **options: Any
     done = run_job(job, out, progress=True, **options)
     _print_checks_and_results(done)
     _describe_verdicts(done.outcomes)
+    _describe_scope(done.outcomes)
     _describe_doubts(done)
     _describe_certificates(done.outcomes, out)
     failures = [outcome for outcome in done.outcomes if outcome.error]
@@ -160,6 +161,20 @@ def _describe_verdicts(outcomes: "list[Outcome]") -> None:
         terminal.say(f"\n{verdict_counts(judged)}")
         rows = [[o.name, verdict_text(o), margin_text(o)] for o in judged[:MOST_LISTED]]
         terminal.table(["DUT", "verdict", "least margin"], rows)
+
+
+def _describe_scope(outcomes: "list[Outcome]") -> None:
+    """Print how the certificates stand to the scope, first those with values outside it."""
+    if not (scoped := [outcome for outcome in outcomes if "scope" in outcome.summary]):
+        return
+    scoped.sort(key=lambda outcome: not outcome.summary["outside_scope"])
+    terminal.say(
+        "\nThe standard uncertainties above are not raised to the CMC. On the certificates:"
+    )
+    for outcome in scoped[:MOST_LISTED]:
+        terminal.say(f"  {outcome.name}: {outcome.summary['scope']}")
+    if len(scoped) > MOST_LISTED:
+        terminal.say(f"  {len(scoped) - MOST_LISTED} more are in summary.csv")
 
 
 def _describe_doubts(done: "Run") -> None:

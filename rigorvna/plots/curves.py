@@ -63,17 +63,17 @@ def draw_bands(ax: Any, traces: Sequence[Trace], kind: Kind, *, time: bool = Fal
 
 
 def draw_uncertainty(ax: Any, traces: Sequence[Trace], kind: Kind) -> None:
-    """Draw the expanded uncertainty of each trace against frequency."""
+    """Draw each trace's U against frequency, wherever a table would state one."""
     for trace in traces:
         x, label = trace.frequency, f"{trace.title} ({trace.coverage})"
-        expanded = trace.expanded_uncertainty(kind)
+        expanded = trace.stated(kind).U
         line = drawing.draw_curve(ax, x, expanded, trace.gaps, label=label)
         drawing.mark_flagged_points(
             ax, x[trace.limits(kind).flagged & (expanded != 0)], line.get_color()
         )
     drawing.widen_view(ax, x, np.zeros(1))
-    title = "Expanded uncertainty" + (", to the farther limit" if kind == "db" else "")
-    drawing.label_axes(ax, x, title, f"U of {_quantity_label(kind, traces[0].wave, True)}")
+    label = f"U of {_quantity_label(kind, traces[0].wave, True)}"
+    drawing.label_axes(ax, x, "Expanded uncertainty", label)
 
 
 def draw_real(ax: Any, x: Array, y: Uncertain, gaps: Array, name: str, coverage: Coverage) -> None:

@@ -13,7 +13,6 @@ from rigorvna.network.sweep import hertz
 from rigorvna.plots import drawing
 from rigorvna.plots.traces import Trace
 from rigorvna.uncertain import Array, coverage
-from rigorvna.uncertain.internal import spread_of
 
 MOST_ELLIPSES = 25  # of a trace; chosen for legibility
 SMITH = (0.2, 0.5, 1, 2, 5)  # the normalised resistances and reactances of the grid
@@ -27,7 +26,7 @@ def draw_plane(ax: Any, traces: Sequence[Trace], *, smith: bool) -> None:
     reach, unbounded = 0.0, 0
     for trace in traces:
         z, points = trace.z.value, drawing.spaced_indices(len(trace.z), MOST_ELLIPSES)
-        spread = spread_of(trace.z[points])
+        spread = trace.spread(points)
         major, minor, angle = coverage.principal_axes(spread)
         k = trace.coverage.k or coverage.ellipse_factor(spread.dof, trace.coverage.probability)
         remark = str(trace.coverage) if major.any() else "no uncertainty"

@@ -2,16 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from rigorvna.network.absolute import AbsoluteWaves
-from rigorvna.network.derived import Kind, derive_quietly
+from rigorvna.network.derived import Kind
 from rigorvna.network.sparameters import SParameters, order_by_source_port, parameter_names
 from rigorvna.network.sweep import find_gaps
+from rigorvna.notices import silenced
 from rigorvna.plots.drawing import escape_label
+from rigorvna.tables.quantities import Estimates, QuantityEvaluation
+from rigorvna.tables.stating import stated_estimates
 from rigorvna.uncertain import Array, Uncertain
+from rigorvna.uncertain.coverage import Spread
 
 DBM = 30  # 1 W
 
@@ -40,6 +45,9 @@ class Trace:
     """One complex quantity over a sweep, ready to be drawn.
 
     `owner` is the name of the result; `wave` says that `z` is in root watts, not a ratio.
+
+    `evaluated` has a statement's evaluation and the trace's element in it. Without that, the trace
+    is evaluated in the same way for its `coverage`.
     """
 
     name: str
@@ -50,7 +58,8 @@ class Trace:
     owner: str = ""
     reflection: bool = False
     wave: bool = False
-    _limits: dict[str, Limits] = field(default_factory=dict, init=False)
+    evaluated: tuple[QuantityEvaluation, int] | None = None
+    _estimates: dict[str, Estimates] = field(default_factory=dict, init=False)
 
     @property
     def title(self) -> str:
@@ -60,25 +69,39 @@ class Trace:
             else escape_label(self.name)
         )
 
+    @cached_property
+    def _evaluation(self) -> tuple[QuantityEvaluation, int]:
+        if self.evaluated:
+            return self.evaluated
+        with silenced():
+            return QuantityEvaluation(self.z + 0j, *self.coverage, {}), 0
+
+    def estimates(self, quantity: str) -> Estimates:
+        """Return a quantity of the tables at each point. The level of a wave is in dBm."""
+        if quantity not in self._estimates:
+            evaluation, element = self._evaluation
+            x = evaluation.estimates_of(element, quantity)
+            if self.wave and quantity == "db":
+                x = x._replace(value=x.value + DBM, low=x.low + DBM, high=x.high + DBM)
+            self._estimates[quantity] = x
+        return self._estimates[quantity]
+
+    def stated(self, quantity: str) -> Estimates:
+        """Return the estimates with NaN for each figure that no document states."""
+        return stated_estimates(self.estimates(quantity), quantity)
+
     def limits(self, kind: Kind) -> Limits:
         """Return the value and the coverage interval of the magnitude, the level or the phase."""
-        if kind not in self._limits:
-            found = derive_quietly(self.z + 0j, kind, *self.coverage)
-            offset = DBM if self.wave and kind == "db" else 0
-            value = found.value + offset
-            if kind == "phase_deg":  # zero has no phase
-                value = np.where(self.z.value == 0, np.nan, value)
-            self._limits[kind] = Limits(
-                value, found.low + offset, found.high + offset, found.flagged
-            )
-        return self._limits[kind]
+        x = self.estimates(kind)
+        no_phase = (self.z.value == 0) & (kind == "phase_deg")
+        return Limits(np.where(no_phase, np.nan, x.value), x.low, x.high, x.flagged)
 
-    def expanded_uncertainty(self, kind: Kind) -> Array:
-        """Return the distance from the value to the farther limit."""
-        value, low, high, _ = self.limits(kind)
-        with np.errstate(invalid="ignore"):
-            farther: Array = np.maximum(high - value, value - low)
-        return farther
+    def spread(self, points: Array) -> Spread:
+        """Return the covariance of the two parts at these points, raised to any CMC."""
+        evaluation, element = self._evaluation
+        rr, ii, ri, dof = evaluation.covariance_of(element)
+        of_parts = (self.estimates(part).dof for part in ("real", "imag"))
+        return Spread(*(x[points] for x in (rr, ii, ri, *of_parts, dof)))
 
 
 def trace_names(data: SParameters | AbsoluteWaves, ports: Sequence[int] = ()) -> list[str]:

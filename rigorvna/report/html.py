@@ -14,6 +14,7 @@ from matplotlib import style
 from matplotlib.rcsetup import cycler
 
 from rigorvna import __version__
+from rigorvna.certificate.scope_notes import floor_text
 from rigorvna.jobs.execution import Execution
 from rigorvna.notices import silenced
 from rigorvna.plots.curves import DASHES
@@ -24,6 +25,7 @@ from rigorvna.report.blocks import Block, EndOfPages, Heading, Pages, Text
 from rigorvna.report.method import method_blocks
 from rigorvna.report.provenance import path_shortener, provenance_blocks
 from rigorvna.report.results import device_blocks
+from rigorvna.tables.request import Request
 
 COLOURS = "0b5fa5 d55e00 00876c b03a8c 8a6d00 3aa0d8 6a4fb3 c1272d 5f8f1f 7a4a2a 555555 e69f00"
 STYLE: dict[str, Any] = {
@@ -40,14 +42,17 @@ STYLE: dict[str, Any] = {
 _DRAWING = Lock()  # matplotlib has one style for the whole process
 STATEMENT = (
     "Uncertainties follow the law of propagation of the GUM (JCGM 100 and 102), with the "
-    "correlations between all quantities. An expanded uncertainty U is the standard uncertainty "
-    f"times the factor k that gives {Coverage()} coverage under Student's t-distribution, for the "
-    "effective degrees of freedom of that quantity. It holds for that quantity alone, at that "
-    "frequency alone. Where k differs between the quantities of a row, its range is given. r is "
-    "the correlation coefficient of the real and the imaginary part. U is rounded to two "
-    "significant digits, and limits outwards. Tables list measured points, without interpolation. "
-    "Only the effects in the budgets are counted."
+    "correlations between all quantities. {expanded} It holds for that quantity alone, at that "
+    "frequency alone. r is the correlation coefficient of the real and the imaginary part. U is "
+    "rounded to two significant digits, and limits outwards. Tables list measured points, without "
+    "interpolation. Only the effects in the budgets are counted."
 )
+FOR_PROBABILITY = (
+    "An expanded uncertainty U is the standard uncertainty times the factor k that gives "
+    "{coverage} coverage under Student's t-distribution, for the effective degrees of freedom of "
+    "that quantity. Where k differs between the quantities of a row, its range is given."
+)
+FOR_FACTOR = "An expanded uncertainty U is the standard uncertainty times {coverage}."
 
 
 def report(run: Execution) -> bytes:
@@ -81,6 +86,14 @@ def render_page(title: str, subject: str, make_blocks: Callable[[str], Iterator[
     return page.encode(errors="backslashreplace")
 
 
+def _statement_text(run: Execution) -> str:
+    """Say how U is formed, which is as on the job's certificates."""
+    request = run.settings.certifier.order.request if run.settings.certifier else Request()
+    expanded = FOR_FACTOR if request.k else FOR_PROBABILITY
+    expanded = expanded.format(coverage=Coverage(request.probability, request.k))
+    return STATEMENT.format(expanded=expanded) + floor_text(request)
+
+
 def _blocks(run: Execution, today: str) -> Iterator[Block]:
     """Yield all blocks of the report, in their order."""
     relative = path_shortener(run)
@@ -96,7 +109,7 @@ def _blocks(run: Execution, today: str) -> Iterator[Block]:
     devices = {device.name: device for device in run.job.devices}
     if shown:
         yield Heading("How the results are stated")
-        yield Text(STATEMENT)
+        yield Text(_statement_text(run))
     if len(shown) < len(done):
         yield Text(f"The {len(shown)} worst of {len(done)} DUTs follow: {summary.ORDER}.")
     for outcome in shown:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from rigorvna.certificate.listing import ALL_UP_TO, printed_points
 from rigorvna.errors import FileError
 from rigorvna.jobs.execution import Execution
 from rigorvna.jobs.folder import outputs
@@ -23,7 +24,9 @@ from rigorvna.report import tables, verdicts as verdict_blocks
 from rigorvna.report.blocks import Block, Facts, Heading, Text, panels, picture, shared_legend
 from rigorvna.report.method import files_text, gaps_of
 from rigorvna.tables.points import points_near_round_frequencies
-from rigorvna.uncertain.internal import budget_of, checkpoint
+from rigorvna.tables.request import Request, short_name
+from rigorvna.tables.statement import Statement, make_statement
+from rigorvna.uncertain.internal import checkpoint
 
 MOST_IN_GROUP = 12  # all transmissions of a four-port
 MOST_BUDGETS = 4
@@ -41,7 +44,8 @@ def device_blocks(run: Execution, device: Device, outcome: Outcome) -> Iterator[
     result = run.result(device.name)
     ports = device.connections[0].ports or run.calibration.ports
     yield Facts(list(_device_facts(run, device, outcome, ports)))
-    traces, remarks = _choose_traces(run, result, ports)
+    statement = _state_result(run, device, result) if isinstance(result, SParameters) else None
+    traces, remarks = _choose_traces(run, result, statement, ports)
     yield from map(Text, remarks)
     groups = [group for group in _group_traces(traces) if group]
     for group in groups:
@@ -57,6 +61,9 @@ def device_blocks(run: Execution, device: Device, outcome: Outcome) -> Iterator[
     points = np.union1d(
         points, [worst[trace.name] for trace in _traces_with_budget(traces, groups)]
     )
+    if statement and len(certified := printed_points(statement)) <= ALL_UP_TO:
+        measured = np.isin(result.frequency, statement.frequency[certified])
+        points = np.union1d(points, np.flatnonzero(measured))
     for trace in traces:
         found = list(verdicts.get(trace.name, {}).values())
         refuted = np.any(np.array(found) == "not linear", axis=0) if found else None
@@ -65,10 +72,12 @@ def device_blocks(run: Execution, device: Device, outcome: Outcome) -> Iterator[
         yield _draw_waveforms(result, ports)
     elif reflections := [trace for trace in traces if trace.reflection]:
         (ax,) = panels(2.5, top=0.35, right=1.2)
-        plane.draw_plane(ax, reflections, smith=False)
+        # As in the DCC, a stated k is for intervals: an ellipse would cover far less with it.
+        regions = Coverage(reflections[0].coverage.probability)
+        plane.draw_plane(ax, [replace(x, coverage=regions) for x in reflections], smith=False)
         drawing.add_legend(ax)
         ax.yaxis.set_label_coords(-0.33, 0.5)  # the axes have shrunk to a square
-        yield picture(ax, f"Reflection in the complex plane, with {Coverage()} coverage ellipses.")
+        yield picture(ax, f"Reflection in the complex plane, with {regions} coverage ellipses.")
 
     yield Heading("Budgets", 3)
     budgeted = _traces_with_budget(traces, groups)
@@ -127,34 +136,50 @@ def _device_facts(
         verdict = verdict_text(outcome)
         yield "Against its specifications", f"{verdict}; least margin {margin_text(outcome)}"
     if scope := outcome.summary.get("scope"):
-        own = "This report shows the evaluated uncertainty, which may be below the CMC."
+        own = "Each U below is that of the certificate. The budgets keep the evaluated uncertainty."
         yield "Scope and CMC of its certificate", f"{scope} {own}"
     if outcome.outputs:
         yield "Files with every point", ", ".join(outcome.outputs)
 
 
+def _state_result(run: Execution, device: Device, result: SParameters) -> Statement:
+    """Evaluate a result as its certificate does, or by the same defaults if it has none."""
+    certifier = run.settings.certifier
+    request = certifier.request_for(device, result.labels) if certifier else Request()
+    # The many quantities that are derived from it then need one reverse pass between them.
+    return make_statement(copy_sparameters_with(result, s=checkpoint(result.s)), request)
+
+
+def _traces_of_statement(statement: Statement) -> Iterator[Trace]:
+    """Yield a trace of each measured parameter, with the statement's own figures."""
+    result, swept, request = statement.result, statement.swept, statement.request
+    assert result is not None and swept is not None
+    for name in trace_names(result):
+        if (element := statement.elements.get(short_name(name))) is not None:
+            trace = trace_of(result, name, Coverage(request.probability, request.k))
+            yield replace(trace, evaluated=(swept, element))
+
+
 def _choose_traces(
-    run: Execution, result: SParameters | AbsoluteWaves, ports: Sequence[int]
+    run: Execution,
+    result: SParameters | AbsoluteWaves,
+    statement: Statement | None,
+    ports: Sequence[int],
 ) -> tuple[list[Trace], list[str]]:
     """Return the parameters to show, and what must be said of the others."""
     gaps, remarks = gaps_of(run.calibration, result.frequency), []
-    # The many quantities that are derived from it then need one reverse pass between them.
-    shown_as = (
-        copy_sparameters_with(result, s=checkpoint(result.s))
-        if isinstance(result, SParameters)
-        else result
-    )
-    traces = [
-        replace(trace_of(shown_as, name, Coverage(), ports), owner="", gaps=gaps)
-        for name in trace_names(result, ports)
-    ]
-    unknown = [t for t in traces if not t.z.value.any() and set(budget_of(t.z)) == {"not measured"}]
+    names = trace_names(result, ports)
+    if statement:
+        traces = list(_traces_of_statement(statement))
+    else:
+        traces = [trace_of(result, name, Coverage(), ports) for name in names]
+    traces = [replace(trace, owner="", gaps=gaps) for trace in traces]
+    unknown = [name for name in names if all(trace.name != name for trace in traces)]
     if unknown:
         remarks.append(
-            f"Not measured: {', '.join(t.name for t in unknown)}. The files give 0 for them, with "
+            f"Not measured: {', '.join(unknown)}. The files give 0 for them, with "
             "the uncertainty of any passive device."
         )
-    traces = [trace for trace in traces if trace not in unknown]
     shown = [
         trace
         for group in _group_traces(traces)
@@ -190,8 +215,8 @@ def _draw_overview(group: list[Trace]) -> Block:
     what = "Waves" if group[0].wave else "Reflection" if group[0].reflection else "Transmission"
     return picture(
         axes[0],
-        f"{what}. Above: the values, with {Coverage()} coverage intervals, which may be narrower "
-        "than the line. Below: the expanded uncertainty itself.",
+        f"{what}. Above: the values, with coverage intervals for {group[0].coverage}, which may be "
+        "narrower than the line. Below: U, where it is defined.",
     )
 
 

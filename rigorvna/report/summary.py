@@ -131,6 +131,8 @@ def _summary_table(run: Execution, done: list[Outcome]) -> Table:
         for outcome in done[:MOST_LISTED]
     ]
     note = "u is the standard uncertainty (k = 1) of any real or imaginary part, at any frequency. "
+    if any("scope" in outcome.summary for outcome in done):
+        note += "It is as evaluated, and not raised to the CMC. "
     if "largest_en" in keys:
         note += "Largest En is of the complex difference; the count includes the scalar En. "
     if "not_linear" in keys:

@@ -1,24 +1,31 @@
 """The tables of one parameter: its values with expanded uncertainty, and its budget."""
 
+from itertools import compress
+
 import numpy as np
 
+from rigorvna.certificate import listing
 from rigorvna.network.sweep import hertz
 from rigorvna.plots.drawing import power_of_ten, si_prefix
 from rigorvna.plots.traces import Trace
 from rigorvna.report.blocks import Table
-from rigorvna.tables.rounding import (
-    NONE,
-    format_fixed,
-    format_interval,
-    format_two_digits,
-    format_value_and_uncertainty,
-)
-from rigorvna.uncertain import Array, as_uncertain, coverage
-from rigorvna.uncertain.internal import budget_of, spread_of, u_of
+from rigorvna.tables.quantities import ROUNDING, Estimates
+from rigorvna.tables.rounding import NONE, format_fixed, format_two_digits
+from rigorvna.tables.scope import OUTSIDE
+from rigorvna.uncertain import Array, as_uncertain
+from rigorvna.uncertain.internal import budget_of, u_of
 
 MOST_SOURCES = 10
 SCALED = 1e-12, 0.01  # values between these are shown with a power of ten
-ROUNDING = 1e-13  # of the variance of both parts; a part with less has no uncertainty to print
+_HEADINGS = {"real": "Real", "imag": "Imaginary", "magnitude": "Magnitude"}
+_NOTES = {
+    "*": "The point of the sweep with the largest uncertainty.",
+    "†": "Too near to 0 for value ± U to describe the magnitude and the phase: use the limits, or "
+    "the real and imaginary parts. A dash stands for a figure that is not defined.",
+    "‡": listing.MARKS["‡"],
+    "§": listing.MARKS["§"],
+    "¶": "Monte Carlo does not confirm a linear interval here: use those in the .mc.csv file.",
+}
 
 
 def least_certain_point(trace: Trace) -> int:
@@ -27,97 +34,92 @@ def least_certain_point(trace: Trace) -> int:
 
 
 def values_table(trace: Trace, points: Array, worst: int, refuted: Array | None) -> Table:
-    """Return the table of a parameter's values and expanded uncertainties at these points.
+    """Return the table of a parameter's values at these points, rounded as a certificate does.
 
     `refuted` marks the points at which Monte Carlo found something not linear.
     """
-    probability = trace.coverage.probability
-    z = trace.z[points]
-    spread, turned = (
-        coverage.Spread(*(part[points] for part in spread_of(x)))
-        for x in (trace.z, trace.z * np.exp(-1j * np.angle(trace.z.value)))
-    )
-    dof = np.array([spread.real_dof, spread.imag_dof, turned.real_dof, turned.imag_dof])
-    k = coverage.interval_factor(dof, probability)
-    variances = np.array([spread.rr, spread.ii, turned.rr, turned.ii])
-    counts = variances > ROUNDING * (spread.rr + spread.ii)
-    u_real, u_imag = np.sqrt(variances[:2]) * counts[:2]
-    product = u_real * u_imag
-    r = np.divide(spread.ri, product, out=np.full(len(points), np.nan), where=product > 0)
-    prefix, scale = si_prefix(trace.frequency[-1])
-    magnitude, phase = trace.limits("magnitude"), trace.limits("phase_deg")
-    counts[2:] |= magnitude.flagged[points]
-    u_magnitude = trace.expanded_uncertainty("magnitude")[points] * counts[2]
-    u_phase = trace.expanded_uncertainty("phase_deg")[points] * counts[3]
+    stated = {name: trace.stated(name).at(points) for name in (*_HEADINGS, "phase_deg")}
     # Rows of zeros would be hard to read, and too wide for the page.
-    largest = np.max(abs(z.value) + u_magnitude)
+    largest = np.max(stated["magnitude"].high)
     exponent = 3 * int(np.log10(largest) // 3) if SCALED[0] < largest < SCALED[1] else 0
-    unit = 10.0**exponent
-    rows, limited = [], bool((magnitude.flagged[points] & (u_magnitude > 0)).any())
-    for n, point in enumerate(points.tolist()):
-        flagged, u = bool(magnitude.flagged[point]), u_magnitude[n] / unit
-        row = [f"{trace.frequency[point] / scale:.10g}"]
-        row += format_value_and_uncertainty(z.value[n].real / unit, k[0, n] * u_real[n] / unit)
-        row += format_value_and_uncertainty(z.value[n].imag / unit, k[1, n] * u_imag[n] / unit)
-        row += [
-            format_fixed(r[n], 2),
-            *format_value_and_uncertainty(magnitude.value[point] / unit, u),
-        ]
-        ends = ""
-        if flagged and u:
-            ends = format_interval(magnitude.low[point] / unit, magnitude.high[point] / unit, u)
-            row[-1] = NONE
-        known = u_phase[n] < 180
-        row += (
-            format_value_and_uncertainty(phase.value[point], u_phase[n]) if known else [NONE, NONE]
-        )
-        if not trace.reflection:
-            value, low, high, _ = (float(x[point]) for x in trace.limits("db"))
-            above = (high - value) * counts[2, n]
-            row += [
-                format_value_and_uncertainty(value, above)[0],
-                format_interval(low, high, min(above, 10)),
-            ]
-        stated = slice(2 if flagged else 4)
-        factors = k[stated, n][counts[stated, n] | ~counts[stated, n].any()]
-        row.append(
-            NONE.join(dict.fromkeys(format_fixed(x, 2) for x in (factors.min(), factors.max())))
-        )
-        if limited:
-            row.append(ends)
-        marks = {
-            "*": point == worst and variances.any(),
-            "†": flagged,
-            "‡": refuted is not None and refuted[point],
-        }
-        rows.append([*row, "".join(mark for mark, applies in marks.items() if applies)])
-    db = "dBm" if trace.wave else "dB"
     per = f" / {power_of_ten(exponent)}" if exponent else ""
-    header = [f"f / {prefix}Hz", f"Real{per}", f"U{per}", f"Imaginary{per}", f"U{per}", "r"]
-    header += [f"Magnitude{per}", f"U{per}"]
-    header += ["Phase / °", "U / °"]
+    scaled = {name: _in_unit(stated[name], 10.0**exponent) for name in _HEADINGS}
+    prefix, scale = si_prefix(trace.frequency[-1])
+    columns = [(f"f / {prefix}Hz", [f"{f / scale:.10g}" for f in trace.frequency[points]])]
+    for name, heading in _HEADINGS.items():
+        values, expanded, intervals = _printed_figures(scaled[name])
+        columns += [(heading + per, values), (f"U{per}", expanded)]
+        if name == "imag":
+            columns.append(("r", _correlation_cells(trace, points)))
+    values, expanded, _ = _printed_figures(stated["phase_deg"])
+    columns += [("Phase / °", values), ("U / °", expanded)]
     if not trace.reflection:
-        header += [db, f"Limits / {db}"]
-    header.append("k")
-    if limited:
-        header.append(f"Limits of magnitude{per}")
-    header.append("")
-    subject = f"{trace.name} in √W (rms)" if trace.wave else trace.name
-    caption = f"{subject}, with expanded uncertainties U for "
-    caption += f"{trace.coverage} coverage, at {len(points)} of {len(trace.frequency)} points"
-    notes = {
-        "*": "The point of the sweep with the largest uncertainty.",
-        "†": "Too near to 0 for a linear uncertainty: the magnitude has limits in place of U. "
-        "These and the phase's U are approximate, so use the real and imaginary parts.",
-        "‡": "Monte Carlo does not confirm a linear interval here: use those in the .mc.csv file.",
+        db, level = "dBm" if trace.wave else "dB", trace.stated("db").at(points)
+        values, _, limits = _printed_figures(level, every_interval=True)
+        columns += [(db, values), (f"Limits / {db}", limits)]
+    columns.append(("k", _factor_cells(list(stated.values()))))
+    if any(interval not in ("", NONE) for interval in intervals):
+        columns.append((f"Limits of magnitude{per}", intervals))
+    marks = {
+        "*": (points == worst) & stated["magnitude"].U.any(),
+        "†": listing.is_lopsided(stated["magnitude"]),
+        "¶": np.zeros(len(points), bool) if refuted is None else refuted[points],
     }
-    note = " ".join(f"{m} {text}" for m, text in notes.items() if any(m in row[-1] for row in rows))
-    return Table(header, rows, caption, note, align="")
+    columns.append(
+        ("", ["".join(compress(marks, row)) for row in zip(*marks.values(), strict=True)])
+    )
+    header, cells = zip(*columns, strict=True)
+    subject = f"{trace.name} in √W (rms)" if trace.wave else trace.name
+    coverage = f"{trace.coverage}" if trace.coverage.k else f"{trace.coverage} coverage"
+    caption = f"{subject}, with expanded uncertainties U for {coverage}, "
+    caption += f"at {len(points)} of {len(trace.frequency)} points"
+    shown = "".join(map("".join, cells))
+    note = " ".join(f"{mark} {text}" for mark, text in _NOTES.items() if mark in shown)
+    return Table(header, list(zip(*cells, strict=True)), caption, note, align="")
+
+
+def _in_unit(x: Estimates, unit: float) -> Estimates:
+    """Return the estimates as multiples of a unit."""
+    value, u, low, high, least = np.array([x.value, x.U, x.low, x.high, x.least]) / unit
+    return x._replace(value=value, U=u, low=low, high=high, least=least)
+
+
+def _printed_figures(
+    x: Estimates, *, every_interval: bool = False
+) -> tuple[list[str], list[str], list[str]]:
+    """Return the values, their U and any intervals, with the digits and marks of the PDF."""
+    wanted = (listing.is_lopsided(x) | every_interval).tolist()
+    values, expanded, intervals = zip(*listing.round_figures(x, wanted), strict=True)
+    outside, raised = x.scope == OUTSIDE, listing.is_cmc(x, expanded)
+    return (
+        [f"{cell}§" if marked else cell for cell, marked in zip(values, outside, strict=True)],
+        [f"{cell}‡" if marked else cell for cell, marked in zip(expanded, raised, strict=True)],
+        list(intervals),
+    )
+
+
+def _correlation_cells(trace: Trace, points: Array) -> list[str]:
+    """Return the correlation coefficient of the two parts, where both have an uncertainty."""
+    spread = trace.spread(points)
+    both = np.all([trace.estimates(part).U[points] > 0 for part in ("real", "imag")], axis=0)
+    r = np.divide(
+        spread.ri, np.sqrt(spread.rr * spread.ii), np.full(len(points), np.nan), where=both
+    )
+    return [format_fixed(x, 2) for x in r.tolist()]
+
+
+def _factor_cells(quantities: list[Estimates]) -> list[str]:
+    """Return the coverage factor of each row, or its range over the quantities that have a U."""
+    k, counts = np.array([x.k for x in quantities]), np.array([x.U > 0 for x in quantities])
+    k = np.where(counts | ~counts.any(axis=0), k, np.nan)
+    ends = zip(np.nanmin(k, axis=0).tolist(), np.nanmax(k, axis=0).tolist(), strict=True)
+    return [NONE.join(dict.fromkeys(format_fixed(x, 2) for x in row)) for row in ends]
 
 
 def budget_table(trace: Trace, point: int) -> Table:
     """Return the table of a parameter's uncertainty budget at one point."""
-    z, linear = trace.z[point], not trace.limits("magnitude").flagged[point]
+    z = trace.z[point]
+    stated = np.isfinite([trace.stated(name).U[point] for name in ("magnitude", "phase_deg")])
     # Turned to phase 0, the real part changes as the magnitude, and the other as the phase.
     budget = budget_of(as_uncertain(z * np.exp(np.array([0, -1j]) * np.angle(z.value))))
     parts = list(budget.items())
@@ -129,13 +131,13 @@ def budget_table(trace: Trace, point: int) -> Table:
     for name, both in [*parts, ("Combined", total)]:
         least = ROUNDING * abs(both) ** 2
         u, turned = both.real * ~(both.real**2 < least) + 1j * both.imag * ~(both.imag**2 < least)
-        polar = [turned.real, np.degrees(turned.imag / abs(z.value))] if linear else [np.nan] * 2
+        polar = np.where(stated, [turned.real, np.degrees(turned.imag / abs(z.value))], np.nan)
         share = format_fixed(100 * abs(u / total[0]) ** 2, 1) if total[0] else NONE
         rows.append([name, *(format_two_digits(x) for x in (u.real, u.imag, *polar)), share])
     subject = f"{trace.name} in √W" if trace.wave else trace.name
     note = "The share is of u²(real) + u²(imaginary)."
-    if not linear:
-        note += " The value is too near to 0 for a budget of magnitude and phase."
+    if trace.estimates("magnitude").flagged[point]:
+        note += " The value is too near to 0 for u to describe the magnitude and the phase."
     return Table(
         ["Source", "u(real)", "u(imaginary)", "u(magnitude)", "u(phase) / °", "Share / %"],
         rows,

@@ -10,6 +10,8 @@ from rigorvna.tables.scope import AT_CMC, NO_SCOPE, OUTSIDE, WITHIN, Floor
 from rigorvna.uncertain import Array, Uncertain, coverage
 from rigorvna.uncertain.internal import spread_of
 
+ROUNDING = 1e-13  # of the variance of both parts; we assume that less is the arithmetic's own
+
 
 class Quantity(NamedTuple):
     """The title and the unit under which a table states a quantity."""
@@ -112,7 +114,9 @@ class QuantityEvaluation:
         z, cartesian = self._z[:, element], quantity in ("real", "imag")
         spread = self._spread if cartesian else self._turned
         second = quantity in ("imag", "phase_deg")
-        u = np.sqrt((spread.ii if second else spread.rr)[:, element])
+        rr, ii = spread.rr[:, element], spread.ii[:, element]
+        variance = ii if second else rr
+        u = np.sqrt(np.where(variance < ROUNDING * (rr + ii), 0, variance))
         dof = (spread.imag_dof if second else spread.real_dof)[:, element]
         if (key := (element, cartesian, second)) not in self._factors:
             self._factors[key] = self._coverage_factor(dof)

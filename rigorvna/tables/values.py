@@ -52,7 +52,7 @@ class TableRow(NamedTuple):
         The estimate.
     U : float or None
         `k` times the linear standard uncertainty, or the CMC if that is larger. None where the
-        quantity has no derivative.
+        quantity has no derivative, and for the phase and the dB of a value that may be zero.
     k : float
         The coverage factor.
     low : float
@@ -136,17 +136,21 @@ class ResultTable(Printed):
     def _table(self) -> Printout:
         rows, cells = self.rows, []
         floors = np.transpose([x.listed.least for x in self._statement.columns]).ravel()
-        for row, least, scope in zip(
-            rows[:MOST_PRINTED], floors.tolist(), self.scope, strict=False
+        stated = np.transpose(
+            [(x.stated.value, x.stated.low) for x in self._statement.columns], (2, 0, 1)
+        )
+        for row, least, (value, low), scope in zip(
+            rows[:MOST_PRINTED], floors.tolist(), stated.reshape(-1, 2), self.scope, strict=False
         ):
             u = row.U and rounding.keep_above_floor(row.U, least)
             step = rounding.rounding_step(row.value, row.U, row.low, row.high)
             cells.append(
                 [
                     *(hertz(row.frequency_hz, 12), row.parameter, row.quantity),
-                    rounding.format_value_and_uncertainty(row.value, u or step)[0],
+                    rounding.format_value_and_uncertainty(value, u or step)[0],
                     rounding.NONE if u is None else rounding.format_two_digits(u),
-                    *(f"{row.k:.2f}", rounding.format_interval(row.low, row.high, step)),
+                    f"{row.k:.2f}",
+                    rounding.NONE if isnan(low) else rounding.format_interval(low, row.high, step),
                     row.verdict or "",
                     *([scope] if scope else []),
                 ]
@@ -273,8 +277,12 @@ def parse_specification(keys: object, named: tuple[str, str] | None = None) -> S
 
 def _table_numbers(statement: Statement) -> Array:
     """Return the cells from `value` to `limit_high`, by frequency and column; NaN if empty."""
+    # A program finds a number in every value and every end, also where U is not stated.
     numbers = np.array(
-        [(*column.listed[:5], column.limit_low, column.limit_high) for column in statement.columns]
+        [
+            (*column.listed._replace(U=column.stated.U)[:5], column.limit_low, column.limit_high)
+            for column in statement.columns
+        ]
     ).transpose(2, 0, 1)
     limits = numbers[..., 5:]
     limits[np.isinf(limits)] = np.nan

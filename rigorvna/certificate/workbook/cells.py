@@ -9,7 +9,8 @@ import numpy as np
 from rigorvna.tables import rounding
 from rigorvna.uncertain import Array
 
-MOST_DECIMALS = 20  # chosen for legibility
+MOST_DECIMALS = 14  # a spreadsheet shows 15 digits
+LONGEST_FIXED = 9  # decimal places, beyond which a number gets an exponent; chosen for legibility
 EXACT_DECIMALS = 6  # of a value without an uncertainty, as in the PDF
 _WITHOUT_A_NUMBER = (rounding.NONE, "∞", f"{rounding.MINUS}∞")
 
@@ -36,9 +37,7 @@ class Cells(NamedTuple):
         numbers = np.zeros(1) if self.numbers is None else self.numbers
         digits = len(f"{abs(numbers[np.isfinite(numbers)]).max(initial=0):.0f}")
         shown = (self.kinds[n] for n in np.unique(self.chosen).tolist())
-        return max(
-            (len(x.pattern) + digits if x.pattern else len(x.text) for x in shown), default=0
-        )
+        return max(len(x.pattern) + digits if x.pattern else len(x.text) for x in shown)
 
 
 def text_cells(heading: str, words: Sequence[str], chosen: Array | None = None) -> Cells:
@@ -56,16 +55,18 @@ def number_cells(
     """
     marks = marks or {}
     form = np.select([np.isnan(numbers), numbers == np.inf, numbers == -np.inf], [0, 1, 2], 3)
-    traits = form, np.clip(decimals, 0, MOST_DECIMALS), *marks.values()
-    sizes = 4, MOST_DECIMALS + 1, *[2] * len(marks)
+    tiny = (form == len(_WITHOUT_A_NUMBER)) & (np.asarray(decimals) > LONGEST_FIXED)
+    exponent = np.floor(np.log10(np.where(tiny & (numbers != 0), abs(numbers), 1))).astype(int)
+    traits = form, np.clip(decimals + exponent, 0, MOST_DECIMALS), tiny, *marks.values()
+    sizes = 4, MOST_DECIMALS + 1, 2, *[2] * len(marks)
     codes, chosen = np.unique(np.ravel_multi_index(traits, sizes), return_inverse=True)
     kinds = []
-    for which, places, *marked in np.transpose(np.unravel_index(codes, sizes)).tolist():
+    for which, places, scientific, *marked in np.transpose(np.unravel_index(codes, sizes)).tolist():
         suffix = "".join(compress(marks, marked))
         if which < len(_WITHOUT_A_NUMBER):
             kinds.append(Kind(_WITHOUT_A_NUMBER[which] + suffix, among_numbers=True))
         else:
-            pattern = f"0.{'0' * places}".rstrip(".")
+            pattern = f"0.{'0' * places}".rstrip(".") + ("E+00" if scientific else "")
             kinds.append(Kind(pattern=f'{pattern}"{suffix}"' if suffix else pattern))
     return Cells(heading, kinds, chosen, numbers)
 
@@ -81,13 +82,15 @@ def decimals_of(u: Array) -> Array:
     >>> decimals_of(np.array([0.0123, 0.00996, 0.00994, 0])).tolist()
     [3, 3, 4, 6]
     """
-    usable = np.isfinite(u) & (u >= rounding.NEGLIGIBLE)
+    usable = np.isfinite(u) & (u > 0)
     # From 9.95 on, two digits round to the next decade.
     places = 1 - np.floor(np.log10(np.where(usable, u, 1) / 0.995))
     return np.where(usable, places, EXACT_DECIMALS).astype(int)
 
 
-def decimals_to_tell_apart(numbers: Array, most: int = 9) -> int:
+def decimals_to_tell_apart(numbers: Array) -> int:
     """Return the fewest decimal places that show all of these numbers in full."""
-    full = (n for n in range(most) if np.allclose(numbers.round(n), numbers, rtol=1e-12, atol=0))
-    return next(full, most)
+    for places in range(LONGEST_FIXED):
+        if np.allclose(numbers.round(places), numbers, rtol=1e-12, atol=0):
+            return places
+    return LONGEST_FIXED

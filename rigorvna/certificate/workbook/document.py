@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator
 
 from rigorvna.certificate import content, listing
 from rigorvna.certificate.content import Certificate, Facts
-from rigorvna.certificate.scaling import scale_small_quantities
 from rigorvna.certificate.workbook import budget, tables
 from rigorvna.certificate.workbook.cells import Cells
 from rigorvna.certificate.workbook.sheets import Book
@@ -25,7 +24,7 @@ _SCOPE = (
 
 def encode_workbook(certificate: Certificate) -> bytes:
     """Return the certificate as an .xlsx file: cover, results, conformity, budget and change."""
-    statement, change = scale_small_quantities(certificate.statement), certificate.change
+    statement, change = certificate.statement, certificate.change
     sheets = {"Results": tables.result_columns(statement)}
     if statement.findings:
         sheets["Conformity"] = tables.conformity_columns(statement)
@@ -33,10 +32,8 @@ def encode_workbook(certificate: Certificate) -> bytes:
     if change and change.columns:
         sheets["Change"] = tables.change_columns(change)
     notes = _notes(certificate, (cells for columns in sheets.values() for cells in columns))
-    book = Book(certificate)
-    book.add_cover(
-        "Certificate", [("DRAFT", x) for x in certificate.draft], _facts(certificate, notes)
-    )
+    book, reasons = Book(certificate), [("DRAFT", reason) for reason in certificate.draft]
+    book.add_cover("Certificate", reasons, _facts(certificate, notes))
     for name, columns in sheets.items():
         book.add_table(name, columns, frozen=2 if name == "Conformity" else 3)
     return book.encode()
@@ -45,9 +42,9 @@ def encode_workbook(certificate: Certificate) -> bytes:
 def _facts(certificate: Certificate, notes: Iterable[str]) -> Facts:
     """Return the labels and texts of the first sheet, which are those of the PDF."""
     given, verdict = certificate.particulars, certificate.verdict
-    judged = (
-        [("Conformity", verdict), ("Decision rule", certificate.decision_rule())] if verdict else []
-    )
+    judged: Facts = []
+    if verdict:
+        judged = [("Conformity", verdict), ("Decision rule", certificate.decision_rule())]
     return [
         ("Certificate number", certificate.number),
         ("Laboratory", "\n".join(given.laboratory.lines) or content.NOT_STATED),

@@ -43,10 +43,8 @@ def result_columns(statement: Statement) -> list[Cells]:
 def conformity_columns(statement: Statement) -> list[Cells]:
     """Return a row for each specification, at its worst point."""
     findings = statement.findings
-    x, specifications = (
-        _by_frequency([found.stated for found in findings]),
-        [found.specification for found in findings],
-    )
+    x = _by_frequency([found.stated for found in findings])
+    specifications = [found.specification for found in findings]
     worst, margins = np.transpose([(found.frequency, found.margin) for found in findings])
     return [
         text_cells("Parameter", [each.parameter for each in specifications]),
@@ -128,7 +126,7 @@ def _rounding_steps(x: Estimates) -> Array:
 
 def _value_decimals(x: Estimates) -> Array:
     """Return the decimal places to which the PDF prints each value."""
-    return decimals_of(x.U if np.isfinite(x.U).all() else np.fmax(x.U, _rounding_steps(x)))
+    return decimals_of(np.where(np.isfinite(x.U), x.U, _rounding_steps(x)))
 
 
 def _limit_columns(low: Array, high: Array) -> list[Cells]:

@@ -70,6 +70,8 @@ def _encode_summary(run: Execution) -> bytes:
     """Return the bytes of summary.csv, which has a row for each DUT."""
     keys = ("largest_u", "largest_en", "en_above_1", "not_linear")
     certified = _OF_CERTIFICATES if run.settings.certifier else ()
+    certifier = run.settings.certifier
+    scope = ("scope",) if certifier and certifier.order.request.scope else ()
     rows = (
         [
             o.name,
@@ -82,10 +84,12 @@ def _encode_summary(run: Execution) -> bytes:
                 for k in certified
             ),
             _doubts_cell(o),
+            *(_cell(o.summary.get(k, "")) for k in scope),
         ]
         for o in run.outcomes
     )
-    return csv.encode_rows(["name", "status", *keys, "error", "checks", *certified, "doubts"], rows)
+    header = ["name", "status", *keys, "error", "checks", *certified, "doubts", *scope]
+    return csv.encode_rows(header, rows)
 
 
 def _doubts_cell(outcome: Outcome) -> str:
