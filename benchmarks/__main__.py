@@ -20,6 +20,7 @@ from benchmarks.complete import complete
 from benchmarks.dcc import dcc
 from benchmarks.jobs import batch, batch_memory, capability, certificates, files, process
 from benchmarks.measure import agree, medians, peak_megabytes, python, row
+from benchmarks.workbook import workbook
 from tests import light_model as model
 from tests.complete_model import FIGURES as COMPLETE
 from tests.numerical import covariance_error
@@ -243,6 +244,7 @@ ALL = {
         multiline,
         batch,
         certificates,
+        workbook,
         dcc,
         capability,
         batch_memory,

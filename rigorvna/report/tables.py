@@ -65,9 +65,8 @@ def values_table(trace: Trace, points: Array, worst: int, refuted: Array | None)
         "†": listing.is_lopsided(stated["magnitude"]),
         "¶": np.zeros(len(points), bool) if refuted is None else refuted[points],
     }
-    columns.append(
-        ("", ["".join(compress(marks, row)) for row in zip(*marks.values(), strict=True)])
-    )
+    marked = np.transpose(list(marks.values()))
+    columns.append(("", ["".join(compress(marks, row)) for row in marked]))
     header, cells = zip(*columns, strict=True)
     subject = f"{trace.name} in √W (rms)" if trace.wave else trace.name
     coverage = f"{trace.coverage}" if trace.coverage.k else f"{trace.coverage} coverage"
@@ -102,9 +101,7 @@ def _correlation_cells(trace: Trace, points: Array) -> list[str]:
     """Return the correlation coefficient of the two parts, where both have an uncertainty."""
     spread = trace.spread(points)
     both = np.all([trace.estimates(part).U[points] > 0 for part in ("real", "imag")], axis=0)
-    r = np.divide(
-        spread.ri, np.sqrt(spread.rr * spread.ii), np.full(len(points), np.nan), where=both
-    )
+    r = spread.ri / np.where(both, np.sqrt(spread.rr * spread.ii), np.nan)
     return [format_fixed(x, 2) for x in r.tolist()]
 
 

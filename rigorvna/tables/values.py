@@ -136,11 +136,11 @@ class ResultTable(Printed):
     def _table(self) -> Printout:
         rows, cells = self.rows, []
         floors = np.transpose([x.listed.least for x in self._statement.columns]).ravel()
-        stated = np.transpose(
-            [(x.stated.value, x.stated.low) for x in self._statement.columns], (2, 0, 1)
-        )
-        for row, least, (value, low), scope in zip(
-            rows[:MOST_PRINTED], floors.tolist(), stated.reshape(-1, 2), self.scope, strict=False
+        stated = [column.stated for column in self._statement.columns]
+        values = np.ravel([x.value for x in stated], "F")
+        lows = np.ravel([x.low for x in stated], "F")
+        for row, least, value, low, scope in zip(
+            rows[:MOST_PRINTED], floors.tolist(), values, lows, self.scope, strict=False
         ):
             u = row.U and rounding.keep_above_floor(row.U, least)
             step = rounding.rounding_step(row.value, row.U, row.low, row.high)

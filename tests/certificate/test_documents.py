@@ -2,7 +2,6 @@
 
 import csv
 import json
-import re
 from base64 import b64decode
 
 import numpy as np
@@ -66,7 +65,10 @@ def test_the_table_agrees_with_a_calculation_from_the_sdatcv(two_port_lab):
             "vswr": ((1 + m) / (1 - m), 2 / (1 - m) ** 2 * along),
         }[row["quantity"]]
         expected = value, 2 * np.sqrt(gradient @ v @ gradient)
-        assert (float(row["value"]), float(row["U"])) == pytest.approx(expected, rel=1e-9)
+        if row["parameter"] == "S22" and row["quantity"] in ("phase_deg", "db", "return_loss_db"):
+            expected = value, np.nan  # S22 may be 0, so these have no U
+        found = float(row["value"]), float(row["U"] or "nan")
+        assert found == pytest.approx(expected, rel=1e-9, nan_ok=True)
         if (row["parameter"], row["quantity"]) == ("S11", "vswr"):
             top = m + 2 * np.sqrt(along @ v @ along)
             assert float(row["high"]) == pytest.approx((1 + top) / (1 - top), rel=1e-9)
@@ -89,12 +91,13 @@ def test_the_pdf_has_the_particulars_and_the_table_rounded(two_port_lab):
     assert "DRAFT" not in text and "accredit" not in text.lower()
     rows = rows_of(lab.out / "pad.table.csv")
     assert {x["quantity"] for x in rows if x["parameter"] == "S22"} > {"phase_deg", "db", "real"}
-    for row in rows:
+    # S22 is too near to 0 for a phase or dB, which only the table keeps, without a U.
+    unstated = {(x["parameter"], x["quantity"]) for x in rows if not x["U"]}
+    assert unstated == {("S22", "phase_deg"), ("S22", "db")}
+    for row in (x for x in rows if x["U"]):
         u = float(f"{float(row['U']):.2g}")
         places = 1 - int(np.floor(np.log10(u)))
-        printed = f" {float(row['value']):z.{places}f} {u:.{places}f}" in text
-        # S22 is too near to 0 for a phase or dB, which only the table keeps.
-        assert printed == (row["parameter"] != "S22" or row["quantity"] not in ("phase_deg", "db"))
+        assert f" {float(row['value']):z.{places}f} {u:.{places}f}" in text
     assert "∞" not in text and "\N{EN DASH}" not in text
 
 
@@ -110,27 +113,6 @@ def test_a_long_sweep_is_listed_in_part_unless_all_is_asked_for(lab, monkeypatch
     assert len(rows_of(lab.out / "a.table.csv")) == 16 * 4
     lab.change("#", 'frequencies = "all"').run("pdf")
     assert "".join(pages_of(lab.out / "a.pdf")).count(" pass") >= 16
-
-
-def test_the_workbook_has_the_tables_numbers_and_the_budget(lab):
-    result = lab.add("dut", "a", 0.1j).run("table,xlsx").result("a")
-    book = openpyxl.load_workbook(lab.out / "a.xlsx")
-    header, *cells = book["Results"].rows
-    for line, row in zip(cells, rows_of(lab.out / "a.table.csv"), strict=True):
-        assert [cell.value for cell in header] == list(row)
-        for cell, text in zip(line, row.values(), strict=True):
-            if re.match(r"-?\d", text):
-                assert cell.value == pytest.approx(float(text), rel=1e-15)
-            else:
-                assert (cell.value or "") == text
-        places = len(line[4].number_format.partition(".")[2])
-        assert 10 <= round(line[4].value * 10**places) < 100
-        assert line[3].number_format == line[4].number_format
-    budget = {row[2]: row[5] for row in book["Budget"].values if row[0] == 1e9}
-    expected = abs(result["S11"][0]).budget()
-    assert budget == pytest.approx({**expected, "combined": expected.total}, abs=1e-10)
-    cover = dict(book["Certificate"].values)
-    assert (cover["Certificate number"], cover["Conformity"]) == ("C-1", "pass")
 
 
 @pytest.mark.parametrize("room", [embedded.MOST_SDATB_VALUES, 0])
@@ -246,16 +228,9 @@ def test_no_document_gives_a_plain_pass_for_a_band_measured_in_part(lab, schema,
     assert page.count(verdict) == 2 and "1 pass. For 1 of them" in page
     assert " ".join(pages_of(lab.out / "a.pdf")[0].split()).count(verdict) == 2
     sheet = openpyxl.load_workbook(lab.out / "a.xlsx")["Conformity"]
-    assert [row[-1] for row in sheet.values] == ["verdict", verdict, "pass"]
+    assert [row[-1] for row in sheet.values] == ["Verdict", verdict, "pass"]
     root = etree.parse(lab.out / "a.dcc.xml")
     schema.assertValid(root)
     assert "".join(found(root, "//dcc:content/text()")).count(f"Verdict: {verdict}.") == 2
     (plain,) = found(root, "//dcc:statement[dcc:conformity]/dcc:name/dcc:content/text()")
     assert "dB" in plain
-
-
-def test_a_row_of_the_workbook_has_room_for_its_wrapped_text(lab):
-    lab.change("max = 1.3", 'max = 1.3\nband = ["1.1 GHz", "3.9 GHz"]')
-    lab.add("dut", "a", 0.1).run("xlsx")
-    sheet = openpyxl.load_workbook(lab.out / "a.xlsx")["Conformity"]
-    assert sheet["E2"].alignment.wrap_text and sheet.row_dimensions[2].height >= 30

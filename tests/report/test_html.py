@@ -102,7 +102,7 @@ def test_monte_carlo_verdicts_and_a_stored_calibration(tmp_path, undrawn):
     verdicts = {row[1]: row[2:] for row in page.table("Points by verdict")}
     assert verdicts["magnitude"][2:] == ["3", "1 GHz to 1.4 GHz"]
     assert sum(int(row[2]) for row in verdicts.values()) == done.outcomes[0].summary["not_linear"]
-    assert ["‡" in row[-1] for row in page.table("S11, with")] == (F < 1.5e9).tolist()
+    assert ["¶" in row[-1] for row in page.table("S11, with")] == (F < 1.5e9).tolist()
     assert "2,000 trials with the seed 3" in page.text
 
 

@@ -36,13 +36,16 @@ def test_every_row_is_what_derive_gives(dof, coverage):
     rows = rv.table(dut, quantities=ALL, **coverage).rows
     assert len(rows) == 5 * (2 * 7 + 2 * 5)  # a transmission has no VSWR and no return loss
     for name, quantity in {row[1:3] for row in rows}:
-        found = np.array([row[3:8] for row in rows if row[1:3] == (name, quantity)]).T
+        found = np.array([row[3:8] for row in rows if row[1:3] == (name, quantity)], float).T
         cartesian = quantity in ("real", "imag")
         derived = None if cartesian else rv.derive(dut[name], quantity, **coverage)
         x = getattr(dut[name], quantity) if cartesian else derived.quantity
         k = coverage.get("k") or stats.t.ppf((1 + coverage.get("probability", 0.95)) / 2, x.dof)
         ends = [x.value - k * x.u, x.value + k * x.u] if cartesian else [derived.low, derived.high]
-        np.testing.assert_allclose(found, [x.value, k * x.u, k + 0 * F, *ends], rtol=1e-8)
+        expanded = k * x.u
+        if quantity in ("phase_deg", "db", "return_loss_db"):  # these have no U if |S| may be 0
+            expanded[rv.derive(dut[name], "magnitude", **coverage).low == 0] = np.nan
+        np.testing.assert_allclose(found, [x.value, expanded, k + 0 * F, *ends], rtol=1e-8)
 
 
 TINY = 2.0**-40

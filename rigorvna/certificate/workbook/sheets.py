@@ -102,11 +102,11 @@ class Book:
     ) -> None:
         """Write one cell of a kind, of which `fill_in_rows` makes the others."""
         if kind.pattern:
-            style = self._format(num_format=kind.pattern, align="right", indent=1)
+            style = self._format(num_format=kind.pattern, align="right")
             sheet.write_number(row, column, 0, style)
         elif kind.text:
-            side = "right" if kind.among_numbers else "left"
-            style = self._format(num_format="@", align=side, indent=1, text_wrap=wrapped)
+            side = {"align": "right"} if kind.among_numbers else {"align": "left", "indent": 1}
+            style = self._format(num_format="@", text_wrap=wrapped, **side)
             sheet.write_string(row, column, kind.text, style)
 
     def _format(self, **properties: str | int) -> "Format":
