@@ -121,8 +121,9 @@ def trace_of(
     """Return the trace of one parameter or wave. `name` is one of `trace_names`."""
     place = trace_names(data, ports).index(name)
     if isinstance(data, AbsoluteWaves):
-        z, facts = (data.a, data.b)[place % 2][:, place // 2], {"wave": True}
+        z, reflection, wave = (data.a, data.b)[place % 2][:, place // 2], False, True
     else:
         source, receiver = divmod(place, data.ports)
-        z, facts = data.s[:, receiver, source], {"reflection": receiver == source}
-    return Trace(name, data.frequency, z, find_gaps(data.frequency), coverage, data.name, **facts)
+        z, reflection, wave = data.s[:, receiver, source], receiver == source, False
+    gaps = find_gaps(data.frequency)
+    return Trace(name, data.frequency, z, gaps, coverage, data.name, reflection, wave)

@@ -86,9 +86,8 @@ def test_a_plot_and_a_printed_table_agree_near_zero():
     dut = rv.SParameters(F[:2], rv.quantity([0.001j, 0.5], 0.019))
     ax = dut.plot("uncertainty", k=2, ax=Figure().subplots())
     assert ax.lines[0].get_ydata()[[0, -1]] == pytest.approx(0.038)
-    magnitude, phase = str(rv.table(dut, k=2, quantities=["magnitude", "phase_deg"])).splitlines()[
-        3:5
-    ]
+    table = rv.table(dut, k=2, quantities=["magnitude", "phase_deg"])
+    magnitude, phase = (line for line in str(table).splitlines() if line.startswith("1 GHz"))
     assert "0.038" in magnitude and phase.split()[-4:] == [DASH, DASH, "2.00", DASH]
 
 

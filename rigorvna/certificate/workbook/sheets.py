@@ -90,11 +90,15 @@ class Book:
 
     def _heading_format(self, column: Cells) -> "Format":
         """Return the format of a heading, which stands above its cells and clear of the filter."""
-        side = {"align": "left", "indent": 1}
-        if column.numbers is not None:
-            side = {"align": "right", "indent": 2}
+        side, indent = ("left", 1) if column.numbers is None else ("right", 2)
         return self._format(
-            bold=True, bottom=1, bg_color=SHADE, text_wrap=True, valign="top", **side
+            bold=True,
+            bottom=1,
+            bg_color=SHADE,
+            text_wrap=True,
+            valign="top",
+            align=side,
+            indent=indent,
         )
 
     def _write_sample(
@@ -105,8 +109,8 @@ class Book:
             style = self._format(num_format=kind.pattern, align="right")
             sheet.write_number(row, column, 0, style)
         elif kind.text:
-            side = {"align": "right"} if kind.among_numbers else {"align": "left", "indent": 1}
-            style = self._format(num_format="@", text_wrap=wrapped, **side)
+            side, indent = ("right", 0) if kind.among_numbers else ("left", 1)
+            style = self._format(num_format="@", text_wrap=wrapped, align=side, indent=indent)
             sheet.write_string(row, column, kind.text, style)
 
     def _format(self, **properties: str | int) -> "Format":
