@@ -18,7 +18,8 @@ _BUDGET = (
 )
 _SCOPE = (
     'The column Scope says "cmc" where U was raised to the CMC, "within" where it needed no '
-    'raising, and "outside" for a value outside the laboratory\'s scope.'
+    'raising, and "outside" for a value outside the laboratory\'s scope. Where the PDF rounds U '
+    "up to stay above the CMC, the cell shows two more digits instead."
 )
 
 
