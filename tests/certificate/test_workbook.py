@@ -12,8 +12,8 @@ from tests.certificate.conftest import F
 from tests.certificate.reading import sheet_rows, shown
 
 
-def one_port(values, frequency=F, label="noise"):
-    return rv.SParameters(frequency, rv.quantity(values + 0j * frequency, 0.01, group=label))
+def one_port(values):
+    return rv.SParameters(F, rv.quantity(values + 0j * F, 0.01))
 
 
 def test_it_has_the_tables_numbers_under_the_pdfs_words(lab, monkeypatch):
@@ -86,3 +86,13 @@ def test_a_row_has_room_for_its_wrapped_text(lab):
     lab.add("dut", "a", 0.1).run("xlsx")
     sheet = openpyxl.load_workbook(lab.out / "a.xlsx")["Conformity"]
     assert sheet["E2"].alignment.wrap_text and sheet.row_dimensions[2].height >= 30
+
+
+@pytest.mark.expects("effect_left_out", "exact_standard")
+def test_a_result_without_any_uncertainty_has_no_group(lab):
+    standards = "".join(f'[standards.{x}]\ntype = "{x}"\n' for x in ("open", "short", "load"))
+    (lab.folder / "kit.toml").write_text(f'name = "Ideal"\n{standards}')
+    lab.change('instrument = "vna.toml"', "").add("dut", "a", 0.1).run("xlsx")
+    assert [shown(x) for x in sheet_rows(lab.out / "a.xlsx", "Budget")[0].values()][3:] == [
+        "0.0000000"
+    ]
