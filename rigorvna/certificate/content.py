@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from rigorvna import __version__
-from rigorvna.certificate import scope_notes
+from rigorvna.certificate import scope_notes, trial_notes
 from rigorvna.certificate.drafts import Standing
 from rigorvna.certificate.items import Item
 from rigorvna.certificate.particulars import Particulars
@@ -102,6 +102,7 @@ class Certificate:
             ("Measured at", span_text(self.statement.result.frequency)),
             ("Traceability", self.particulars.traceability or NOT_STATED),
             ("Uncertainty", self.coverage()),
+            ("Monte Carlo", trial_notes.summary_text(self.statement)),
             ("Scope and CMC", scope_notes.summary_text(self.statement)),
             ("Accepted doubts", "\n".join(self.accepted_doubts())),
             ("Remarks", self.particulars.remarks),

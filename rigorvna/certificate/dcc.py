@@ -10,7 +10,7 @@ from xml.etree.ElementTree import Element, indent, tostring
 import numpy as np
 
 from rigorvna import __version__
-from rigorvna.certificate import content, scope_notes
+from rigorvna.certificate import content, scope_notes, trial_notes
 from rigorvna.certificate.content import NOT_STATED, Certificate
 from rigorvna.certificate.particulars import Ambient, Party
 from rigorvna.errors import FileError
@@ -19,6 +19,7 @@ from rigorvna.network.sweep import hertz
 from rigorvna.tables.conformity import VERDICTS
 from rigorvna.tables.quantities import QUANTITIES
 from rigorvna.tables.statement import Column, Statement
+from rigorvna.tables.tested import REPLACED
 from rigorvna.uncertain import Array, coverage
 
 Child: TypeAlias = Element | None
@@ -172,6 +173,7 @@ def _statements(certificate: Certificate) -> Iterator[Element]:
     yield statement_element("Uncertainty", certificate.coverage(), *certificate.notes())
     for name, text in (
         ("Replaces", dict(certificate.identity()).get("Replaces")),
+        ("Monte Carlo", trial_notes.summary_text(statement)),
         ("Scope and CMC", scope_notes.summary_text(statement)),
         ("Accepted doubts", "\n".join(certificate.accepted_doubts())),
         ("Place of calibration", given.location),
@@ -207,7 +209,7 @@ def _measurement_result(certificate: Certificate) -> Element:
     real_values = _node(
         "list",
         _frequency_list(statement),
-        *(_derived_quantity(x, statement.frequency) for x in statement.columns),
+        *(_derived_quantity(x, statement) for x in statement.columns),
     )
     unbounded = "NaN stands for a figure that is infinite or not defined."
     return _node(
@@ -312,22 +314,29 @@ def _distribution(dof: Array) -> Child:
     return _leaf("si:distributionXMLList", "Student-t" if np.isfinite(dof).any() else "normal")
 
 
-def _derived_quantity(column: Column, frequency: Array) -> Element:
+def _derived_quantity(column: Column, statement: Statement) -> Element:
     """Return one column of the table, with its standard uncertainty and coverage interval."""
-    x = column.listed
+    x, frequency = column.listed, statement.frequency
+    probability = content.probability_of(x.k, x.dof)
+    if statement.trials:
+        probability = np.where(x.tested == REPLACED, statement.trials.probability, probability)
+    remarks = (
+        scope_notes.marks_text(frequency, x.scope),
+        trial_notes.marks_text(frequency, x.tested),
+    )
     interval = _node(
         "si:coverageIntervalMUXMLList",
         _number_list("valueStandardMUXMLList", x.U / x.k),
         _number_list("intervalMinXMLList", x.low),
         _number_list("intervalMaxXMLList", x.high),
-        _number_list("coverageProbabilityXMLList", content.probability_of(x.k, x.dof).round(6)),
+        _number_list("coverageProbabilityXMLList", probability.round(6)),
     )
     return _real_list(
         content.subject_text(column.parameter, column.quantity),
         x.value,
         _UNITS[QUANTITIES[column.quantity].unit],
         _node("si:measurementUncertaintyUnivariateXMLList", interval),
-        scope_notes.marks_text(frequency, x.scope),
+        " ".join(filter(None, remarks)),
     )
 
 

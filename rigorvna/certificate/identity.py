@@ -7,6 +7,7 @@ import numpy as np
 
 from rigorvna.certificate.content import Certificate
 from rigorvna.certificate.pdf import Look
+from rigorvna.tables.tested import REPLACED
 from rigorvna.uncertain import Array, digest
 
 # A result's last digits depend on the machine, and on the other DUTs of its job. So numbers are
@@ -36,6 +37,10 @@ def content_id(certificate: Certificate, look: Look) -> str:
         with np.errstate(all="ignore"):
             size = _round_to_grid(np.log(x.U) / STEP_OF_U)
             parts += [size, _round_to_grid(x.value / (STEP_OF_VALUE * np.exp(size * STEP_OF_U)))]
+            if (replaced := x.tested == REPLACED).any():
+                ends = (np.array([x.low, x.high]) - x.value) / (x.high - x.low)
+                parts += [replaced, _round_to_grid(ends * replaced / STEP_OF_VALUE)]
+                parts.append(_round_to_grid(np.log(x.high - x.low) * replaced / STEP_OF_VALUE))
     return digest(*parts)
 
 

@@ -14,6 +14,7 @@ from rigorvna.tables.points import points_near_round_frequencies
 from rigorvna.tables.quantities import QUANTITIES, Estimates
 from rigorvna.tables.scope import AT_CMC, OUTSIDE
 from rigorvna.tables.statement import Column, Statement
+from rigorvna.tables.tested import REPLACED
 from rigorvna.uncertain import Array
 
 WIDTH = 108  # characters in a line of a table
@@ -28,6 +29,7 @@ MARKS = {
     "*": "Interpolated.",
     "‡": "U is the laboratory's calibration and measurement capability (CMC).",
     "§": "Outside the laboratory's scope.",
+    "¶": "The interval is that of Monte Carlo trials, which refute the linear one.",
 }
 
 
@@ -149,7 +151,7 @@ def _quantity_block(column: Column, points: Array, *, one_factor: bool) -> _Bloc
     if not one_factor:
         columns["k"] = _align_decimal_points([f"{k:.2f}" for k in x.k.tolist()])
     if any(lopsided):
-        columns["Interval"] = list(intervals)
+        columns["Interval"] = _append_marks(list(intervals), (x.tested == REPLACED).tolist(), "¶")
     if (column.grades[points] != UNJUDGED).any():
         words, limits = (*VERDICTS, ""), (column.limit_low[points], column.limit_high[points])
         columns["Limits"] = list(map(limits_text, *(x.tolist() for x in limits)))
@@ -200,6 +202,8 @@ def findings(statement: Statement) -> Iterator[dict[str, str]]:
             value += "§"
         if _is_cmc(found.worst, [u])[0]:
             u += "‡"
+        if found.worst.tested[0] == REPLACED:
+            interval += "¶"
         yield {
             "subject": subject_text(*specification[:2]),
             "limits": limits_text(specification.low, specification.high),

@@ -140,7 +140,7 @@ def _template_data(certificate: Certificate, look: Look, table_file: str) -> Map
     points = listing.printed_points(statement)
     tables, findings = list(listing.listings(statement, points)), list(listing.findings(statement))
     cells = "".join(cell for table in tables for row in table["rows"] for cell in row)
-    cells += "".join(found["value"] + found["U"] for found in findings)
+    cells += "".join(found["value"] + found["U"] + found["interval"] for found in findings)
     notes = [f"{mark} {text}" for mark, text in listing.MARKS.items() if mark in cells]
     notes += certificate.notes()
     plots = list(graphs(statement))

@@ -17,7 +17,8 @@ from rigorvna.errors import RigorError
 from rigorvna.tables import rounding
 from rigorvna.tables.scope import SCOPE_WORDS
 from rigorvna.tables.statement import Statement
-from rigorvna.tables.values import column_names, rows_of, scope_words
+from rigorvna.tables.tested import TEST_WORDS
+from rigorvna.tables.values import column_names, rows_of, scope_words, trial_words
 from rigorvna.uncertain.internal import budget_of
 
 if TYPE_CHECKING:
@@ -138,7 +139,7 @@ def encode_workbook(certificate: Certificate) -> bytes:
     """Return the certificate as an .xlsx file: cover, results, conformity and budget."""
     book, statement = _Book(certificate), certificate.statement
     _write_cover(book, certificate)
-    widths = (15, 11, 17, 12, 12, 7, 12, 12, 11, 11, 18, 11)
+    widths = (15, 11, 17, 12, 12, 7, 12, 12, 11, 11, 18, 13, 13)
     names = column_names(statement)
     book.table("Results", dict(zip(names, widths, strict=False)), _result_rows(statement))
     if statement.findings:
@@ -146,6 +147,7 @@ def encode_workbook(certificate: Certificate) -> bytes:
         columns |= {"judged_at": 42, "worst_frequency_hz": 20}
         columns |= dict.fromkeys(("value", "U", "low", "high", "least_margin"), 13)
         columns |= {"verdict": 18} | ({"scope": 11} if statement.request.scope else {})
+        columns |= {"monte_carlo": 13} if statement.trials else {}
         book.table("Conformity", columns, _conformity_rows(statement))
     columns = {"frequency_hz": 15, "parameter": 11, "group": 38}
     columns |= dict.fromkeys(("u_re", "u_im", "u_magnitude", "u_phase_deg"), 14)
@@ -207,10 +209,20 @@ def _result_rows(statement: Statement) -> Iterator[Sequence[Cell]]:
     """Yield the rows of the sheet Results."""
     marks = np.transpose([is_lopsided(column.listed) for column in statement.columns])
     floors = np.transpose([column.listed.least for column in statement.columns])
-    each = marks.ravel().tolist(), floors.ravel().tolist(), scope_words(statement)
-    for row, lopsided, least, scope in zip(rows_of(statement), *each, strict=True):
+    words = zip(scope_words(statement), trial_words(statement), strict=True)
+    each = marks.ravel().tolist(), floors.ravel().tolist(), words
+    for row, lopsided, least, last in zip(rows_of(statement), *each, strict=True):
         value, u, low, high = _estimate_cells(row.value, row.U, row.low, row.high, lopsided, least)
-        yield [*row[:3], value, u, DisplayedNumber(row.k, 0.1), low, high, *row[-3:], scope or None]
+        yield [
+            *row[:3],
+            value,
+            u,
+            DisplayedNumber(row.k, 0.1),
+            low,
+            high,
+            *row[-3:],
+            *filter(None, last),
+        ]
 
 
 def _conformity_rows(statement: Statement) -> Iterator[Sequence[Cell]]:
@@ -225,7 +237,7 @@ def _conformity_rows(statement: Statement) -> Iterator[Sequence[Cell]]:
                 x.value[0], x.U[0], x.low[0], x.high[0], bool(is_lopsided(x)[0]), x.least[0]
             ),
             *(DisplayedNumber(found.margin, x.U[0]), found.qualified_verdict),
-            SCOPE_WORDS[x.scope[0]] or None,
+            *filter(None, (SCOPE_WORDS[x.scope[0]], TEST_WORDS[x.tested[0]])),
         ]
 
 

@@ -30,7 +30,12 @@ def run(
         ),
     ] = None,
     monte_carlo: Annotated[
-        int | None, typer.Option(metavar="N", help="Check the linear result with N trials.")
+        str | None,
+        typer.Option(
+            metavar="auto|N",
+            help="Check the linear result: with auto where it is stated or nearest to failing, "
+            "or with N trials at every point.",
+        ),
     ] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="The seed of Monte Carlo.")] = 0,
     jobs: Annotated[int, typer.Option(metavar="N", help="Use N local processes.")] = 1,
@@ -45,9 +50,18 @@ def run(
     ] = False,
 ) -> None:
     """Run a job: calibrate, correct each DUT, and write the results."""
-    options = {"monte_carlo": monte_carlo, "seed": seed, "jobs": jobs, "scheduler": scheduler}
+    trials = monte_carlo and _parse_trials(monte_carlo)
+    options = {"monte_carlo": trials, "seed": seed, "jobs": jobs, "scheduler": scheduler}
     with terminal.reporting(), _disable_logging() if scheduler else nullcontext():
         _run_and_print(job, out, strict=strict, formats=formats, resume=resume, **options)
+
+
+def _parse_trials(text: str) -> int | str:
+    """Return a number of trials as such. Any other text is for the run to accept or refuse."""
+    try:
+        return int(text)
+    except ValueError:
+        return text
 
 
 @contextmanager
@@ -213,8 +227,9 @@ def _remarks(summary: "Summary") -> str:
             f"En at {summary['compared']} points: at most {summary['largest_en']:.3g}, {verdict}"
         )
     if "not_linear" in summary:
+        where = f" at {summary['sampled']} frequencies" if "sampled" in summary else ""
         remarks.append(
-            f"Monte Carlo: {summary['not_linear']} value(s) not linear, "
+            f"Monte Carlo{where}: {summary['not_linear']} value(s) not linear, "
             f"{summary['undecided']} undecided"
         )
     return "; ".join(remarks)

@@ -89,7 +89,7 @@ def _process_devices(
 ) -> Generator[Processed, None, None]:
     """Yield what each DUT gives, in the job's order, from this process or from workers."""
     tasks = [(device, earlier.get(device.name)) for device in run.job.devices]
-    if len(tasks) > 1 and not run.settings.trials:
+    if len(tasks) > 1 and not isinstance(run.settings.trials, int):
         fixtures = {
             file: (x.name, archive.make_entry(x, common).tape)
             for file, x in run.setup.fixtures.items()
@@ -100,7 +100,7 @@ def _process_devices(
             return
         for group in mapper(remote, [tasks[k : k + size] for k in range(0, len(tasks), size)]):
             yield from group
-    else:  # with Monte Carlo, it is the trials that are spread over the workers
+    else:  # with a number of trials, it is those that are spread over the workers
         trials = partial(progress, "Trials")
         processor = Processor(
             run.calibration,

@@ -19,8 +19,9 @@ from rigorvna.jobs.certify.preparation import prepare_certifier
 from rigorvna.jobs.folder import outputs
 from rigorvna.jobs.folder.issued import Issue
 from rigorvna.jobs.folder.outcome import Outcome, WorkingOutcome
+from rigorvna.jobs.process.auto_trials import tested_probability
 from rigorvna.jobs.process.device import correct_dut, output_names
-from rigorvna.jobs.process.products import Settings
+from rigorvna.jobs.process.products import AUTO, Settings, Trials
 from rigorvna.jobs.process.verifying import verify_calibration
 from rigorvna.jobs.read.calibrate import Setup, add_to_calibration, calibrate
 from rigorvna.jobs.read.devices import prepare_devices
@@ -36,6 +37,7 @@ from rigorvna.notices.record import only_doubts, without_folders
 from rigorvna.residual.figures import ResidualFigures
 from rigorvna.tables import results
 from rigorvna.uncertain import digest
+from rigorvna.uncertain.adaptive import batch_size
 from rigorvna.uncertain.trials import check_trials
 
 MOST_IN_DETAIL = 8  # DUTs; of more, the terminal and the report show only the worst
@@ -47,7 +49,7 @@ class Options:
 
     out: Path
     formats: frozenset[str] | None  # None for the default
-    trials: int | None
+    trials: Trials | None
     seed: int
     jobs: int
     scheduler: str | None
@@ -58,7 +60,12 @@ class Options:
             "jobs": _whole_number("jobs", self.jobs, 1),
             "seed": _whole_number("seed", self.seed, 0),
         }
-        if self.trials is not None:
+        if isinstance(self.trials, str):
+            if self.trials != AUTO:
+                raise RigorError(
+                    f"Monte Carlo needs a whole number of trials or '{AUTO}', not {self.trials!r}"
+                )
+        elif self.trials is not None:
             check_trials(self.trials)
             whole["trials"] = int(self.trials)
         self.__dict__.update(whole)
@@ -161,6 +168,8 @@ def prepare_run(path: str | PathLike[str], options: Options, issues: Sequence[Is
     inputs = [job.path, *setup.files, *certificate_inputs(job.top)]
     of_job = [without_folders(doubt, inputs) for doubt in only_doubts(of_texts)]
     certifier = prepare_certifier(job, order, setup, of_job, formats, issues)
+    if certifier and options.trials == AUTO:
+        batch_size(tested_probability(order.request))  # which refuses too wide a coverage
     if residual is not None:
         _check_residual(job, residual, setup.calibration)
         inputs += included_files(job.top.section("residual"))

@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager, nullco
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, Literal, cast
 
 from rigorvna.calibration.result import Calibration
 from rigorvna.checks.verdicts import CheckResult
@@ -96,7 +96,7 @@ def run(
     out: str | PathLike[str],
     *,
     formats: str | Iterable[str] | None = None,
-    monte_carlo: int | None = None,
+    monte_carlo: int | Literal["auto"] | None = None,
     seed: int = 0,
     jobs: int = 1,
     scheduler: str | None = None,
@@ -132,9 +132,11 @@ def run(
 
         `checks.csv` is always written, and `summary.csv` for a batch or a job with a certificate
         or a specification.
-    monte_carlo : int, optional
-        The number of Monte Carlo trials, at least 100, with which each linear uncertainty is
-        checked. This adds `NAME.mc.csv` and `NAME.mc.sdatcv`. By default there are none.
+    monte_carlo : "auto" or int, optional
+        Checks the linear uncertainty by Monte Carlo, and adds `NAME.mc.csv` and `NAME.mc.sdatcv`.
+        "auto" tests the certificate's frequencies and the points nearest to failing, with as many
+        trials as they need, and the certificate states the trials' interval in place of a refuted
+        one. A number, at least 100, runs so many trials at every point. By default there are none.
     seed : int, default 0
         The seed of those trials, 0 or more.
     jobs : int, default 1

@@ -229,11 +229,15 @@ def polar_limits(
         half = np.where(widest >= size, 180, half)
         return phase - half, phase + half, flagged
     half = np.where(flagged, widest, linear)
-    low, high = np.maximum(size - half, 0), size + half
+    return *limits_from_magnitude(kind, np.maximum(size - half, 0), size + half), flagged
+
+
+def limits_from_magnitude(kind: str, low: Array, high: Array) -> tuple[Array, Array]:
+    """Return the limits of a quantity that rises or falls with the magnitude, from its limits."""
     if kind == "vswr":
         low, high = (np.where(x < 1, value_of(vswr_of(x)), np.inf)[()] for x in (low, high))
     elif kind == "db":
         low, high = 20 * np.log10(low), 20 * np.log10(high)
     elif kind == "return_loss_db":
         low, high = -20 * np.log10(high), -20 * np.log10(low)
-    return low, high, flagged
+    return low, high

@@ -50,7 +50,7 @@ def device_blocks(run: Execution, device: Device, outcome: Outcome) -> Iterator[
     verdicts = {}
     if run.settings.trials:
         path = run.settings.out / f"{outputs.stem(device.name)}.mc.csv"
-        verdicts = verdict_blocks.read_verdicts(path, len(result.frequency))
+        verdicts = verdict_blocks.read_verdicts(path, result.frequency)
         verdicts = {trace.name: verdicts[trace.name] for trace in traces}
     points = points_near_round_frequencies(result.frequency, 20 if len(traces) == 1 else 10)
     worst = {trace.name: tables.least_certain_point(trace) for trace in traces}

@@ -122,16 +122,19 @@ def residual_blocks(
     yield Table(*table_of(side.budgets[plotted[0]]), "A row in brackets is a step to a later one.")
 
 
-def read_verdicts(path: Path, points: int) -> dict[str, dict[str, Array]]:
+def read_verdicts(path: Path, sweep: Array) -> dict[str, dict[str, Array]]:
     """Read the verdicts of Monte Carlo from a .mc.csv file, by parameter and quantity.
 
-    That spares running the trials again.
+    That spares running the trials again. A point that was not sampled has an empty verdict.
     """
-    options = {"delimiter": ",", "skiprows": 1, "usecols": (1, 2, 3), "quotechar": '"'}
-    cells = np.loadtxt(StringIO(encoding.read_text(path)), "U16", **options)  # type: ignore[call-overload]
+    options = {"delimiter": ",", "skiprows": 1, "usecols": (0, 1, 2, 3), "quotechar": '"'}
+    cells = np.loadtxt(StringIO(encoding.read_text(path)), "U24", **options)  # type: ignore[call-overload]
     found: dict[str, dict[str, Array]] = {}
-    for column in cells.reshape(points, -1, 3).swapaxes(0, 1):
-        found.setdefault(str(column[0, 0]), {})[str(column[0, 1])] = column[:, 2]
+    sampled = np.unique(cells[:, 0].astype(float))
+    rows = np.searchsorted(sampled, sweep).clip(max=len(sampled) - 1)
+    for column in cells.reshape(len(sampled), -1, 4).swapaxes(0, 1):
+        verdicts = np.where(sampled[rows] == sweep, column[rows, 3], "")
+        found.setdefault(str(column[0, 1]), {})[str(column[0, 2])] = verdicts
     return found
 
 
@@ -150,11 +153,17 @@ def monte_carlo_blocks(
         for name, quantities in verdicts.items()
         for quantity, found in quantities.items()
     ]
+    trials = run.settings.trials
+    caption = "Sampled points by verdict on the linear interval (JCGM 101, 7.9 and 8), with"
+    if isinstance(trials, int):
+        caption = (
+            "Points by verdict on the linear 95 % interval (JCGM 101, clause 8), from "
+            f"{trials:,} trials with"
+        )
     yield Table(
         ["Parameter", "Quantity", "Linear", "Undecided", "Not linear", "Not linear at"],
         rows,
-        f"Points by verdict on the linear 95 % interval (JCGM 101, clause 8), from "
-        f"{run.settings.trials:,} trials with the seed {run.settings.seed}",
+        f"{caption} the seed {run.settings.seed}",
         "An undecided point needs more trials. Where a result is not linear, use the intervals in "
         "the .mc.csv file.",
         "llrrrl",

@@ -1,12 +1,20 @@
 """The real quantities that a table states of S-parameters, with their coverage."""
 
 from collections.abc import Mapping
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
 
-from rigorvna.network.derived import NEAR, near_unit_circle, polar_limits, vswr_of
+from rigorvna.network.derived import (
+    NEAR,
+    limits_from_magnitude,
+    near_unit_circle,
+    polar_limits,
+    vswr_of,
+)
 from rigorvna.tables.scope import AT_CMC, NO_SCOPE, OUTSIDE, WITHIN, Floor
+from rigorvna.tables.tested import REPLACED, UNTESTED, TrialIntervals
 from rigorvna.uncertain import Array, Uncertain, coverage
 from rigorvna.uncertain.internal import spread_of
 
@@ -50,6 +58,7 @@ class Estimates(NamedTuple):
     flagged: Array  # where U is not to be trusted
     least: Array  # the floor of U, or 0
     scope: Array  # places in SCOPE_WORDS
+    tested: Array  # places in TEST_WORDS
 
     def at(self, points: Array) -> "Estimates":
         """Return the estimates at some of the points."""
@@ -83,6 +92,13 @@ class QuantityEvaluation:
         self._major = coverage.principal_axes(plain)[0]
         self._widest = self._major * (k or coverage.ellipse_factor(plain.dof, probability))
         self._factors: dict[tuple[int, bool, bool], Array] = {}
+        self._trials: tuple[TrialIntervals, Array] | None = None
+
+    def with_trials(self, trials: TrialIntervals, frequency: Array) -> "QuantityEvaluation":
+        """Return the evaluation, of these frequencies, with its refuted intervals replaced."""
+        other = copy(self)
+        other._trials = trials, frequency  # noqa: SLF001
+        return other
 
     def undefined_points(self) -> Array:
         """Mark the points at which some uncertainty is not a number."""
@@ -93,6 +109,32 @@ class QuantityEvaluation:
 
         `element` counts the parameters in the order of `ravel`.
         """
+        x = self._linear_estimates(element, quantity)
+        if self._trials is None:
+            return x
+        trials, frequency = self._trials
+        tested, below, above = trials.on_sweep(frequency, element, quantity)
+        least, _ = self._floor_in_direction(element, quantity)
+        least = np.minimum(least, 180) if quantity == "phase_deg" else least
+        # The interval of the trials is no narrower than the CMC, on either side of the value.
+        below = np.where(least > 0, np.minimum(below, -least), below)
+        above = np.where(least > 0, np.maximum(above, least), above)
+        if quantity in ("real", "imag", "phase_deg"):
+            low, high = x.value + below, x.value + above
+        else:
+            size = abs(self._z[:, element])
+            with np.errstate(divide="ignore", invalid="ignore"):
+                low, high = limits_from_magnitude(quantity, (size + below).clip(0), size + above)
+        replaced = tested == REPLACED
+        return x._replace(
+            low=np.where(replaced, low, x.low),
+            high=np.where(replaced, high, x.high),
+            flagged=x.flagged | replaced,
+            tested=tested,
+        )
+
+    def _linear_estimates(self, element: int, quantity: str) -> Estimates:
+        """Return one quantity of one parameter, as linear propagation and the scope give it."""
         z, cartesian = self._z[:, element], quantity in ("real", "imag")
         spread = self._spread if cartesian else self._turned
         second = quantity in ("imag", "phase_deg")
@@ -102,13 +144,13 @@ class QuantityEvaluation:
             self._factors[key] = self._coverage_factor(dof)
         k = self._factors[key]
         least, covered = self._floor_in_direction(element, quantity)
-        scope = np.full(len(z), NO_SCOPE)
+        scope, tested = np.full(len(z), NO_SCOPE), np.full(len(z), UNTESTED)
         if cartesian:
             value, expanded = z.imag if second else z.real, np.maximum(k * u, least)
             if covered is not None:
                 scope = np.select([~covered, k * u < least], [OUTSIDE, AT_CMC], WITHIN)
             ends, flagged = (value - expanded, value + expanded), np.zeros(len(z), bool)
-            return Estimates(value, expanded, k, *ends, dof, flagged, least, scope)
+            return Estimates(value, expanded, k, *ends, dof, flagged, least, scope, tested)
         with np.errstate(divide="ignore", invalid="ignore"):
             value, slope = _value_and_sensitivity(z, quantity)
             # Zero has no direction, in which to take the uncertainty, unless it is exact.
@@ -131,7 +173,7 @@ class QuantityEvaluation:
         if covered is not None:
             expanded = np.maximum(expanded, least)
             scope = np.select([~covered, raised], [OUTSIDE, AT_CMC], WITHIN)
-        return Estimates(value, expanded, k, low, high, dof, flagged, least, scope)
+        return Estimates(value, expanded, k, low, high, dof, flagged, least, scope, tested)
 
     def _floor_in_direction(self, element: int, quantity: str) -> tuple[Array, Array | None]:
         """Return the floor of a part, the phase or else the magnitude, and where it holds."""

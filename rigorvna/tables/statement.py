@@ -1,7 +1,7 @@
 """A result at the frequencies and in the quantities that are asked for, and judged."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -30,6 +30,7 @@ from rigorvna.tables.request import (
     short_name,
 )
 from rigorvna.tables.scope import Scope
+from rigorvna.tables.tested import TrialIntervals
 from rigorvna.uncertain import Array
 from rigorvna.uncertain.internal import budget_of
 
@@ -59,6 +60,7 @@ class Statement:
     columns: list[Column]
     findings: list[Finding]
     intended_band: tuple[float, float]  # that of the calibration, where a result has less
+    trials: TrialIntervals | None = None  # of Monte Carlo, if that has tested the intervals
 
     @cached_property
     def listed(self) -> SParameters:
@@ -121,16 +123,49 @@ def make_statement(
     check_parameters("parameter", specified, elements)
     for specification in request.specifications:
         check_band(specification, sweep)
-    frequency, points, new = locate_frequencies(request, sweep)
+    frequency, _, new = locate_frequencies(request, sweep)
     swept = _evaluate(result, request)
     if (undefined := swept.undefined_points()).any():
         raise RigorError(f"the uncertainty is not defined at {bands_text(sweep, undefined)}")
     between = interpolate(result, frequency) if new.any() else None
     own = None if between is None else _evaluate(between, request)
+    band = float(calibrated[0]), float(calibrated[-1])
+    unjudged = Statement(result, request, frequency, new, elements, swept, between, [], [], band)
+    columns, findings = _judge_columns(unjudged, own)
+    for k, found in enumerate(findings):
+        x = found.specification
+        if conformity.is_partly_unmeasured(x, sweep, np.array(singular), calibrated):
+            findings[k] = found._replace(partly_judged=True)
+            warn("band_partly_measured", found.warning())
+    return replace(unjudged, columns=columns, findings=findings)
+
+
+def with_trials(statement: Statement, trials: TrialIntervals) -> Statement:
+    """Return a statement whose refuted intervals are those of the trials, judged afresh."""
+    swept = statement.swept.with_trials(trials, statement.result.frequency)
+    own = None
+    if statement.between is not None:
+        own = statement.at_listed.with_trials(trials, statement.frequency)
+    tested = replace(statement, swept=swept, trials=trials)
+    columns, findings = _judge_columns(tested, own)
+    findings = [
+        found._replace(partly_judged=before.partly_judged)
+        for found, before in zip(findings, statement.findings, strict=True)
+    ]
+    return replace(tested, columns=columns, findings=findings)
+
+
+def _judge_columns(
+    statement: Statement, own: QuantityEvaluation | None
+) -> tuple[list[Column], list[Finding]]:
+    """Return a statement's columns and findings. `own` evaluates any interpolated result."""
+    request, elements, sweep = statement.request, statement.elements, statement.result.frequency
+    frequency, new = statement.frequency, statement.interpolated
+    points = np.searchsorted(sweep, frequency)
     columns, findings = [], {}
     for parameter, quantities in request.quantities_of(list(elements)).items():
         for quantity in quantities:
-            whole = swept.estimates_of(elements[parameter], quantity)
+            whole = statement.swept.estimates_of(elements[parameter], quantity)
             listed = own.estimates_of(elements[parameter], quantity) if own else whole.at(points)
             limits = [x for x in request.specifications if x[:2] == (parameter, quantity)]
             judged = _limits_and_grades(listed, frequency, limits, request.rule)
@@ -141,17 +176,10 @@ def make_statement(
                 parts = zip(whole.at(inside), listed.at(extra), strict=True)
                 both = Estimates(*map(np.concatenate, parts))
                 where = np.concatenate([sweep[inside], frequency[extra]])
-                found = conformity.judge_specification(x, request.rule, where, both, sweep[inside])
-                partly = conformity.is_partly_unmeasured(x, sweep, np.array(singular), calibrated)
-                findings[x] = found._replace(partly_judged=partly)
-    ordered = [findings[x] for x in dict.fromkeys(request.specifications)]
-    for found in ordered:
-        if found.partly_judged:
-            warn("band_partly_measured", found.warning())
-    band = float(calibrated[0]), float(calibrated[-1])
-    return Statement(
-        result, request, frequency, new, elements, swept, between, columns, ordered, band
-    )
+                findings[x] = conformity.judge_specification(
+                    x, request.rule, where, both, sweep[inside]
+                )
+    return columns, [findings[x] for x in dict.fromkeys(request.specifications)]
 
 
 def _evaluate(result: SParameters, request: Request) -> QuantityEvaluation:

@@ -23,6 +23,7 @@ from rigorvna.tables.conformity import VERDICTS, Specification
 from rigorvna.tables.scope import SCOPE_WORDS
 from rigorvna.tables.scope_file import read_scope
 from rigorvna.tables.statement import Statement, make_statement, parameter_places
+from rigorvna.tables.tested import TEST_WORDS
 from rigorvna.uncertain import Array
 from rigorvna.uncertain.array import warn_if_unreliable
 from rigorvna.uncertain.printing import Printed, Printout
@@ -287,9 +288,16 @@ def scope_words(statement: Statement) -> list[str]:
     return [SCOPE_WORDS[mark] for mark in _table_scopes(statement).ravel().tolist()]
 
 
+def trial_words(statement: Statement) -> list[str]:
+    """Return the cell of each row in the column `monte_carlo`."""
+    marks = np.transpose([column.listed.tested for column in statement.columns])
+    return [TEST_WORDS[mark] for mark in marks.ravel().tolist()]
+
+
 def column_names(statement: Statement) -> tuple[str, ...]:
-    """Return the headings of a statement's table. The last is there only with a scope."""
-    return (*TableRow._fields, "scope") if statement.request.scope else TableRow._fields
+    """Return the headings of a statement's table. A scope and Monte Carlo each add one."""
+    names = (*TableRow._fields, "scope") if statement.request.scope else TableRow._fields
+    return (*names, "monte_carlo") if statement.trials else names
 
 
 def rows_of(statement: Statement) -> Iterator[TableRow]:
@@ -315,9 +323,12 @@ def encode_table(statement: Statement) -> bytes:
     names = [f",{text_cell(x.parameter)},{x.quantity},".encode() for x in statement.columns]
     starts = orjson.dumps(statement.frequency.tolist())[1:-1].split(b",")
     scopes = [f",{word}" if word else "" for word in SCOPE_WORDS]
-    ends = np.array([[f",{word}{x}\n".encode() for x in scopes] for word in _WORDS], object)
-    cells = np.empty((*numbers.shape[:2], 4), object)
+    ends = np.array([[f",{word}{x}".encode() for x in scopes] for word in _WORDS], object)
+    cells = np.empty((*numbers.shape[:2], 5), object)
     cells[..., 0], cells[..., 1] = np.array(starts, object)[:, None], np.array(names, object)
     cells[..., 2] = np.array(text.split(b"],["), object).reshape(numbers.shape[:2])
     cells[..., 3] = ends[_table_grades(statement), _table_scopes(statement)]
+    cells[..., 4] = b"\n"
+    if statement.trials:
+        cells[..., 4].flat = [f",{word}\n".encode() for word in trial_words(statement)]
     return encode_rows(column_names(statement), []) + b"".join(cells.ravel().tolist())

@@ -136,7 +136,7 @@ def _to_point_layout(sample: Array) -> Array:
     return np.ascontiguousarray(numbers).view(float)
 
 
-def _chunk_sizes(model: Model, trials: int) -> list[int]:
+def chunk_sizes(model: Model, trials: int) -> list[int]:
     """Split the trials into chunks whose evaluation stays in the cache."""
     widest = max((node.points or 1) * max(1, node.size // 4) for node in model.nodes)
     size = max(1, CHUNK_POINTS // max(widest, model.most_points, model.listed_count // 256))
@@ -148,7 +148,7 @@ def _generator(seed: int, stream: int) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64([seed, stream]))
 
 
-def _run_task(
+def run_task(
     model: Model, blanks: list[Any], seed: int, task: tuple[int, list[int]]
 ) -> tuple[int, list[Tally]]:
     """Run one task's chunks of trials, and return their number and each result's tally."""
@@ -160,11 +160,11 @@ def _run_task(
     return sum(chunks), tallies
 
 
-def _run_pilot(model: Model, seed: int, full: bool) -> list[Any]:
+def run_pilot(model: Model, seed: int, full: bool) -> list[Any]:
     """Return a centre and a spread for the histograms, from a few trials that are not counted."""
     rng = _generator(seed, 0)
     for count in (PILOT_TRIALS, LONG_PILOT_TRIALS):
-        runs = [model.sample(trials, rng) for trials in _chunk_sizes(model, count)]
+        runs = [model.sample(trials, rng) for trials in chunk_sizes(model, count)]
         pilots = [np.concatenate([*map(_to_point_layout, x)], 1) for x in zip(*runs, strict=True)]
         if all(np.isinf(x).sum(1).max() <= count // 2 for x in pilots):
             break
@@ -274,7 +274,7 @@ def simulate(
         model = Model(prune_points([part.node for part in parts.values()]))
         bivariate |= model.bivariate
         if not batch:
-            _warn_of_few_dof(model)
+            warn_of_few_dof(model)
 
         def advance(done: int, before: int = batch * trials) -> None:
             if progress:
@@ -289,7 +289,7 @@ def simulate(
             Totals(*map(np.concatenate, zip(*found[k], strict=True))),
             full_covariance(tallies[k], trials) if full else None,
             (trials, seed, probability),
-            _linear_interval(x, probability, digits, resolutions[k], bivariate),
+            linear_interval(x, probability, digits, resolutions[k], bivariate),
         )
         for k, x in enumerate(swept)
     ]
@@ -303,7 +303,7 @@ def _select_batch(x: Traced, batch: int, batches: int) -> Traced | None:
     return x if x.axis is None else layout.select_points(x, points, 0)
 
 
-def _warn_of_few_dof(model: Model) -> None:
+def warn_of_few_dof(model: Model) -> None:
     """Warn if an input has so few degrees of freedom that its distribution has no variance."""
     for source in model.sources.values():
         most = 3 if source.key in model.bivariate else 2
@@ -321,16 +321,26 @@ def _tally_trials(
     model: Model, trials: int, seed: int, full: bool, mapper: Mapper, advance: Callable[[int], None]
 ) -> list[Tally]:
     """Share the trials out as tasks, and return the merged tally of each result."""
-    blanks, chunks = _run_pilot(model, seed, full), _chunk_sizes(model, trials)
+    blanks, chunks = run_pilot(model, seed, full), chunk_sizes(model, trials)
     count = min(MOST_TASKS, -(-len(chunks) // 4))
     tasks = [(k + 1, chunks[k::count]) for k in range(count)]
     totals, done = [Tally(*blank) for blank in blanks], 0
-    for finished, tallies in mapper(partial(_run_task, model, blanks, seed), tasks):
+    for finished, tallies in mapper(partial(run_task, model, blanks, seed), tasks):
         for total, tally in zip(totals, tallies, strict=True):
             total.merge(tally)
         done += finished
         advance(done)
     return totals
+
+
+def warn_of_lost_trials(valid: int, trials: int) -> None:
+    """Warn if the model had a value for only some of the trials."""
+    if valid < trials:
+        warn(
+            "monte_carlo",
+            f"the model has no value for up to {trials - valid} of {trials} draws of its inputs "
+            "(the root of a negative number, say); these are left out",
+        )
 
 
 def _summarise(
@@ -342,12 +352,7 @@ def _summarise(
 ) -> MonteCarlo:
     """Compare the trials' interval with the linear one, and return the `MonteCarlo` result."""
     trials, seed, probability = settings
-    if (fewest := int(totals.valid.min())) < trials:
-        warn(
-            "monte_carlo",
-            f"the model has no value for up to {trials - fewest} of {trials} draws of its inputs "
-            "(the root of a negative number, say); these are left out",
-        )
+    warn_of_lost_trials(int(totals.valid.min()), trials)
     covariance = totals.covariance
     if not np.isfinite(totals.mean).all():
         warn(
@@ -386,13 +391,10 @@ def _summarise(
     )
 
 
-def _linear_interval(
+def linear_interval(
     x: Traced, probability: float, digits: int, least: float, bivariate: Collection[bytes]
 ) -> tuple[Array, Array]:
-    """Return the ends of the linear result's interval, and their numerical tolerance.
-
-    That is half a unit in the last of `digits` digits of u.
-    """
+    """Return the ends of the linear result's interval, and their numerical tolerance."""
 
     def parts(array: Any) -> Array:
         return np.array(array, x.data.dtype, order="C").reshape(x.node.points or 1, -1).view(float)
@@ -403,12 +405,17 @@ def _linear_interval(
             parts(coverage.expanded_uncertainty(x, probability, bivariate)),
         )
     value = parts(x.value)
-    u = np.nan_to_num(u, posinf=0) + 1e-150
-    exponent = np.floor(np.log10(u / (1 - 0.5 * 10.0**-digits))) - digits + 1
     # The complex numbers at one point are taken to have one unit, as S-parameters do.
     size = np.nan_to_num(abs(value), posinf=0)
     size = size.max(axis=1, keepdims=True) if x.node.complex else size
     rounding = 1e-13 * size + least + 1e-140
     with np.errstate(invalid="ignore"):  # an infinite value has no interval
         ends = np.array([value - expanded, value + expanded])
-    return ends, np.maximum(10**exponent / 2, rounding)
+    return ends, np.maximum(numerical_tolerance(u, digits), rounding)
+
+
+def numerical_tolerance(u: Array, digits: int) -> Array:
+    """Return half a unit in the last of so many digits of u (JCGM 101, 7.9.2)."""
+    u = np.nan_to_num(u, posinf=0) + 1e-150
+    exponent = np.floor(np.log10(u / (1 - 0.5 * 10.0**-digits))) - digits + 1
+    return np.asarray(10**exponent / 2)

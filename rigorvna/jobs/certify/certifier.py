@@ -98,9 +98,17 @@ class Certifier:
         return tuple(dict.fromkeys(ways + [way[::-1] for way in ways if device.turned]))
 
     def certify(
-        self, device: Device, result: SParameters, doubts: Sequence[Notice], filled: set[str]
+        self,
+        device: Device,
+        result: SParameters,
+        doubts: Sequence[Notice],
+        filled: set[str],
+        test: Callable[[Statement], Statement] | None = None,
     ) -> Callable[[], CertificateFiles] | None:
-        """Judge a result and begin its documents. The function that is returned finishes them."""
+        """Judge a result and begin its documents. The function that is returned finishes them.
+
+        `test` gives the statement the intervals of Monte Carlo, where that refutes the linear ones.
+        """
         request = self.request_for(device, result.labels)
         verifies = device.certificate and not device.in_batch
         if self.order.request.specifications and not (request.specifications or verifies):
@@ -120,6 +128,7 @@ class Certifier:
                 f for f in self.singular if not (band := device.band) or band[0] <= f <= band[1]
             ]
             statement = make_statement(result, request, unrecorded, singular, self.sweep_of(device))
+            statement = test(statement) if test else statement
         if not (self.formats - {"table"} or in_place):
             return partial(
                 CertificateFiles,

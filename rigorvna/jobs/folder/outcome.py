@@ -20,6 +20,7 @@ class Summary(TypedDict, total=False):
     compared: int
     not_linear: int
     undecided: int
+    sampled: int
     verdict: str
     partly_judged: bool
     least_margin: float
@@ -58,6 +59,7 @@ class Outcome:
         - With reference values: "largest_en"; "en_above_1", the number of values that disagree;
           and "compared", the number of frequencies.
         - With Monte Carlo: "not_linear" and "undecided", the numbers of values with that verdict.
+          With "auto", also "sampled", the number of frequencies that were tested.
         - With a specification: "verdict"; "partly_judged", which is True if a part of a band has
           no result; and "least_margin" to a limit, with its quantity in "margin_of" and its
           frequency in "margin_frequency_hz".

@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from rigorvna.jobs.certify.certifier import CertificateFiles, Certifier
 from rigorvna.jobs.folder import outputs
 from rigorvna.jobs.folder.issued import Issue
 from rigorvna.jobs.folder.outcome import Summary
+from rigorvna.jobs.process.auto_trials import KINDS, RESOLUTIONS, AutoTrials
 from rigorvna.jobs.process.headlines import highlights, profile
 from rigorvna.jobs.read.fixtures import FixtureFile
 from rigorvna.jobs.read.job import Device
@@ -39,19 +41,16 @@ from rigorvna.tables import results
 from rigorvna.tables.comparisons import encode_verification
 from rigorvna.tables.residuals import encode_side_by_side
 from rigorvna.tables.results import encode_waveforms, encode_waves
+from rigorvna.tables.sampled_points import UNDERSTATED
+from rigorvna.tables.tested import REPLACED, UNDECIDED
 from rigorvna.uncertain import Array, Uncertain, as_uncertain
 from rigorvna.uncertain.internal import budget_of, covariance_of, u_of
 from rigorvna.uncertain.record.stored import Writer
 from rigorvna.uncertain.serialise import Reader
 from rigorvna.uncertain.trials import Mapper, MonteCarlo, Progress, parts_of, simulate
 
-UNDERSTATED = 0.05  # of U; our assumption, since rounding it down to two digits may take as much
-# What Monte Carlo samples, and the quantities that rest on it; none stands for all.
-_SAMPLED = {
-    "real or imaginary part": (),
-    "magnitude": ("magnitude", "db", "return_loss_db", "vswr"),
-    "phase": ("phase_deg",),
-}
+Trials: TypeAlias = int | Literal["auto"]
+AUTO = "auto"
 
 
 @dataclass(frozen=True)
@@ -63,7 +62,7 @@ class Settings:
     fingerprint: str  # of everything on which the results depend, but for the DUT itself
     in_detail: bool  # whether there are few enough DUTs to show each
     residual: ResidualFigures | None = None
-    trials: int | None = None
+    trials: Trials | None = None
     seed: int = 0
     certifier: Certifier | None = None
     fixture_sums: Mapping[FixtureFile, list[str]] = field(default_factory=dict)  # of their files
@@ -153,9 +152,15 @@ class Products:
             result, (without_folders(x, self.device.files) for x in raised if not x.quantities)
         )
         self.doubts = distinct(result.doubts, of_quantities)
+        auto, test = None, None
+        if self.settings.trials == AUTO:
+            auto = AutoTrials(result.s, result.frequency, names, self.settings.seed)
+            test = partial(auto.test_statement, with_covariance="dcc" in self.settings.formats)
         if certifier := self.settings.certifier:
             doubts = distinct(doubts_of(result), of_quantities)
-            self._certified = certifier.certify(self.device, result, doubts, corrected.filled)
+            self._certified = certifier.certify(self.device, result, doubts, corrected.filled, test)
+        if auto:
+            result = self._add_auto_files(auto, result)
         self._add_network_files(result, covariance, trials)
         return result
 
@@ -166,6 +171,31 @@ class Products:
             self.files |= certified.files
             self.summary |= certified.summary
             self.doubts, self.issue = distinct(self.doubts, certified.doubts), certified.issue
+
+    def _add_auto_files(self, auto: AutoTrials, result: SParameters) -> SParameters:
+        """Add the files of `auto`. Return the result, with any doubt about its covariance."""
+        with watching() as raised:
+            self._finish_auto(auto)
+        result = add_doubts(result, (x for x in raised if not x.quantities))
+        self.doubts = distinct(self.doubts, only_doubts(raised))
+        frequency, mean, covariance = auto.mean_and_covariance()
+        sampled = add_doubts(
+            copy_sparameters_with(result, frequency=frequency, s=mean), result.doubts
+        )
+        name = Path(f"{outputs.stem(self.device.name)}.mc.sdatcv")
+        self.files[".mc.sdatcv"] = files.encode(sampled, name, covariance)
+        return result
+
+    def _finish_auto(self, auto: AutoTrials) -> None:
+        """Run the trials unless a certificate has, and add .mc.csv and the headline figures."""
+        if not auto.has_statement:
+            auto.test_result()
+        auto.warn_of_narrow_intervals()
+        found = auto.intervals()
+        self.summary["not_linear"] = int(np.count_nonzero(found.marks == REPLACED))
+        self.summary["undecided"] = int(np.count_nonzero(found.marks == UNDECIDED))
+        self.summary["sampled"] = len(found.frequency)
+        self.files[".mc.csv"] = auto.encode()
 
     def _verify(self, result: SParameters) -> None:
         """Compare the result with its reference values, and add the check and its file."""
@@ -222,6 +252,8 @@ class Products:
         covariance = self._covariance(both, result.frequency)
         self._add_budget(both, covariance, result.frequency, names, list(range(len(names))))
         self._run_monte_carlo(both, result.frequency, names)
+        if self.settings.trials == AUTO:
+            self._finish_auto(AutoTrials(both, result.frequency, names, self.settings.seed))
         self.files[".waves.csv"] = encode_waves(result, ports)
         self.files[".waveforms.csv"] = encode_waveforms(result, ports)
 
@@ -253,7 +285,7 @@ class Products:
 
         Return the trials of the real and imaginary parts.
         """
-        if not self.settings.trials:
+        if not isinstance(self.settings.trials, int):
             return None
         x = Reader(Writer().tape(x)).content  # as a worker gets it, to the last bit
         parts, magnitude, phase = runs = simulate(
@@ -262,14 +294,14 @@ class Products:
             seed=self.settings.seed,
             progress=self.progress,
             mapper=self.mapper,
-            resolutions=[1e-14, 1e-14, 1e-11],
+            resolutions=RESOLUTIONS,
         )
         self.summary["not_linear"] = sum(int(run.refuted.sum()) for run in runs)
         self.summary["undecided"] = sum(int((~r.refuted & ~r.validated).sum()) for r in runs)
         # A certificate claims no linear magnitude or phase for a value that is so near to zero.
         u = u_of(x)
         near_zero = (abs(x.value) < NEAR * np.maximum(u.real, u.imag)).reshape(len(frequency), -1)
-        for run, (what, affected) in zip(runs, _SAMPLED.items(), strict=True):
+        for run, (what, (_, affected)) in zip(runs, KINDS.items(), strict=True):
             doubtful = _too_narrow(run).reshape(*near_zero.shape, -1).any(axis=2)
             doubtful &= ~near_zero | (not affected)
             for k in np.flatnonzero(doubtful.any(axis=0)):

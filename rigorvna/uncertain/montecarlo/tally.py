@@ -56,6 +56,14 @@ class Tally:
         for name in ("count", "infinite", "sum", "products", "all_products", "histogram"):
             getattr(self, name)[...] += getattr(other, name)
 
+    def at(self, points: Array) -> "Tally":
+        """Return the tally of some points, without the products between points."""
+        part = Tally(self.centre[points], self.scale[points], False)
+        for name in ("count", "infinite", "sum", "products"):
+            setattr(part, name, getattr(self, name).take(points, int(name == "infinite")))
+        part.histogram = self.histogram.reshape(len(self.centre), -1)[points].ravel()
+        return part
+
     def quantile(self, probability: Any) -> Array:
         """Return the quantile of each part at each point, interpolated in its histogram."""
         from scipy.special import ndtri

@@ -118,7 +118,7 @@ def _stencil_of(node: Node) -> tuple[Stencil, int | None] | None:
     return None
 
 
-def _needed_points(roots: Sequence[Node], nodes: list[Node]) -> dict[int, Array]:
+def needed_points(roots: Sequence[Node], nodes: list[Node]) -> dict[int, Array]:
     """Return the points that matter, for each length of sweep of which some points do not."""
     stencils = [(n.points, *found) for n in reversed(nodes) if (found := _stencil_of(n))]
     counts = {*(node.points for node in nodes), *(before for _, _, before in stencils)}
@@ -136,10 +136,13 @@ def _needed_points(roots: Sequence[Node], nodes: list[Node]) -> dict[int, Array]
     return {points: np.flatnonzero(marks) for points, marks in needed.items() if not marks.all()}
 
 
-def prune_points(roots: Sequence[Node]) -> list[Node]:
-    """Return roots for the same results, whose record has only the points that they need."""
+def prune_points(roots: Sequence[Node], copies: dict[Node, Node] | None = None) -> list[Node]:
+    """Return roots for the same results, whose record has only the points that they need.
+
+    `copies` receives the copy of each node that has one.
+    """
     nodes = ancestors(roots)
-    if any(node.op == LISTED for node in nodes) or not (kept := _needed_points(roots, nodes)):
+    if any(node.op == LISTED for node in nodes) or not (kept := needed_points(roots, nodes)):
         return list(roots)
 
     def count_kept(points: int | None) -> int | None:
@@ -166,4 +169,6 @@ def prune_points(roots: Sequence[Node]) -> list[Node]:
         copy = copier.copy(node, kept.get(node.points or 0), source)
         if stencil and node.op == MAP:
             copy.params = (cut_stencil(*stencil, node.points),)
+    if copies is not None:
+        copies |= copier.copies
     return [copier.copies[root] for root in roots]
