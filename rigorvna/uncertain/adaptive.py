@@ -14,7 +14,7 @@ import numpy as np
 
 from rigorvna.errors import RigorError
 from rigorvna.uncertain.array import Uncertain
-from rigorvna.uncertain.montecarlo.excerpt import excerpt_model, linear_steps
+from rigorvna.uncertain.montecarlo.excerpt import WIDE, excerpt_model, linear_steps
 from rigorvna.uncertain.montecarlo.sampling import Model
 from rigorvna.uncertain.montecarlo.tally import Tally, Totals, totals_of
 from rigorvna.uncertain.record import layout
@@ -23,7 +23,6 @@ from rigorvna.uncertain.record.layout import traced_of
 from rigorvna.uncertain.threads import map_in_threads
 from rigorvna.uncertain.trials import (
     CONFIDENCE,
-    chunk_sizes,
     linear_interval,
     numerical_tolerance,
     run_pilot,
@@ -36,10 +35,11 @@ LEAST_BATCH, TAIL_TRIALS = 10_000, 100  # JCGM 101, 7.9.4: M = max(100 / (1 - p)
 FOR_VALIDATION = 5  # JCGM 101, 8.2: the tolerance over this, to tell a close case
 # These are our own choice.
 DIGITS = 1  # of u, that matter for the verdict
-STATED_PRECISION = 0.01  # of half its width, to which an interval that is to be stated is stable
+STATED_PRECISION = 0.015  # of half its width, to which a replacing interval is stable
 MOST_TRIALS = 1_000_000  # at one point
 MOST_WORK = 40_000_000  # trials times points, where each trial needs the whole sweep
 FEW_DOF, WAITED_BATCHES = 6, 10  # with such an input, mean and u may never settle
+CHUNK_POINTS = 2**13  # trials times points in one evaluation
 GROUP_POINTS = 32  # that share their trials
 GATHERED_POINTS = 6400  # chosen points times swept ones, whose sensitivities are held at a time
 
@@ -95,6 +95,7 @@ class Validator:
         warn_of_few_dof(whole)
         self._bivariate = whole.bivariate
         self._steps = linear_steps(whole.roots)
+        self._gathered = max((x.points or 1 for x in self._steps), default=1)
         self._has_moments = all(x.dof > FEW_DOF for x in whole.sources.values())
 
     @property
@@ -104,8 +105,7 @@ class Validator:
 
     def validate(self, points: Array) -> list[Validation]:
         """Return what the trials find of each result at these points, which must rise."""
-        gathered = max((x.points or 1 for x in self._steps), default=1)
-        size = min(GROUP_POINTS, max(1, GATHERED_POINTS // gathered))
+        size = min(GROUP_POINTS, max(1, GATHERED_POINTS // self._gathered))
         groups = np.array_split(points, -(-len(points) // size))
         return [join_validations(x) for x in zip(*map(self._validate_group, groups), strict=True)]
 
@@ -131,8 +131,8 @@ class Validator:
         running, batches = np.arange(len(points)), 0
         finished: list[tuple[Array, list[Validation]]] = []
         while True:
-            widest = max(node.points or 1 for node in model.nodes)
-            most = min(MOST_TRIALS, MOST_WORK // (widest if widest > 4 * len(points) else 1))
+            whole = _points_of(model) > max(WIDE, 4 * len(points))
+            most = min(MOST_TRIALS, MOST_WORK // _points_of(model)) if whole else MOST_TRIALS
             # The rounds do not depend on the number of threads, and so nor does the result.
             count = max(2, min(batches // 4, most // self._batch - batches))
             self._run_batches(model, tracks, seed, range(batches, batches + count))
@@ -143,11 +143,10 @@ class Validator:
             ]
             done = np.all([x.stable.all(axis=1) for x in found], axis=0)
             done |= (batches + 2) * self._batch > most
-            # A smaller model pays only if it is much smaller.
-            if done.all() or (3 * done.sum() >= len(done) and widest <= 4 * len(points)):
+            # A smaller model pays only if it is much smaller, and quick to make.
+            if done.all() or (3 * done.sum() >= len(done) and not whole and self._gathered == 1):
                 finished.append((running[done], [x.at(done) for x in found]))
-                for track in tracks[:1]:
-                    warn_of_lost_trials(int(track.tally.count[done].min()), batches * self._batch)
+                warn_of_lost_trials(int(tracks[0].tally.count[done].min()), batches * self._batch)
                 if done.all():
                     break
                 running, tracks = running[~done], [x.at(np.flatnonzero(~done)) for x in tracks]
@@ -158,11 +157,18 @@ class Validator:
     def _run_batches(self, model: Model, tracks: list["_Track"], seed: int, numbers: range) -> None:
         """Run the batches of these numbers, each on a random stream of its own."""
         blanks = [(x.tally.centre, x.tally.scale, False) for x in tracks]
-        tasks = [(number + 1, chunk_sizes(model, self._batch)) for number in numbers]
+        size = max(1, CHUNK_POINTS // _points_of(model))
+        chunks = [min(size, self._batch - start) for start in range(0, self._batch, size)]
+        tasks = [(number + 1, chunks) for number in numbers]
         for _, tallies in map_in_threads(partial(run_task, model, blanks, seed), tasks):
             for track, tally in zip(tracks, tallies, strict=True):
                 track.tally.merge(tally)
                 track.figures.append(_figures_of(totals_of(tally, self._batch, self._probability)))
+
+
+def _points_of(model: Model) -> int:
+    """Return the most points at which a trial evaluates anything."""
+    return max(node.points or 1 for node in model.nodes)
 
 
 def _figures_of(totals: Totals) -> Array:
