@@ -41,6 +41,7 @@ class MethodOutput(NamedTuple):
     plane: Array | None = None
     mistake: Callable[[], Mistake | None] | None = None  # looks for one typical of the method
     weighted: bool = False  # whether a misfit changes its weights, and so its values
+    screen: mix_ups.Screen | None = None  # for a method that is slow to solve with wrong standards
 
 
 Solver = Callable[[MeasuredStandards], MethodOutput]
@@ -164,7 +165,7 @@ def _review(
         assert excess
         with silenced():
             solve(measured.variant(_misfit_from_excess(measured, method, excess)))
-            again, better = _judge_output(measured, solve, solve(measured.variant()))
+            again, better = _judge_output(measured, solve, solve(measured.variant()), mistake)
         rows, excess = (again, better) if better else (rows, excess)
     return rows, excess, False
 
@@ -240,7 +241,7 @@ def _judge_output(
     measured: MeasuredStandards,
     solve: Solver,
     solved: MethodOutput,
-    mistake: Callable[[], Mistake | None] | None = None,
+    mistake: Callable[[], Mistake | None],
 ) -> tuple[list[CheckResult], Excess | None]:
     """Return the verdicts on a method's residuals, and any excess that explains them."""
 
@@ -257,7 +258,7 @@ def _judge_output(
         solved.errors.frequency,
         stated[..., measured.usable],
         probed=probed,
-        mistake=mistake or partial(_find_mistake, measured, solve, solved),
+        mistake=mistake,
         enlarge=measured.enlarge,
     )
 
@@ -269,7 +270,9 @@ def _find_mistake(
     if not solved.residuals:
         return None
     with silenced():
-        found = mix_ups.find_mix_up(measured, lambda x: solve(x).residuals, solved.residuals)
+        found = mix_ups.find_mix_up(
+            measured, lambda x: solve(x).residuals, solved.residuals, solved.screen
+        )
         return solved.mistake() if solved.mistake and not found else found
 
 

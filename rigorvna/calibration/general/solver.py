@@ -2,12 +2,14 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 
 from rigorvna.calibration.general import start
 from rigorvna.calibration.general.equations import GAMMA, Equations, equations_of
+from rigorvna.calibration.general.screening import promising_variants
 from rigorvna.calibration.lines.line_algebra import effective_permittivity
 from rigorvna.calibration.recordings.measured import MeasuredStandards
 from rigorvna.calibration.solution import Findings
@@ -66,7 +68,13 @@ class Solver:
 
     def solve(self, measured: MeasuredStandards) -> MethodOutput:
         """Solve for the error terms and the unknown standards."""
-        return self.output_of(measured, self.fit_unknowns(measured, {}))
+        fit = self.fit_unknowns(measured, {})
+
+        def set_up(other: MeasuredStandards) -> Equations:
+            return equations_of(other, other.isolation(self.isolation), {})
+
+        screen = partial(promising_variants, measured, fit.equations, value_of(fit.x), set_up)
+        return self.output_of(measured, fit)._replace(screen=screen)
 
     def fit_unknowns(
         self, measured: MeasuredStandards, known: Mapping[Standard, Numbers]

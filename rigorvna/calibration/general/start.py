@@ -21,6 +21,7 @@ from rigorvna.uncertain.functions.implicit import minimise
 
 # These figures are our assumptions.
 ESTIMATED, GUESSED = 0.1, 1e-3  # the weights of an estimate, and of a two-port that has none
+MOST_STEPS = 60  # of a fit
 STRETCHES = 24  # into which the sweep is cut, to follow a solution upwards
 LARGE_ESTIMATE = 0.2  # the least size of an estimate by which one may divide
 FULL_REFLECTION = 0.5  # the least size of an estimate whose phase is checked
@@ -137,13 +138,13 @@ def _weight_of_standard(equations: Equations, standard: Standard, trusted: bool)
 
 
 def _solve_from_estimates(
-    equations: Equations, estimates: Estimates, *, trusted: bool = False
+    equations: Equations, estimates: Estimates, *, trusted: bool = False, steps: int = MOST_STEPS
 ) -> tuple[Array, Array]:
     """Return the unknowns that fit best from these estimates, and where they have settled."""
     x = linear_solution(equations, estimates, trusted=trusted)
     if not trusted and any(isinstance(standard, UnknownThru) for standard in equations.unknown):
         x = _with_corrected_thrus(equations, x)
-    return minimise(partial(equations.linearise_scaled, equations.scales(x)), x, 60)
+    return minimise(partial(equations.linearise_scaled, equations.scales(x)), x, steps)
 
 
 def _with_corrected_thrus(equations: Equations, x: Array) -> Array:
@@ -173,9 +174,11 @@ def _with_corrected_thrus(equations: Equations, x: Array) -> Array:
     return np.nan_to_num(x)
 
 
-def rough_solution(equations: Equations, sweep: Array) -> tuple[Array, Array]:
+def rough_solution(
+    equations: Equations, sweep: Array, *, steps: int = MOST_STEPS
+) -> tuple[Array, Array]:
     """Solve each point from the estimates alone, and say where that has settled."""
-    return _solve_from_estimates(equations, estimates_of(equations, sweep))
+    return _solve_from_estimates(equations, estimates_of(equations, sweep), steps=steps)
 
 
 def first_solution(equations: Equations, measured: MeasuredStandards) -> tuple[Array, Array]:
@@ -194,7 +197,7 @@ def first_solution(equations: Equations, measured: MeasuredStandards) -> tuple[A
     if flipped := _with_chosen_transmissions(equations, x, settled, measured, estimates):
         other, also = _solve_again(equations, flipped, estimates, settled)
         # Where other standards fix a sign, the other one fits worse.
-        fits = _cost(equations, other) < WORSE_FIT * _cost(equations, x)
+        fits = sum_of_squares(equations, other) < WORSE_FIT * sum_of_squares(equations, x)
         x, settled = np.where(fits[:, None], other, x), settled & (also | ~fits)
     return x, settled
 
@@ -208,7 +211,7 @@ def _solve_again(
         return _solve_from_estimates(equations, start, trusted=True)
 
 
-def _cost(equations: Equations, x: Array) -> Array:
+def sum_of_squares(equations: Equations, x: Array) -> Array:
     """Return the sum of the squared residuals at each point, kept above their rounding."""
     with np.errstate(all="ignore"):
         residuals = value_of(equations.residuals(x)) / equations.scales(x)
@@ -314,7 +317,9 @@ def _with_chosen_reflections(
     opposite = {name: y if _is_transmission(name) else -y for name, y in found.items()}
     other, also = _solve_again(equations, opposite, estimates, settled)
     with np.errstate(all="ignore"):
-        worse = np.where(also, _cost(equations, other) / _cost(equations, x), np.inf)
+        worse = np.where(
+            also, sum_of_squares(equations, other) / sum_of_squares(equations, x), np.inf
+        )
     better = (also & ~settled) | (worse < 1 / RULED_OUT)
     x, other = np.where(better[:, None], other, x), np.where(better[:, None], x, other)
     rivalled = settled & also & ~better & (worse < RULED_OUT)

@@ -1,7 +1,8 @@
 """Usual mix-ups of recordings, found by solving again with each of them undone."""
 
 from collections.abc import Callable, Iterator, Sequence
-from itertools import combinations, islice
+from itertools import combinations, compress, islice
+from typing import TypeAlias
 
 import numpy as np
 
@@ -24,17 +25,23 @@ TWICE = (
 EXCHANGED = (
     "with the forward and the reverse switch term exchanged: give the forward term in S21, or first"
 )
+# Says of each variant of the standards whether it is worth solving.
+Screen: TypeAlias = Callable[[Sequence[MeasuredStandards]], Sequence[bool]]
 
 
 def find_mix_up(
     measured: MeasuredStandards,
     solve: Callable[[MeasuredStandards], Sequence[Residual]],
     residuals: Sequence[Residual],
+    screen: Screen | None = None,
 ) -> Mistake | None:
     """Return the mix-up without which the residuals are far smaller, if there is one."""
     needed = np.log(BETTER if measured.usable.sum() >= FEW_POINTS else BETTER_AT_FEW)
-    found = []
-    for text, other in islice(_undo_each_mix_up(measured), MOST_TRIED):
+    found, tried = [], list(islice(_undo_each_mix_up(measured), MOST_TRIED))
+    if screen and tried:
+        with np.errstate(all="ignore"):
+            tried = list(compress(tried, screen([other for _, other in tried])))
+    for text, other in tried:
         try:
             with np.errstate(all="ignore"):
                 others = solve(other)
