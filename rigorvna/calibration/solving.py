@@ -151,8 +151,9 @@ def _review(
         is_explained=lambda: failed and bool(mistake()),
     )
     if method.needs_switch_terms:
-        if failed and (found := mistake()) and found.of_switch:
-            return rows, excess, measured.enlarge
+        # A mix-up that explains the failure has done so better than any other of the switch terms.
+        if failed and (found := mistake()) and (found.of_switch or found.fails):
+            return rows, excess, measured.enlarge and found.of_switch
         if contradiction := switch.check_switch_terms(
             measured,
             solved.errors,

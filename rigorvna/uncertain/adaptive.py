@@ -96,6 +96,7 @@ class Validator:
         self._bivariate = whole.bivariate
         self._steps = linear_steps(whole.roots)
         self._gathered = max((x.points or 1 for x in self._steps), default=1)
+        self._is_quick = self._gathered == 1 and not whole.listed_count  # to cut down to points
         self._has_moments = all(x.dof > FEW_DOF for x in whole.sources.values())
 
     @property
@@ -144,7 +145,7 @@ class Validator:
             done = np.all([x.stable.all(axis=1) for x in found], axis=0)
             done |= (batches + 2) * self._batch > most
             # A smaller model pays only if it is much smaller, and quick to make.
-            if done.all() or (3 * done.sum() >= len(done) and not whole and self._gathered == 1):
+            if done.all() or (3 * done.sum() >= len(done) and not whole and self._is_quick):
                 finished.append((running[done], [x.at(done) for x in found]))
                 warn_of_lost_trials(int(tracks[0].tally.count[done].min()), batches * self._batch)
                 if done.all():
