@@ -43,20 +43,18 @@ def summary_text(statement: Statement) -> str:
         sentences.append(JUDGED_ONLY.format(count=count))
     if count := np.count_nonzero(listed == UNDECIDED):
         sentences.append(NOT_DECIDED.format(count=count))
-    if (listed == UNTESTED).any() or not np.isin(
-        statement.result.frequency, trials.frequency
-    ).all():
+    if (listed == UNTESTED).any() or not np.isin(statement.sweep, trials.frequency).all():
         sentences.append(ELSEWHERE)
     return " ".join(sentences)
 
 
 def _replaced_but_not_listed(statement: Statement) -> Array:
     """Return the frequencies at which only a verdict rests on a replaced interval."""
-    sweep = statement.result.frequency
+    sweep = statement.sweep
     marked = np.zeros(len(sweep), bool)
     for found in statement.findings:
         parameter, quantity = found.specification[:2]
-        x = statement.swept.estimates_of(statement.elements[parameter], quantity)
+        x = statement.whole_sweep(parameter, quantity)
         marked |= found.specification.covers(sweep) & (x.tested == REPLACED)
     return np.setdiff1d(sweep[marked], statement.frequency)
 

@@ -42,6 +42,14 @@ DOUBTS = {
         "The uncertainties of the calibration kit are assumed.",
         "Copy the kit, enter the figures of its certificate, and remove its line assumed = true.",
     ),
+    "kit_expired": Code(
+        "The calibration kit was used after the last day on which it is valid.",
+        "Have the kit calibrated again, or accept this doubt with your evidence that it is stable.",
+    ),
+    "ageing_not_counted": Code(
+        "The ageing of a standard is not counted in the uncertainty.",
+        'Give the day of its use, as in kit.on("2026-03-01").',
+    ),
     "assumed_error_terms": Code(
         "The size of the error terms that the method does not correct is assumed.",
         "State them under [uncorrected] in the instrument file.",
@@ -187,7 +195,16 @@ DOUBTS = {
         "An earlier release warned of something when it made the stored data.",
         "Run that job again, to see whether the warning still holds.",
     ),
+    "history_missing": Code(
+        "The data do not record whether their calibration was checked and verified.",
+        "Take the result from its archive or its calibration. Accept this doubt if you know how "
+        "the file was made.",
+    ),
     # The certificate itself
+    "previous_in_doubt": Code(
+        "The previous result, from which the change is counted, is in doubt.",
+        "Check that previous names an earlier result of this item, with the same end as port 1.",
+    ),
     "missing_particulars": Code(
         "Data that a certificate requires are missing.",
         "Add those keys to [certificate].",

@@ -98,8 +98,16 @@ class Line(UniformLine):
     known
         If false, the definition is only a starting estimate, and `general` finds the standard's
         value. The default is true.
+    band
+        The lowest and the highest frequency, in Hz, at which a calibration uses the standard. By
+        default it is used everywhere.
     doubts
         Doubts that pass to every calibration that uses the standard. By default there are none.
+    ageing
+        The standard uncertainty of each part of each S-parameter after one year, as one number or
+        by band. It grows with the root of the time since `calibrated`. The default is 0.
+    calibrated
+        The date of the standard's own calibration, which `ageing` needs.
 
     Examples
     --------
@@ -188,8 +196,16 @@ class Reflect(Standard):
     known
         If false, the definition is only a starting estimate, and `general` finds the standard's
         value. The default is true.
+    band
+        The lowest and the highest frequency, in Hz, at which a calibration uses the standard. By
+        default it is used everywhere.
     doubts
         Doubts that pass to every calibration that uses the standard. By default there are none.
+    ageing
+        The standard uncertainty of each part of each S-parameter after one year, as one number or
+        by band. It grows with the root of the time since `calibrated`. The default is 0.
+    calibrated
+        The date of the standard's own calibration, which `ageing` needs.
 
     Examples
     --------
@@ -240,8 +256,16 @@ class UnknownThru(Standard):
     known
         If false, the definition is only a starting estimate, and `general` finds the standard's
         value. The default is true.
+    band
+        The lowest and the highest frequency, in Hz, at which a calibration uses the standard. By
+        default it is used everywhere.
     doubts
         Doubts that pass to every calibration that uses the standard. By default there are none.
+    ageing
+        The standard uncertainty of each part of each S-parameter after one year, as one number or
+        by band. It grows with the root of the time since `calibrated`. The default is 0.
+    calibrated
+        The date of the standard's own calibration, which `ageing` needs.
 
     Examples
     --------
@@ -301,8 +325,16 @@ class SlidingLoad(Standard):
     known
         If false, the definition is only a starting estimate, and `general` finds the standard's
         value. The default is true.
+    band
+        The lowest and the highest frequency, in Hz, at which a calibration uses the standard. By
+        default it is used everywhere.
     doubts
         Doubts that pass to every calibration that uses the standard. By default there are none.
+    ageing
+        The standard uncertainty of each part of each S-parameter after one year, as one number or
+        by band. It grows with the root of the time since `calibrated`. The default is 0.
+    calibrated
+        The date of the standard's own calibration, which `ageing` needs.
 
     Examples
     --------

@@ -213,8 +213,16 @@ class Airline(_Coaxial, UniformLine):
     known
         If false, the definition is only a starting estimate, and `general` finds the standard's
         value. The default is true.
+    band
+        The lowest and the highest frequency, in Hz, at which a calibration uses the standard. By
+        default it is used everywhere.
     doubts
         Doubts that pass to every calibration that uses the standard. By default there are none.
+    ageing
+        The standard uncertainty of each part of each S-parameter after one year, as one number or
+        by band. It grows with the root of the time since `calibrated`. The default is 0.
+    calibrated
+        The date of the standard's own calibration, which `ageing` needs.
 
     Examples
     --------
@@ -266,8 +274,16 @@ class OffsetShort(_Coaxial):
     known
         If false, the definition is only a starting estimate, and `general` finds the standard's
         value. The default is true.
+    band
+        The lowest and the highest frequency, in Hz, at which a calibration uses the standard. By
+        default it is used everywhere.
     doubts
         Doubts that pass to every calibration that uses the standard. By default there are none.
+    ageing
+        The standard uncertainty of each part of each S-parameter after one year, as one number or
+        by band. It grows with the root of the time since `calibrated`. The default is 0.
+    calibrated
+        The date of the standard's own calibration, which `ageing` needs.
 
     Examples
     --------
@@ -411,8 +427,16 @@ class WaveguideLine(_Waveguide, UniformLine):
     known
         If false, the definition is only a starting estimate, and `general` finds the standard's
         value. The default is true.
+    band
+        The lowest and the highest frequency, in Hz, at which a calibration uses the standard. By
+        default it is used everywhere.
     doubts
         Doubts that pass to every calibration that uses the standard. By default there are none.
+    ageing
+        The standard uncertainty of each part of each S-parameter after one year, as one number or
+        by band. It grows with the root of the time since `calibrated`. The default is 0.
+    calibrated
+        The date of the standard's own calibration, which `ageing` needs.
 
     Examples
     --------
@@ -467,8 +491,16 @@ class WaveguideShort(_Waveguide):
     known
         If false, the definition is only a starting estimate, and `general` finds the standard's
         value. The default is true.
+    band
+        The lowest and the highest frequency, in Hz, at which a calibration uses the standard. By
+        default it is used everywhere.
     doubts
         Doubts that pass to every calibration that uses the standard. By default there are none.
+    ageing
+        The standard uncertainty of each part of each S-parameter after one year, as one number or
+        by band. It grows with the root of the time since `calibrated`. The default is 0.
+    calibrated
+        The date of the standard's own calibration, which `ageing` needs.
 
     Examples
     --------

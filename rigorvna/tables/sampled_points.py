@@ -40,7 +40,7 @@ def round_frequencies(sweep: Array, parameters: int) -> Array:
 
 def first_frequencies(statement: Statement) -> Array:
     """Return the statement's own frequencies, and those nearest to a limit."""
-    sweep, stated = statement.result.frequency, statement.frequency
+    sweep, stated = statement.sweep, statement.frequency
     if statement.request.frequencies is None:
         stated = round_frequencies(sweep, len(statement.parameters))
     near = []
@@ -56,7 +56,7 @@ def first_frequencies(statement: Statement) -> Array:
 
 def deciding_points(statement: Statement) -> Array:
     """Mark the unsampled points on which a verdict rests, now that it no longer does on samples."""
-    sweep = statement.result.frequency
+    sweep = statement.sweep
     marked = np.zeros(len(sweep), bool)
     for found in statement.findings:
         if found.worst.tested[0] == UNTESTED:
@@ -71,10 +71,9 @@ def points_in_doubt(linear: Statement, statement: Statement) -> Iterator[InDoubt
 
     `linear` is the statement before any interval was replaced.
     """
-    sweep = statement.result.frequency
+    sweep = statement.sweep
     for before, column in zip(linear.columns, statement.columns, strict=True):
-        element = statement.elements[column.parameter]
-        old, x = (each.swept.estimates_of(element, column.quantity) for each in (linear, statement))
+        old, x = (each.whole_sweep(*column[:2]) for each in (linear, statement))
         frequency = np.concatenate([sweep, statement.frequency])
         sampled = np.concatenate([x.tested, column.listed.tested]) != UNTESTED
         excess = np.concatenate([_excess(old, x), _excess(before.listed, column.listed)])
@@ -112,12 +111,12 @@ def _excess(old: Estimates, new: Estimates) -> Array:
 def _estimates_of(statement: Statement, found: Finding) -> Estimates:
     """Return the quantity that a specification limits, on the whole sweep."""
     parameter, quantity = found.specification[:2]
-    return statement.swept.estimates_of(statement.elements[parameter], quantity)
+    return statement.whole_sweep(parameter, quantity)
 
 
 def _grades(statement: Statement, found: Finding, x: Estimates) -> Array:
     """Return the grade of each point of the sweep against one specification."""
     limits = found.specification.limits(x.value)
     grades = conformity.grade_points(x, *limits, statement.request.rule)
-    inside = found.specification.covers(statement.result.frequency)
+    inside = found.specification.covers(statement.sweep)
     return np.where(inside, grades, conformity.UNJUDGED)

@@ -14,7 +14,7 @@ from rigorvna.formats import atomic, paths
 from rigorvna.formats.paths import FilePath
 from rigorvna.formats.text.csv import encode_rows, text_cell
 from rigorvna.network.origin import origin_of
-from rigorvna.network.sparameters import SParametersLike, as_sparameters
+from rigorvna.network.sparameters import SParameters, SParametersLike, as_sparameters
 from rigorvna.network.sweep import hertz
 from rigorvna.notices import Notice, distinct, watching
 from rigorvna.notices.record import only_doubts
@@ -99,12 +99,14 @@ class ResultTable(Printed):
     """
 
     def __init__(self, statement: Statement, raised: Sequence[Notice]) -> None:
-        self._statement, self._raised = statement, only_doubts(raised)
+        assert statement.result is not None
+        self._result, self._raised = statement.result, only_doubts(raised)
+        self._statement = statement.with_unsuited()
 
     @property
     def doubts(self) -> list[Notice]:
         """The doubts of the result, and any that came up in making the table."""
-        return list(distinct(self._statement.result.doubts, self._raised))
+        return list(distinct(self._result.doubts, self._raised))
 
     @property
     def rows(self) -> list[TableRow]:
@@ -151,7 +153,7 @@ class ResultTable(Printed):
                 ]
             )
         verdict = self._statement.qualified_verdict
-        title = self._statement.result.name + (f": {verdict}" if verdict else "")
+        title = self._result.name + (f": {verdict}" if verdict else "")
         if len(rows) > len(cells):
             title += f" (the first {len(cells)} of {len(rows)} rows)"
         header = "frequency parameter quantity value U k interval verdict".split()
@@ -231,18 +233,24 @@ def table(
     data = as_sparameters(result)
     given: tuple[object, ...] = frequencies, interpolate, quantities, k, probability, decision_rule
     listed = [specifications] if isinstance(specifications, Mapping) else specifications
-    limits = [_parse_specification(keys) for keys in listed]
+    limits = [parse_specification(keys) for keys in listed]
     wanted = request.read_request(dict(zip(request.KEYS, given, strict=True)), limits)
     request.check_parameters("quantities", wanted.by_parameter, parameter_places(data.labels))
     if cmc is not None:
         wanted = replace(wanted, scope=read_scope(cmc))
-    known = tuple(x for x in origin_of(data).placements if len(x) == data.ports)
-    placements = known if ports is None else (_parse_ports(ports, data.ports),)
-    wanted = replace(wanted, placements=placements)
+    wanted = replace(wanted, placements=placements_of(data, ports))
     with watching() as raised:
         warn_if_unreliable(data.s)
         statement = make_statement(data, wanted)
     return ResultTable(statement, raised)
+
+
+def placements_of(
+    data: SParameters, ports: int | Sequence[int] | None
+) -> tuple[tuple[int, ...], ...]:
+    """Return the analyser's port at each port of a result: as given, or as it was corrected."""
+    known = tuple(x for x in origin_of(data).placements if len(x) == data.ports)
+    return known if ports is None else (_parse_ports(ports, data.ports),)
 
 
 def _parse_ports(ports: int | Sequence[int], count: int) -> tuple[int, ...]:
@@ -254,13 +262,14 @@ def _parse_ports(ports: int | Sequence[int], count: int) -> tuple[int, ...]:
     return tuple(map(int, given))
 
 
-def _parse_specification(keys: object) -> Specification:
-    """Validate one specification that is given as a dict."""
+def parse_specification(keys: object, named: tuple[str, str] | None = None) -> Specification:
+    """Validate one specification that is given as a dict, perhaps of a `named` quantity."""
     if not isinstance(keys, Mapping):
         raise RigorError("a specification is a dict with parameter, quantity, and max or min")
     for key in keys.keys() - set(request.SPECIFICATION_KEYS):
         raise FigureError(str(key), f"unknown key{nearest(str(key), request.SPECIFICATION_KEYS)}")
-    return request.read_specification({key: x for key, x in keys.items() if x is not None})
+    given = {key: x for key, x in keys.items() if x is not None}
+    return request.read_limits(given, *named) if named else request.read_specification(given)
 
 
 def _table_numbers(statement: Statement) -> Array:
@@ -313,6 +322,7 @@ def encode_table(statement: Statement) -> bytes:
     """Encode a statement's rows as CSV. An interval without an end has inf or -inf there."""
     import orjson
 
+    statement = statement.with_unsuited()
     numbers = _table_numbers(statement)
     # JSON has no infinity, so the largest number stands in for it while the digits are made.
     largest = np.finfo(float).max
@@ -320,7 +330,7 @@ def encode_table(statement: Statement) -> bytes:
     text = orjson.dumps(finite, option=orjson.OPT_SERIALIZE_NUMPY)[2:-2].replace(b"null", b"")
     if np.isinf(numbers).any():
         text = text.replace(orjson.dumps(float(largest)), b"inf")
-    names = [f",{text_cell(x.parameter)},{x.quantity},".encode() for x in statement.columns]
+    names = [f",{text_cell(x[0])},{text_cell(x[1])},".encode() for x in statement.columns]
     starts = orjson.dumps(statement.frequency.tolist())[1:-1].split(b",")
     scopes = [f",{word}" if word else "" for word in SCOPE_WORDS]
     ends = np.array([[f",{word}{x}".encode() for x in scopes] for word in _WORDS], object)

@@ -195,13 +195,26 @@ def a_short_that_reads_wrongly_at_one_point(lab):
     lab.record("short", reflection[:, None, None] * np.eye(2))
 
 
+def another_item_as_previous(lab):
+    small().write(lab.folder / "old.sdatcv")
+    lab.text += 'port = 1\nprevious = "old.sdatcv"\n'
+    lab.record("pad", [[0.5, 0], [0, 0.5]])
+
+
 CAUSES = {
+    "previous_in_doubt": another_item_as_previous,
     "active_match": a_short_that_reads_wrongly_at_one_point,
     "check_failed": lambda lab: lab.record("short", -0.7 * np.exp(0.5j) * np.eye(2)),
     "excess_not_counted": not_reciprocal,
     "unverified": edit(None, "accept.unverified", "# "),
     "verification_not_made": a_broken_verification,
     "assumed_kit": edit("kit.toml", "[standards.open]", "assumed = true\n[standards.open]"),
+    "kit_expired": edit(
+        "kit.toml", "[standards.open]", "valid_until = 2020-02-29\n[standards.open]"
+    ),
+    "ageing_not_counted": defined_by(
+        lambda: rv.Load(ageing=1e-3, calibrated="2020-01-01").definition(F)
+    ),
     "assumed_error_terms": lambda lab: lab.change('"solt"', '"response"').change(
         '[[standard]]\nname = "load"\nraw = "load.s2p"', ""
     ),
@@ -248,10 +261,11 @@ CAUSES = {
 }
 # See the tests of earlier archives.
 OF_STORED_DATA = {"history_unknown", "earlier_warning", "sign_uncertain"}
+OF_PYTHON = {"history_missing"}  # test_any_result.py has its causes
 
 
 def test_every_doubt_has_a_cause_here():
-    assert CAUSES.keys() | OF_STORED_DATA == DOUBTS.keys()
+    assert CAUSES.keys() | OF_STORED_DATA | OF_PYTHON == DOUBTS.keys()
 
 
 @pytest.mark.parametrize("code", CAUSES)

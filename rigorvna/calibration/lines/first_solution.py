@@ -62,13 +62,23 @@ def first_estimate(lines: LineSet) -> tuple[LineSolution, Array]:
         or not reflect.all()
     ):
         raise CalibrationError(f"the calibration is singular: {name} hardly reflects")
-    standard, value = lines.reflects[0].standard, _expected_reflect(lines, gamma)
-    expected = reflection_estimate(standard, value, lines.frequency, gamma.imag, None)
-    reflect = reflect * choose_signs(reflect, expected)
+    reflect = reflect * _reflect_signs(lines, reflect, gamma)
     # Every line is reciprocal, so det M_i is the same for all.
     determinants = np.linalg.det(t)
     errors = abs(determinants / determinants[:, :1] - 1).max(axis=1)
     return LineSolution(*line_algebra.scale_boxes(boxes, r_g / reflect), gamma, reflect), errors
+
+
+def _reflect_signs(lines: LineSet, reflect: Array, gamma: Array) -> Array:
+    """Return +1 or -1 for the first reflect at each point, from its course in all bands."""
+    standard = lines.reflects[0].standard
+
+    def choose(frequency: Array, root: Array, value: Array, beta: Array) -> Array:
+        return choose_signs(root, reflection_estimate(standard, value, frequency, beta, None))
+
+    return lines.measured.courses.choose_signs(
+        standard, choose, lines.frequency, reflect, _expected_reflect(lines, gamma), gamma.imag
+    )
 
 
 def _expected_reflect(lines: LineSet, gamma: Array) -> Array:

@@ -158,7 +158,9 @@ class Products:
             test = partial(auto.test_statement, with_covariance="dcc" in self.settings.formats)
         if certifier := self.settings.certifier:
             doubts = distinct(doubts_of(result), of_quantities)
-            self._certified = certifier.certify(self.device, result, doubts, corrected.filled, test)
+            self._certified = certifier.certify(
+                self.device, result, doubts, corrected.filled, covariance, test
+            )
         if auto:
             result = self._add_auto_files(auto, result)
         self._add_network_files(result, covariance, trials)

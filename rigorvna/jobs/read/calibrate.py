@@ -1,5 +1,6 @@
 """The calibration that a job describes."""
 
+import datetime as dt
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -8,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from rigorvna.calibration.methods import all_methods
+from rigorvna.calibration.recordings.bands import band_of_use
 from rigorvna.calibration.result import Calibration, solution_of, with_solution
 from rigorvna.definitions import kits
 from rigorvna.definitions.instruments import load_instrument
@@ -25,10 +27,11 @@ from rigorvna.network.sweep import common_band, frequencies_in_band
 from rigorvna.notices import Notice, distinct, issue, watching
 from rigorvna.notices.record import only_doubts, overlaps, without_folders
 from rigorvna.standards.base import Kit
+from rigorvna.standards.dates import doubts_of_expiry
 from rigorvna.standards.estimates import OFFSET, SlidingLoad
 from rigorvna.uncertain import digest
 
-_COMMON = ("option_line", "method", "kit", "instrument", "if_bandwidth", "enlarge", "band")
+_COMMON = ("option_line", "method", "kit", "instrument", "if_bandwidth", "enlarge", "band", "date")
 
 
 @dataclass(frozen=True)
@@ -49,7 +52,29 @@ def keys_of(method: str) -> tuple[str, ...]:
     return tuple(x.name for x in options if x.kind is x.KEYWORD_ONLY and x.name not in _COMMON)
 
 
+def certificate_date(job: Job) -> dt.date | None:
+    """Return the date of calibration that the job's certificates state."""
+    return kits.read_date(job.top.section("certificate", {}), "date")
+
+
+def _date_of_calibration(job: Job) -> dt.date | None:
+    """Return the day on which the job says that its standards were measured."""
+    return kits.read_date(job.top.section("calibration"), "date") or certificate_date(job)
+
+
 def calibrate(job: Job) -> Setup:
+    """Calibrate as the job says, and doubt a kit that has expired by the certificate's date."""
+    setup = _calibrate(job)
+    solution, date = solution_of(setup.calibration), certificate_date(job)
+    known = {x.subjects for x in solution.doubts if x.code == "kit_expired" and not x.source}
+    late = [
+        x for kit in solution.kits for x in doubts_of_expiry(kit, date) if x.subjects not in known
+    ]
+    issue(*late)
+    return add_to_calibration(setup, late)
+
+
+def _calibrate(job: Job) -> Setup:
     """Read the kit, the instrument and the standards that a job names, and calibrate."""
     section = job.top.section("calibration")
     methods = all_methods()
@@ -69,13 +94,14 @@ def calibrate(job: Job) -> Setup:
     with section.locate_errors("kit"):
         kit_path = kits.kit_path(kit_name, job.path.parent)
     kit, used = kits.read_kit(kit_path)
+    kit = kit.on(date) if (date := _date_of_calibration(job)) else kit
     used.insert(0, kit_path)
     with watching() as of_instrument:
         options: dict[str, Any] = {"instrument": _read_instrument(section, used)}
     options["enlarge"] = section.flag("enlarge", True)
     standards, listed = [], []
     for table in job.top.sections("standard"):
-        key, found = connections(table, ("raw", "positions"), ["name", "known", "through"])
+        key, found = connections(table, ("raw", "positions"), ["name", "known", "through", "band"])
         with table.locate_errors("name"):
             standard = kit[table.text("name")]
         if isinstance(standard, SlidingLoad) != (key == "positions"):
@@ -86,12 +112,19 @@ def calibrate(job: Job) -> Setup:
             and "time" not in table
         ):
             table.fail("", f"'{standard.name}' has no time, which the instrument's drift needs")
+        with table.locate_errors("band"):
+            used_in = band_of_use(standard, table.band())
+        if band and used_in and (used_in[1] < band[0] or band[1] < used_in[0]):
+            continue  # it serves nowhere, and its files need have no point in the job's band
+        found = [replace(x, used_in=used_in) for x in found]
         with table.locate_errors("through"):
             through = kit[table.text("through")] if "through" in table else None
         known = table.flag("known", True)
         measured = [replace(x.read(band), through=through, known=known) for x in found]
         standards.append((standard, measured if key == "positions" else measured[0]))
         listed += [(standard.name, recording) for recording in found]
+    if not standards and job.top.sections("standard"):
+        section.fail("band", "it lies outside the band of every standard")
     if not standards:
         job.top.fail("", "the job has no [[standard]]")
     used += [path for _, recording in listed for path in recording.sources]
@@ -122,7 +155,7 @@ def _set_up_without_standards(job: Job, section: Section) -> Setup:
     with watching() as of_instrument:
         instrument = _read_instrument(section, used)
     calibration = calibrate_from_figures(job, section, instrument)
-    calibration = with_solution(calibration, band=section.band())
+    calibration = with_solution(calibration, band=section.band(), date=_date_of_calibration(job))
     return add_to_calibration(Setup(calibration, used), of_instrument)
 
 
