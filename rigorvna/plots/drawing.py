@@ -19,7 +19,7 @@ FEW_POINTS = 12  # so few are not joined, since nothing is known of what lies be
 MOST_VERTICES = 4000  # a band of more points is drawn as its envelope
 LONGEST_LABEL = 44  # characters
 FAR = 1e4  # in dB: where a band without a lower limit ends, well outside any view
-FLAG = "too near to 0 to be linear"
+FLAG = "too near to 0, or otherwise not linear"
 _PREFIXES = {"T": 1e12, "G": 1e9, "M": 1e6, "k": 1e3, "": 1.0}
 _PREFIXES |= {"m": 1e-3, "\N{MICRO SIGN}": 1e-6, "n": 1e-9, "p": 1e-12}
 

@@ -11,6 +11,7 @@ from rigorvna.jobs.execution import Execution
 from rigorvna.jobs.folder import outputs
 from rigorvna.jobs.folder.outcome import Outcome
 from rigorvna.jobs.folder.outputs import sha256
+from rigorvna.jobs.process.products import AUTO
 from rigorvna.jobs.read.description import plane_behind_fixtures, ports_text
 from rigorvna.jobs.read.job import Device
 from rigorvna.jobs.summarise.conformity_summary import margin_text, verdict_text
@@ -25,7 +26,7 @@ from rigorvna.report.blocks import Block, Facts, Heading, Text, panels, picture,
 from rigorvna.report.method import files_text, gaps_of
 from rigorvna.tables.points import points_near_round_frequencies
 from rigorvna.tables.request import Request, short_name
-from rigorvna.tables.statement import Statement, make_statement
+from rigorvna.tables.statement import Statement, make_statement, with_trials
 from rigorvna.uncertain.internal import checkpoint
 
 MOST_IN_GROUP = 12  # all transmissions of a four-port
@@ -54,7 +55,7 @@ def device_blocks(run: Execution, device: Device, outcome: Outcome) -> Iterator[
     verdicts = {}
     if run.settings.trials:
         path = run.settings.out / f"{outputs.stem(device.name)}.mc.csv"
-        verdicts = verdict_blocks.read_verdicts(path, len(result.frequency))
+        verdicts = verdict_blocks.read_verdicts(path, result.frequency)
         verdicts = {trace.name: verdicts[trace.name] for trace in traces}
     points = points_near_round_frequencies(result.frequency, 20 if len(traces) == 1 else 10)
     worst = {trace.name: tables.least_certain_point(trace) for trace in traces}
@@ -147,7 +148,11 @@ def _state_result(run: Execution, device: Device, result: SParameters) -> Statem
     certifier = run.settings.certifier
     request = certifier.request_for(device, result.labels) if certifier else Request()
     # The many quantities that are derived from it then need one reverse pass between them.
-    return make_statement(copy_sparameters_with(result, s=checkpoint(result.s)), request)
+    statement = make_statement(copy_sparameters_with(result, s=checkpoint(result.s)), request)
+    if run.settings.trials == AUTO and certifier and (certifier.formats or request.specifications):
+        path = run.settings.out / f"{outputs.stem(device.name)}.mc.csv"
+        return with_trials(statement, verdict_blocks.read_trial_intervals(path, statement))
+    return statement
 
 
 def _traces_of_statement(statement: Statement) -> Iterator[Trace]:

@@ -20,8 +20,7 @@ SCALED = 1e-12, 0.01  # values between these are shown with a power of ten
 _HEADINGS = {"real": "Real", "imag": "Imaginary", "magnitude": "Magnitude"}
 _NOTES = {
     "*": "The point of the sweep with the largest uncertainty.",
-    "†": "Too near to 0 for value ± U to describe the magnitude and the phase: use the limits, or "
-    "the real and imaginary parts. A dash stands for a figure that is not defined.",
+    "†": listing.MARKS["†"],
     "‡": listing.MARKS["‡"],
     "§": listing.MARKS["§"],
     "¶": "Monte Carlo does not confirm a linear interval here: use those in the .mc.csv file.",
@@ -134,7 +133,7 @@ def budget_table(trace: Trace, point: int) -> Table:
     subject = f"{trace.name} in √W" if trace.wave else trace.name
     note = "The share is of u²(real) + u²(imaginary)."
     if trace.estimates("magnitude").flagged[point]:
-        note += " The value is too near to 0 for u to describe the magnitude and the phase."
+        note += " The magnitude and the phase are not linear there, so u does not describe them."
     return Table(
         ["Source", "u(real)", "u(imaginary)", "u(magnitude)", "u(phase) / °", "Share / %"],
         rows,

@@ -7,6 +7,7 @@ import numpy as np
 from rigorvna.tables.quantities import Estimates, named_quantity
 from rigorvna.tables.request import Request
 from rigorvna.tables.scope import NO_SCOPE, OUTSIDE
+from rigorvna.tables.tested import UNTESTED
 from rigorvna.uncertain import Array, Uncertain, coverage
 from rigorvna.uncertain.internal import spread_of
 
@@ -37,7 +38,8 @@ def linear_estimates(values: Uncertain, request: Request, scope: int = NO_SCOPE)
     value, expanded = np.array(values.value, float), k * np.sqrt(spread.rr)
     ends = value - expanded, value + expanded
     flagged, least = np.zeros(shape, bool), np.zeros(shape)
-    return Estimates(value, expanded, k, *ends, dof, flagged, least, np.full(shape, scope))
+    marks = np.full(shape, scope), np.full(shape, UNTESTED)
+    return Estimates(value, expanded, k, *ends, dof, flagged, least, *marks)
 
 
 def named_estimates(named: NamedQuantity, request: Request) -> Estimates:

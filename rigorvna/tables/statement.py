@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +32,7 @@ from rigorvna.tables.request import (
 )
 from rigorvna.tables.scope import Scope
 from rigorvna.tables.stating import default_quantities, stated_estimates
+from rigorvna.tables.tested import TrialIntervals
 from rigorvna.uncertain import Array
 from rigorvna.uncertain.internal import acting_groups
 
@@ -68,6 +69,7 @@ class Statement:
     intended_band: tuple[float, float]  # that of the calibration, where a result has less
     named: Mapping[str, NamedQuantity]  # by name; their columns come last
     unsuited: list[Column]  # default quantities that do not describe the result, and are left out
+    trials: TrialIntervals | None = None  # of Monte Carlo, if that has tested the intervals
 
     @property
     def sweep(self) -> Array:
@@ -155,7 +157,7 @@ def make_statement(
     check_parameters("parameter", specified, [*elements, *by_name])
     for specification in request.specifications:
         check_band(specification, sweep)
-    frequency, points, new = locate_frequencies(request, sweep)
+    frequency, _, new = locate_frequencies(request, sweep)
     if named and new.any():
         raise FigureError("interpolate", "a named quantity is listed only at its own frequencies")
     swept = None if result is None else _evaluate(result, request)
@@ -167,24 +169,8 @@ def make_statement(
     blank = Statement(
         result, request, frequency, new, elements, swept, between, [], [], band, by_name, []
     )
-    findings = {}
-
-    def judge_column(parameter: str, quantity: str) -> Column:
-        whole = blank.whole_sweep(parameter, quantity)
-        listed = own.estimates_of(elements[parameter], quantity) if own else whole.at(points)
-        limits = [x for x in request.specifications if x[:2] == (parameter, quantity)]
-        for x in limits:
-            # An interpolated row counts too, or it could be worse than the verdict of all.
-            inside, extra = x.covers(sweep), x.covers(frequency) & new
-            parts = zip(whole.at(inside), listed.at(extra), strict=True)
-            both = Estimates(*map(np.concatenate, parts))
-            where = np.concatenate([sweep[inside], frequency[extra]])
-            found = conformity.judge_specification(x, request.rule, where, both, sweep[inside])
-            partly = conformity.is_partly_unmeasured(x, sweep, np.array(singular), calibrated)
-            findings[x] = found._replace(partly_judged=partly)
-        judged = _limits_and_grades(listed, frequency, limits, request.rule)
-        return Column(parameter, quantity, listed, *judged)
-
+    findings: dict[Specification, Finding] = {}
+    judge_column = partial(_judge_column, blank, own, findings)
     columns, unsuited = [], []
     for parameter, quantities in request.quantities_of(list(elements)).items():
         made = {quantity: judge_column(parameter, quantity) for quantity in quantities}
@@ -196,11 +182,61 @@ def make_statement(
             unsuited += [made[x] for x in USUAL if x not in quantities]
         columns += [made.get(x) or judge_column(parameter, x) for x in quantities]
     columns += [judge_column(x.name, x.quantity) for x in named]
-    ordered = [findings[x] for x in dict.fromkeys(request.specifications)]
-    for found in ordered:
-        if found.partly_judged:
-            warn("band_partly_measured", found.warning())
+    ordered = []
+    for x in dict.fromkeys(request.specifications):
+        partly = conformity.is_partly_unmeasured(x, sweep, np.array(singular), calibrated)
+        ordered.append(findings[x]._replace(partly_judged=partly))
+        if partly:
+            warn("band_partly_measured", findings[x].warning())
     return replace(blank, columns=columns, findings=ordered, unsuited=unsuited)
+
+
+def with_trials(statement: Statement, trials: TrialIntervals) -> Statement:
+    """Return a statement whose refuted intervals are those of the trials, judged afresh."""
+    assert statement.swept is not None
+    swept, own = statement.swept.with_trials(trials, statement.sweep), None
+    if statement.between is not None:
+        own = statement.at_listed.with_trials(trials, statement.frequency)
+    tested = replace(statement, swept=swept, trials=trials)
+    findings: dict[Specification, Finding] = {}
+    columns, unsuited = (
+        [_judge_column(tested, own, findings, x.parameter, x.quantity) for x in each]
+        for each in (statement.columns, statement.unsuited)
+    )
+    ordered = [
+        findings[x.specification]._replace(partly_judged=x.partly_judged)
+        for x in statement.findings
+    ]
+    return replace(tested, columns=columns, findings=ordered, unsuited=unsuited)
+
+
+def _judge_column(
+    statement: Statement,
+    own: QuantityEvaluation | None,
+    findings: dict[Specification, Finding],
+    parameter: str,
+    quantity: str,
+) -> Column:
+    """Return one column, and add to `findings` those of its specifications.
+
+    `own` is the evaluation at the listed frequencies, if any of them is interpolated.
+    """
+    request, sweep, frequency = statement.request, statement.sweep, statement.frequency
+    whole = statement.whole_sweep(parameter, quantity)
+    if own:
+        listed = own.estimates_of(statement.elements[parameter], quantity)
+    else:
+        listed = whole.at(np.searchsorted(sweep, frequency))
+    limits = [x for x in request.specifications if x[:2] == (parameter, quantity)]
+    for x in limits:
+        # An interpolated row counts too, or it could be worse than the verdict of all.
+        inside, extra = x.covers(sweep), x.covers(frequency) & statement.interpolated
+        parts = zip(whole.at(inside), listed.at(extra), strict=True)
+        both = Estimates(*map(np.concatenate, parts))
+        where = np.concatenate([sweep[inside], frequency[extra]])
+        findings[x] = conformity.judge_specification(x, request.rule, where, both, sweep[inside])
+    judged = _limits_and_grades(listed, frequency, limits, request.rule)
+    return Column(parameter, quantity, listed, *judged)
 
 
 def _sweep_of(result: SParameters | None, named: Sequence[NamedQuantity]) -> Array:

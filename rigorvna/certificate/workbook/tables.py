@@ -20,6 +20,7 @@ from rigorvna.tables.conformity import VERDICTS
 from rigorvna.tables.quantities import Estimates, quantity_of
 from rigorvna.tables.scope import AT_CMC, OUTSIDE, SCOPE_WORDS
 from rigorvna.tables.statement import Column, Statement
+from rigorvna.tables.tested import REPLACED, TEST_WORDS
 from rigorvna.uncertain import Array
 
 
@@ -112,7 +113,7 @@ def _estimate_columns(x: Estimates) -> list[Cells]:
         number_cells("U", x.U, u_places, marks),
         number_cells("k", x.k, 2),
         number_cells("Interval from", x.low, end_places),
-        number_cells("Interval to", x.high, end_places),
+        number_cells("Interval to", x.high, end_places, {"¶": x.tested == REPLACED}),
     ]
 
 
@@ -135,5 +136,8 @@ def _limit_columns(low: Array, high: Array) -> list[Cells]:
 
 def _remark_columns(x: Estimates) -> list[Cells]:
     """Return the columns that say in words what the marks say, for a filter to find."""
-    remarks = [text_cells("Scope", SCOPE_WORDS, x.scope)]
+    remarks = [
+        text_cells("Scope", SCOPE_WORDS, x.scope),
+        text_cells("Monte Carlo", TEST_WORDS, x.tested),
+    ]
     return [cells for cells in remarks if cells.characters]
