@@ -16,6 +16,7 @@ import skrf
 
 import rigorvna as rv
 from benchmarks import peers
+from benchmarks.checking import general_misfit, monte_carlo_auto
 from benchmarks.complete import complete
 from benchmarks.dcc import dcc
 from benchmarks.jobs import batch, batch_memory, capability, certificates, files, process
@@ -248,10 +249,12 @@ ALL = {
         batch_memory,
         one_more,
         monte_carlo,
+        monte_carlo_auto,
         growth,
         gating,
         stacking,
         general,
+        general_misfit,
         start,
     )
 }

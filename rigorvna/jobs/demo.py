@@ -20,6 +20,7 @@ from rigorvna.uncertain.array import node_of
 from rigorvna.uncertain.montecarlo.sampling import Model
 
 KIT = "keysight-85033e"
+SWEEP = np.linspace(0.1e9, 9e9, 179)
 FIGURES = {
     "noise": {"floor": 2e-5, "trace_magnitude": 1e-4, "trace_phase_deg": 0.008},
     "connector": {"reflection": [[3e9, 2e-4], [9e9, 4e-4]]},
@@ -112,9 +113,9 @@ def _encode_raw(raw: SParameters) -> bytes:
     return touchstone.encode(table, ["SIMULATED raw data, from the RigorVNA demo"])
 
 
-def _demo_files() -> dict[str, bytes]:
+def _demo_files(frequency: Array) -> dict[str, bytes]:
     """Simulate the recordings, and return the bytes of every file of the demo by its path."""
-    frequency, rng = np.linspace(0.1e9, 9e9, 179), np.random.default_rng(5)
+    rng = np.random.default_rng(5)
     vna = SimulatedVNA(frequency, instrument=Instrument(**FIGURES), seed=1)  # type: ignore[arg-type]
     with silenced():
         kit = kits.load_kit(KIT)
@@ -154,12 +155,12 @@ def _demo_files() -> dict[str, bytes]:
     }
 
 
-def write_demo(folder: Path) -> Path:
+def write_demo(folder: Path, frequency: Array = SWEEP) -> Path:
     """Write the demo into a folder, and return the path of its job file.
 
     A file that the user has edited, or put there, is never replaced.
     """
-    contents = _demo_files()
+    contents = _demo_files(frequency)
     for name, data in contents.items():
         path = folder / name
         if path.exists() and not (path.is_file() and path.read_bytes() == data):

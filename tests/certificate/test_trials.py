@@ -15,7 +15,7 @@ from rigorvna.uncertain import adaptive
 from tests.certificate import conftest
 from tests.commands import rigorvna
 
-pytestmark = pytest.mark.expects("unverified")
+pytestmark = pytest.mark.expects("unverified", "earlier_files")
 
 
 def rows(lab, file, **wanted):
@@ -37,7 +37,14 @@ def near_zero(lab, size=0.001):
 
 
 @pytest.fixture
-def long_lab(tmp_path, monkeypatch):
+def rough(monkeypatch):
+    """Fewer trials, where a test needs no precise interval."""
+    monkeypatch.setattr(adaptive, "STATED_PRECISION", 0.2)
+    monkeypatch.setattr(adaptive, "LEAST_BATCH", 3000)
+
+
+@pytest.fixture
+def long_lab(tmp_path, monkeypatch, rough):
     monkeypatch.setattr(conftest, "F", np.linspace(1e9, 4e9, 301))
     return conftest.Lab(tmp_path, 1)
 
@@ -64,11 +71,13 @@ def test_every_document_states_the_interval_of_the_trials(lab):
     )
 
     book = openpyxl.load_workbook(lab.out / "a.xlsx")
-    first = dict(zip(*list(book["Results"].values)[:2], strict=True))
+    header, *cells = book["Results"].values
+    first = dict(zip(header, next(x for x in cells if x[2] == "magnitude"), strict=True))
     assert (first["low"], first["high"]) == pytest.approx((low, high))
     assert first["monte_carlo"] == "replaced"
     dcc = ElementTree.parse(lab.out / "a.dcc.xml")
-    assert float(dcc.find(".//{*}intervalMaxXMLList").text.split()[0]) == pytest.approx(high)
+    uppers = dcc.findall(".//*[@refType='rigorvna_high']//{*}valueXMLList")
+    assert pytest.approx(high) in [float(x.text.split()[0]) for x in uppers]
     pdf = " ".join(" ".join(x.extract_text() for x in PdfReader(lab.out / "a.pdf").pages).split())
     assert f"to {np.ceil(high * 1e4) / 1e4:.4f}¶" in pdf
     for text in (pdf, str(list(book["Certificate"].values)), (lab.out / "a.dcc.xml").read_text()):
@@ -77,15 +86,15 @@ def test_every_document_states_the_interval_of_the_trials(lab):
 
 
 def test_the_verdict_rests_on_the_replaced_interval(lab):
-    """For 0.001, the linear interval ends at about 0.0084, and Rice's at 0.0088."""
-    near_zero(lab).change('"vswr"\nmax = 1.3', '"magnitude"\nmax = 0.0078')
+    """The linear interval ends at 0.0002 + 2 u = 0.0063, and Rice's at 2.75 u = 0.0083."""
+    near_zero(lab, 0.0002).change('"vswr"\nmax = 1.3', '"magnitude"\nmax = 0.0075')
     assert lab.run("table").outcomes[0].summary["verdict"] == "pass"
     outcome = lab.run("table", monte_carlo="auto").outcomes[0]
     assert outcome.summary["verdict"] == "conditional pass"
     assert rows(lab, "a.table.csv", quantity="magnitude")[0]["verdict"] == "conditional pass"
 
 
-def test_a_replaced_interval_is_no_narrower_than_the_cmc(lab):
+def test_a_replaced_interval_is_no_narrower_than_the_cmc(lab, rough):
     lab.change("u = 0.2", "limit = 0.7", "kit.toml").add("dut", "a", 0.1)
     lab.run("table", monte_carlo="auto")
     row = rows(lab, "a.table.csv", quantity="magnitude")[0]
@@ -101,7 +110,7 @@ def test_a_replaced_interval_is_no_narrower_than_the_cmc(lab):
 
 def test_it_samples_the_listed_points_and_those_nearest_to_failing(long_lab):
     size = 0.05 + 0.03 * np.exp(-(((np.arange(301) - 217) / 9) ** 2))
-    size[83] = 0.004
+    size[83] = 0.012
     long_lab.change('"2 GHz"]', '"2.005 GHz"]\ninterpolate = true').add("dut", "a", size)
     assert not long_lab.open_doubts(monte_carlo="auto")
     sampled = {float(x["frequency_hz"]) for x in rows(long_lab, "a.mc.csv")}
@@ -120,14 +129,14 @@ def test_unsampled_rows_beside_too_narrow_an_interval_make_a_draft(long_lab):
 
 
 @pytest.mark.expects("not_linear")
-def test_a_job_without_a_certificate_gets_doubts(lab):
+def test_a_job_without_a_certificate_gets_doubts(lab, rough):
     lab.text = lab.text[: lab.text.index("[certificate]")]
     doubts = bent(lab).run("sdatcv", monte_carlo="auto").outcomes[0].doubts
     assert any(x.code == "not_linear" and "magnitude" in x.quantities for x in doubts)
 
 
 @pytest.mark.expects("number_in_use")
-def test_a_replaced_interval_is_another_certificate(lab):
+def test_a_replaced_interval_is_another_certificate(lab, rough):
     near_zero(lab).run("dcc")
     assert lab.run("dcc", monte_carlo="auto").outcomes[0].summary["open_doubts"] == [
         "number_in_use"
@@ -140,7 +149,7 @@ def test_the_files_depend_on_the_seed_and_not_on_the_workers(lab, monkeypatch):
         rigorvna("run", lab.job, "--out", lab.out, "--formats", "table", "--monte-carlo", *options)
         return [(lab.out / name).read_bytes() for name in ("a.mc.csv", "a.table.csv", "b.mc.csv")]
 
-    near_zero(lab).add("dut", "b", 0.1)
+    lab.change("u = 0.2", "limit = 0.7", "kit.toml").add("dut", "a", 0.1).add("dut", "b", 0.2)
     first = files("auto")
     assert first != files("auto", "--seed", 1)
     monkeypatch.setenv("OMP_NUM_THREADS", "1")

@@ -65,13 +65,17 @@ class AutoTrials:
         wanted = np.union1d(sampled_points.first_frequencies(linear), self._telling_frequencies())
         if linear.between is not None:
             self._sample(linear.between.s, linear.frequency, linear.frequency[linear.interpolated])
-        for _ in range(1 + FURTHER_ROUNDS):
+        before = 2 * len(self._sweep)
+        for rounds_left in range(FURTHER_ROUNDS, -1, -1):
             self._sample(self._x, self._sweep, wanted)
             statement = with_trials(linear, self.intervals())
             in_doubt = list(sampled_points.points_in_doubt(linear, statement))
             marks = [sampled_points.deciding_points(statement), *(x.points for x in in_doubt)]
-            if not len(wanted := self._sweep[np.any(marks, axis=0)]):
+            wanted = self._sweep[np.any(marks, axis=0)]
+            # At the rate at which the last round cleared points, would the others clear the rest?
+            if not 0 < len(wanted) <= max(before - len(wanted), FURTHER_POINTS) * rounds_left:
                 break
+            before = len(wanted)
             wanted = wanted[np.linspace(0, len(wanted) - 1, FURTHER_POINTS).round().astype(int)]
         for parameter, quantity, points in in_doubt:
             warn(

@@ -288,3 +288,25 @@ def test_a_solver_that_is_asked_again_drops_the_same_points():
     for _ in range(2):  # as the search for exchanged standards does
         measured = MeasuredStandards(pairs, None, None, enlarge=True)
         assert len(solver.solve(measured).errors.tracking) == measured.usable.sum() == 8
+
+
+@pytest.mark.expects("check_failed", "check_enlarged")
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("exchanged", [(), (2,), (1, 2)])
+def test_only_a_mix_up_that_explains_the_misfit_is_solved_in_full(exchanged, monkeypatch):
+    f = np.linspace(1e9, 9e9, 21)
+    vna = rv.SimulatedVNA(f, instrument=rv.Instrument(connector={"reflection": 2e-3}), seed=1)
+    kit = [rv.Open(), rv.Short(), rv.Load(), rv.Short(offset_delay=20e-12, name="offset")]
+    pairs = [(rv.Thru(), vna.measure(rv.Thru()))]
+    for port in (1, 2):
+        put = [kit[k] for k in ((1, 0, 2, 3) if port in exchanged else range(4))]
+        raws = (rv.Measurement(vna.measure(x, [port]), port=port) for x in put)
+        pairs += zip(kit, raws, strict=True)
+    starts, find = [], Solver._find_start
+    monkeypatch.setattr(Solver, "_find_start", lambda *x: starts.append(1) or find(*x))
+    instrument = rv.Instrument(connector={"reflection": 2e-4})
+    (check,) = rv.general(pairs, instrument=instrument, switch_terms=vna.switch_terms()).checks
+    assert len(starts) == 1 + bool(exchanged)
+    assert check.verdict == ("failed" if exchanged else "enlarged")
+    ports = " and ".join(map(str, exchanged))
+    assert check.message.endswith(f"'open' and 'short' exchanged on port {ports}") == bool(ports)
