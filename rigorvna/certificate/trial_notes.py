@@ -39,8 +39,8 @@ def summary_text(statement: Statement) -> str:
         sentences.append(REFUTED.format(count=count, percent=percent))
     else:
         sentences.append(NONE_REFUTED)
-    if count := len(_replaced_but_not_listed(statement)):
-        sentences.append(JUDGED_ONLY.format(count=count))
+    if unlisted := len(_replaced_but_not_listed(statement)):
+        sentences.append(JUDGED_ONLY.format(count=unlisted))
     if count := np.count_nonzero(listed == UNDECIDED):
         sentences.append(NOT_DECIDED.format(count=count))
     if (listed == UNTESTED).any() or not np.isin(statement.sweep, trials.frequency).all():

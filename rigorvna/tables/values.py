@@ -340,5 +340,6 @@ def encode_table(statement: Statement) -> bytes:
     cells[..., 3] = ends[_table_grades(statement), _table_scopes(statement)]
     cells[..., 4] = b"\n"
     if statement.trials:
-        cells[..., 4].flat = [f",{word}\n".encode() for word in trial_words(statement)]
+        words = [f",{word}\n".encode() for word in trial_words(statement)]
+        cells[..., 4] = np.array(words, object).reshape(numbers.shape[:2])
     return encode_rows(column_names(statement), []) + b"".join(cells.ravel().tolist())

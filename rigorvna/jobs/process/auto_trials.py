@@ -164,7 +164,7 @@ class AutoTrials:
         """Say where the trials reached their limit, with a doubt if that may hide an error."""
         frequency, _, runs = self._joined()
         unstable = ~self._figures("stable")
-        if (points := unstable.any(axis=(1, 2))).any():
+        if (points := np.asarray(unstable.any(axis=(1, 2)))).any():
             warn(
                 "monte_carlo",
                 f"{np.count_nonzero(unstable)} value(s) at {bands_text(frequency, points)} are not "
@@ -178,8 +178,8 @@ class AutoTrials:
     def _warn_of_kind(self, marked: Array, what: str, finding: str, advice: str) -> None:
         """Raise a doubt for each marked parameter, which reaches to the next samples."""
         frequency, (parts, quantities) = self._joined()[0], KINDS[what]
-        marked = marked[..., parts].any(axis=2)
-        for k in np.flatnonzero(marked.any(axis=0)):
+        marked = np.asarray(marked[..., parts].any(axis=2))
+        for k in np.flatnonzero(marked.any(axis=0)).tolist():
             sweep = np.union1d(self._sweep, frequency)
             around = sampled_points.of_neighbours(sweep, frequency, marked[:, k])
             warn(
@@ -199,7 +199,12 @@ class AutoTrials:
         defined = np.where(np.isfinite(linear), linear.astype(object), "")
         rows = (
             [
-                *(float(frequency[p]), self._names[k], SAMPLED[part], words[marks[p, k, part]]),
+                *(
+                    float(frequency[p]),
+                    self._names[k],
+                    SAMPLED[part],
+                    words[int(marks[p, k, part])],
+                ),
                 *(*defined[p, :, k, part], *ends[p, :, k, part].tolist(), int(runs[0].trials[p])),
             ]
             for p, k, part in np.ndindex(marks.shape)

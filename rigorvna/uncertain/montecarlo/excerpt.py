@@ -23,10 +23,12 @@ from rigorvna.uncertain.record.graph import (
     INPUT,
     LISTED,
     MAP,
+    SOLUTION,
     Array,
     Node,
     ancestors,
     at_points,
+    nodes_between,
 )
 from rigorvna.uncertain.record.maps import Stencil
 from rigorvna.uncertain.record.sources import KEY_BYTES, Source, new_key
@@ -71,6 +73,8 @@ def curvatures(roots: Sequence[Node]) -> list[Array]:
 
 def is_gathering(node: Node) -> bool:
     """Tell whether an operation makes each of its points from many others."""
+    if node.op == SOLUTION:  # a fit to the sweep, whose iteration must not be cut open
+        return any(map(is_gathering, nodes_between(node.parents[1], node.parents[0])))
     if node.op != MAP or node.exact:
         return False
     step = node.params[0]

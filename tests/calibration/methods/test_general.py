@@ -290,7 +290,7 @@ def test_a_solver_that_is_asked_again_drops_the_same_points():
         assert len(solver.solve(measured).errors.tracking) == measured.usable.sum() == 8
 
 
-@pytest.mark.expects("check_failed", "misfit")
+@pytest.mark.expects("check_failed", "misfit_counted", "points_left_out")
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("exchanged", [(), (2,), (1, 2)])
 def test_only_a_mix_up_that_explains_the_misfit_is_solved_in_full(exchanged, monkeypatch):
