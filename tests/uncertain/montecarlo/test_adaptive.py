@@ -60,11 +60,13 @@ def listed(x, folder):
     "model",
     [
         lambda x, _: 8 * (x - x.mean()) + x,
-        lambda x, _: np.cumsum(x) / np.arange(1, 65),
+        lambda x, _: (
+            x - rv.fit(lambda p: np.full(64, 2.0) * p[0] ** 2, x.real, [0.4]).parameters[0]
+        ),
         lambda x, _: np.cumsum(x) / np.arange(1, 65) - 0.5 * x,
         lambda x, folder: listed(x, folder) - 0.9 * x,
     ],
-    ids=["fitted", "gathered", "both ways", "listed"],
+    ids=["mean", "fit", "running mean", "listed"],
 )
 def test_an_excerpt_has_the_intervals_of_the_whole_model(model, tmp_path):
     y = model(sweep(), tmp_path).real
