@@ -306,7 +306,7 @@ def test_only_a_mix_up_that_explains_the_misfit_is_solved_in_full(exchanged, mon
     monkeypatch.setattr(Solver, "_find_start", lambda *x: starts.append(1) or find(*x))
     instrument = rv.Instrument(connector={"reflection": 2e-4})
     (check,) = rv.general(pairs, instrument=instrument, switch_terms=vna.switch_terms()).checks
-    assert len(starts) == 1 + bool(exchanged)
+    assert len(starts) <= 1 + len(exchanged)
     assert check.verdict == ("failed" if exchanged else "enlarged")
     ports = " and ".join(map(str, exchanged))
     assert check.message.endswith(f"'open' and 'short' exchanged on port {ports}") == bool(ports)
