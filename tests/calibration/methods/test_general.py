@@ -292,7 +292,7 @@ def test_a_solver_that_is_asked_again_drops_the_same_points():
 
 @pytest.mark.expects("check_failed", "misfit_counted", "points_left_out")
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("exchanged", [(), (2,), (1, 2)])
+@pytest.mark.parametrize("exchanged", [(), (1,), (2,)])
 def test_only_a_mix_up_that_explains_the_misfit_is_solved_in_full(exchanged, monkeypatch):
     f = np.linspace(1e9, 9e9, 21)
     vna = rv.SimulatedVNA(f, instrument=rv.Instrument(connector={"reflection": 2e-3}), seed=1)
@@ -306,7 +306,7 @@ def test_only_a_mix_up_that_explains_the_misfit_is_solved_in_full(exchanged, mon
     monkeypatch.setattr(Solver, "_find_start", lambda *x: starts.append(1) or find(*x))
     instrument = rv.Instrument(connector={"reflection": 2e-4})
     (check,) = rv.general(pairs, instrument=instrument, switch_terms=vna.switch_terms()).checks
-    assert len(starts) <= 1 + len(exchanged)
+    assert len(starts) == 1 + len(exchanged)
     assert check.verdict == ("failed" if exchanged else "enlarged")
     ports = " and ".join(map(str, exchanged))
     assert check.message.endswith(f"'open' and 'short' exchanged on port {ports}") == bool(ports)
