@@ -65,13 +65,17 @@ class AutoTrials:
         wanted = np.union1d(sampled_points.first_frequencies(linear), self._telling_frequencies())
         if linear.between is not None:
             self._sample(linear.between.s, linear.frequency, linear.frequency[linear.interpolated])
-        for _ in range(1 + FURTHER_ROUNDS):
+        before = 2 * len(self._sweep)
+        for rounds_left in range(FURTHER_ROUNDS, -1, -1):
             self._sample(self._x, self._sweep, wanted)
             statement = with_trials(linear, self.intervals())
             in_doubt = list(sampled_points.points_in_doubt(linear, statement))
             marks = [sampled_points.deciding_points(statement), *(x.points for x in in_doubt)]
-            if not len(wanted := self._sweep[np.any(marks, axis=0)]):
+            wanted = self._sweep[np.any(marks, axis=0)]
+            # At the rate at which the last round cleared points, would the others clear the rest?
+            if not 0 < len(wanted) <= max(before - len(wanted), FURTHER_POINTS) * rounds_left:
                 break
+            before = len(wanted)
             wanted = wanted[np.linspace(0, len(wanted) - 1, FURTHER_POINTS).round().astype(int)]
         for parameter, quantity, points in in_doubt:
             warn(
@@ -160,7 +164,7 @@ class AutoTrials:
         """Say where the trials reached their limit, with a doubt if that may hide an error."""
         frequency, _, runs = self._joined()
         unstable = ~self._figures("stable")
-        if (points := unstable.any(axis=(1, 2))).any():
+        if (points := np.asarray(unstable.any(axis=(1, 2)))).any():
             warn(
                 "monte_carlo",
                 f"{np.count_nonzero(unstable)} value(s) at {bands_text(frequency, points)} are not "
@@ -174,8 +178,8 @@ class AutoTrials:
     def _warn_of_kind(self, marked: Array, what: str, finding: str, advice: str) -> None:
         """Raise a doubt for each marked parameter, which reaches to the next samples."""
         frequency, (parts, quantities) = self._joined()[0], KINDS[what]
-        marked = marked[..., parts].any(axis=2)
-        for k in np.flatnonzero(marked.any(axis=0)):
+        marked = np.asarray(marked[..., parts].any(axis=2))
+        for k in np.flatnonzero(marked.any(axis=0)).tolist():
             sweep = np.union1d(self._sweep, frequency)
             around = sampled_points.of_neighbours(sweep, frequency, marked[:, k])
             warn(
@@ -195,7 +199,12 @@ class AutoTrials:
         defined = np.where(np.isfinite(linear), linear.astype(object), "")
         rows = (
             [
-                *(float(frequency[p]), self._names[k], SAMPLED[part], words[marks[p, k, part]]),
+                *(
+                    float(frequency[p]),
+                    self._names[k],
+                    SAMPLED[part],
+                    words[int(marks[p, k, part])],
+                ),
                 *(*defined[p, :, k, part], *ends[p, :, k, part].tolist(), int(runs[0].trials[p])),
             ]
             for p, k, part in np.ndindex(marks.shape)
