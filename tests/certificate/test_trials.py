@@ -85,7 +85,8 @@ def test_every_document_states_the_interval_of_the_trials(lab):
         assert "interval of the trials for a coverage probability of 95.45 %" in text
     page = Page((lab.out / "report.html").read_bytes())
     assert "Sampled points by verdict" in page.text
-    assert f"{page.table('S11, with expanded')[0][-2]}¶" in pdf
+    thousandths = page.table("S11, with expanded")[0][-2].split(" to ")
+    assert " to ".join(f"{float(x) / 1000:.4f}" for x in thousandths) + "¶" in pdf
 
 
 def test_the_verdict_rests_on_the_replaced_interval(lab):
