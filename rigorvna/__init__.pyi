@@ -70,6 +70,7 @@ from .residual.method import residual_calibration as residual_calibration
 from .residual.ripple import ripple as ripple, source_match_from_phase as source_match_from_phase
 from .residual.side_by_side import side_by_side as side_by_side
 from .simulation import SimulatedVNA as SimulatedVNA
+from .stability.evaluation import history as history
 from .standards.data import DataStandard as DataStandard
 from .standards.estimates import (
     Line as Line,

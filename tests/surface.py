@@ -48,6 +48,7 @@ RETURNED = {
     "residual.effective": "EffectiveTerms",
     "residual.ripple": "Ripple",
     "residual.side_by_side": "SideBySide",
+    "stability.result": "History",
     "standards.base": "Kit",
     "tables.values": "ResultTable TableRow",
     "uncertain.array": "Input Uncertain",

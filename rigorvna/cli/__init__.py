@@ -8,7 +8,18 @@ from typing import Annotated
 import typer
 
 from rigorvna import __version__
-from rigorvna.cli import characterise, cmc, compare, convert, crash, init, jobs, kits, ripple
+from rigorvna.cli import (
+    characterise,
+    cmc,
+    compare,
+    convert,
+    crash,
+    history,
+    init,
+    jobs,
+    kits,
+    ripple,
+)
 
 app = typer.Typer(
     cls=crash.GuardedGroup,
@@ -46,6 +57,7 @@ app.command()(jobs.run)
 app.command()(cmc.cmc)
 app.command()(convert.convert)
 app.command()(compare.compare)
+app.command()(history.history)
 app.command()(kits.kits)
 characterise.app.command()(ripple.ripple)
 app.add_typer(characterise.app, name="characterise")

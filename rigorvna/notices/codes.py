@@ -287,6 +287,10 @@ NOTES = {
         "A comparison with a reference or between laboratories needs your judgement.",
         "Read the message beside the comparison's table.",
     ),
+    "history": Code(
+        "A history leaves out a result or some frequencies, or cannot use a stated uncertainty.",
+        "Use one archive of each calibration, with one sweep and the instrument's figures.",
+    ),
     "residual_budget": Code(
         "The residual budget rests on an assumption.",
         "State the figure that the message names. The rigorous result does not depend on it.",

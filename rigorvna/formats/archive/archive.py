@@ -19,9 +19,11 @@ from rigorvna.calibration.result import Calibration, solution_of, with_solution
 from rigorvna.errors import FileError, RigorError, nearest
 from rigorvna.formats import paths
 from rigorvna.formats.archive import contents, hdf5
+from rigorvna.formats.archive.dating import JobDates
 from rigorvna.formats.archive.earlier_doubts import earlier_doubts
 from rigorvna.network.absolute import AbsoluteWaves
 from rigorvna.network.doubts import with_doubts
+from rigorvna.network.origin import origin_of, with_origin
 from rigorvna.network.sparameters import SParameters
 from rigorvna.notices import Notice
 from rigorvna.uncertain import Array, Uncertain, is_exact
@@ -218,6 +220,11 @@ class Archive(Mapping[str, Any]):
         return earlier_doubts(self._provenance, solution_of(calibration) if calibration else None)
 
     @cached_property
+    def _dates(self) -> JobDates:
+        """The dates on which the results were measured."""
+        return JobDates(self._provenance, (self._common.content or {}).get("start"))
+
+    @cached_property
     def _common(self) -> Reader:
         """The reader of the calibration and of all else that the results share."""
         return Reader(self._tape("common", self._checksum))
@@ -252,6 +259,8 @@ class Archive(Mapping[str, Any]):
             tape = self._tape(f"results/{number}", checksum)
             stored = Reader(tape, self._common).content
             result = contents.result_from_data(stored, name)
+            if isinstance(result, SParameters) and (day := self._dates.day_of(name)):
+                result = with_origin(result, origin_of(result)._replace(day=day))
         is_raw = stored.get("sweeps") or all(map(is_exact, contents.uncertain_arrays(stored)))
         if self._version >= FIRST_WITH_DOUBTS or (is_raw and "job" not in self._provenance):
             return result

@@ -1,0 +1,1 @@
+"""A check standard through many calibrations: its limits, its trend and its ageing."""
