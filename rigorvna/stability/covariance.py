@@ -1,7 +1,7 @@
 """The covariance between the results of a history, from their own inputs and the shared ones."""
 
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from math import inf
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from rigorvna.comparison.equivalence import ROUNDING
 from rigorvna.errors import RigorError
+from rigorvna.stability.limits import even_bands
 from rigorvna.uncertain import Array, Uncertain, as_uncertain
 from rigorvna.uncertain.linear import groupings, propagation, queries
 from rigorvna.uncertain.record.graph import INPUT, LISTED, Node, ancestors
@@ -18,7 +19,6 @@ from rigorvna.uncertain.record.sources import Source
 # The groups of inputs that stand for a whole covariance, in which the kit can no longer be told.
 ANONYMOUS = ("files / ", "compressed / ")
 CANCELLATION = 1e-13  # of a shared variance is left by rounding when it cancels; our assumption
-NEIGHBOURS = 9  # points over which a variance from repeats is averaged, as in the checks
 
 
 class Joint(NamedTuple):
@@ -57,52 +57,67 @@ def take_inventory(values: Sequence[Uncertain]) -> Inventory:
     return Inventory(once.difference(*listed), np.array(bare), np.array(anonymous))
 
 
-def joint_covariance(values: Sequence[Uncertain], own_keys: set[bytes]) -> Joint:
-    """Return the covariance between the results of one parameter, each of the shape (points,).
+def joint_covariances(values: Sequence[Uncertain]) -> Iterator[Joint]:
+    """Yield the covariance between the results for each parameter, in the order of `ravel`.
 
     Only the shared inputs need a pass through all results together, which costs their square.
     """
-    own, dof = zip(*(_own_covariance(x, own_keys) for x in values), strict=True)
-    together = _node_of(as_uncertain(np.stack(values, 1)))
-    total = propagation.covariance(together, lambda x: None if x.key in own_keys else "total")
-    blocks = np.stack(own, 1)
-    diagonal_blocks(total)[...] += blocks
-    if not np.isfinite(total).all():
-        raise RigorError("the uncertainty of a result is not defined at every point")
-    variances = np.einsum("pkk->pk", total)
-    variances += CANCELLATION * variances.max(1, keepdims=True) + ROUNDING**2
-    return Joint(total, blocks, np.median(dof, axis=0))
+    own_keys = take_inventory(values).own_keys
+    own = zip(*(_own_covariance(x, own_keys) for x in values), strict=True)
+    stated, estimated, dof = (np.stack(x, 2) for x in own)
+    for k, (i, j) in enumerate(np.ndindex(values[0].shape[1:])):
+        together = _node_of(as_uncertain(np.stack([x[:, i, j] for x in values], 1)))
+        total = propagation.covariance(together, lambda x: None if x.key in own_keys else "total")
+        blocks = stated[:, k] + _pool_estimates(estimated[:, k])
+        diagonal_blocks(total)[...] += blocks
+        if not np.isfinite(total).all():
+            raise RigorError("the uncertainty of a result is not defined at every point")
+        variances = np.einsum("pkk->pk", total)
+        variances += CANCELLATION * variances.max(1, keepdims=True) + ROUNDING**2
+        yield Joint(total, blocks, np.median(dof[:, k], axis=1))
 
 
 def diagonal_blocks(covariance: Array) -> Array:
-    """Return a view of each result's 2 x 2 block, of the shape (points, results, 2, 2)."""
+    """Return a view of each complex number's block, of the shape (points, numbers, 2, 2)."""
     count = covariance.shape[-1] // 2
     blocks: Array = np.einsum("pnanb->pnab", covariance.reshape(-1, count, 2, count, 2))
     return blocks
 
 
-def _own_covariance(x: Uncertain, own_keys: set[bytes]) -> tuple[Array, Array]:
-    """Return the covariance that a result's own inputs give it, and its degrees of freedom."""
+def _own_covariance(x: Uncertain, own_keys: set[bytes]) -> tuple[Array, Array, Array]:
+    """Return a result's own covariance, as stated and as estimated, and its degrees of freedom."""
 
     def evaluation(source: Source) -> Hashable:
         return groupings.by_evaluation(source) if source.key in own_keys else None
 
-    covariance = np.zeros((len(x), 2, 2))
-    squares, estimated = np.zeros((2, len(x)))
+    shape = len(x), x.shape[1] ** 2  # points and parameters
+    stated, estimated = np.zeros((2, *shape, 2, 2))
+    squares, dof = np.zeros(shape), np.full(shape, inf)
     for chunk, shares in propagation.covariances(_node_of(x), evaluation):
         for name, share in shares.items():
-            covariance[chunk] += share
-            if isinstance(name, tuple) and name[1] < inf:
-                variance = np.einsum("pkk->p", share)
-                squares[chunk] += variance**2 / name[1]
-                estimated[chunk] += variance
-    dof = np.full(len(x), inf)
-    np.divide(np.einsum("pkk->p", covariance) ** 2, squares, out=dof, where=squares > 0)
-    # A few repeats leave some directions, and some points, with next to no variance by chance.
-    window = np.ones(NEIGHBOURS) / NEIGHBOURS
-    around = np.convolve(np.pad(estimated, NEIGHBOURS // 2, "edge"), window, "valid")
-    floor = around * np.minimum(squares / (estimated**2 + 1e-300), 1 / 2)
-    return covariance + floor[:, None, None] * np.eye(2), dof
+            assert isinstance(name, tuple)
+            blocks = diagonal_blocks(share)
+            (estimated if name[1] < inf else stated)[chunk] += blocks
+            squares[chunk] += np.einsum("pnkk->pn", blocks) ** 2 / name[1]
+    np.divide(np.einsum("pnkk->pn", stated + estimated) ** 2, squares, out=dof, where=squares > 0)
+    return stated, estimated, dof
+
+
+def _pool_estimates(estimated: Array) -> Array:
+    """Give all covariances from repeats one shape, and none less than the usual size in a band.
+
+    A few repeats give some results a tiny covariance by chance. These would get all the weight.
+    """
+    pooled = np.zeros_like(estimated)
+    for band in even_bands(len(estimated)):
+        sizes = np.einsum("pnkk->n", estimated[band])
+        if (has := sizes > 0).any():
+            shape = (estimated[band][:, has] / sizes[has, None, None]).mean(1)
+            # Two repeats give an ellipse without area, and one such result has none to pool with.
+            shape += np.einsum("pkk,ab->pab", shape, np.eye(2)) / (2 * has.sum() ** 2)
+            raised = has * np.maximum(sizes, np.median(sizes[has]))
+            pooled[band] = shape[:, None] * raised[:, None, None]
+    return pooled
 
 
 def _node_of(x: Uncertain) -> Node:

@@ -12,7 +12,7 @@ from rigorvna.network.doubts import doubts_of, with_doubts
 from rigorvna.network.sparameters import SParameters
 from rigorvna.network.sweep import is_number
 from rigorvna.notices import distinct, warn, watching
-from rigorvna.stability.covariance import joint_covariance, take_inventory
+from rigorvna.stability.covariance import joint_covariances, take_inventory
 from rigorvna.stability.parameter import Course, follow_parameter
 from rigorvna.stability.result import Findings, History
 from rigorvna.stability.series import DateLike, Results, Series, gather_series
@@ -72,12 +72,12 @@ def history(
     if bands is not None:
         stops = stops_of_given_bands(bands, series.frequency)
     values, unknown = _settle_uncertainties(series)
-    own_keys, ports = take_inventory(values).own_keys, series.first.ports
+    ports = series.first.ports
     courses, slopes = [], []
     with watching() as raised:
-        for i, j in np.ndindex(ports, ports):
+        for (i, j), joint in zip(np.ndindex(ports, ports), joint_covariances(values), strict=True):
             own = [x[:, i, j] for x in values]
-            plain, joint = np.stack([x.value for x in own], 1), joint_covariance(own, own_keys)
+            plain = np.stack([x.value for x in own], 1)
             courses.append(follow_parameter(plain, joint, series.years, unknown, ports**2))
             slopes.append(_propagate_to_slope(own, courses[-1]))
     slope = SParameters(
@@ -117,10 +117,8 @@ def _settle_uncertainties(series: Series) -> tuple[list[Uncertain], Array]:
             raise RigorError(f"{finding}: {advice}, or give three results or more")
         warn("history", f"{finding}: the scatter about the line serves instead; better {advice}")
     if anonymous.any() and not hidden.any():
-        warn(
-            "history",
-            f"in {_name_some(series.names, anonymous)}, {lost}: the limits there are wide",
-        )
+        names = _name_some(series.names, anonymous)
+        warn("history", f"in {names}, {lost}: the limits there are wider than they need be")
     return [as_uncertain(x.value) if h else x for x, h in zip(values, hidden, strict=True)], unknown
 
 
@@ -147,7 +145,7 @@ def _propagate_to_slope(values: Sequence[Uncertain], course: Course) -> Uncertai
         np.zeros(len(slope), complex),
         covariance=make_semi_definite(course.unstated),
         shared=True,
-        dof=max(len(values) - 2, 2),  # an ellipse needs two, and three results have two real parts
+        dof=len(values) - 2,
         label="scatter between calibrations",
         id=digest(slope.value, course.unstated),
     )

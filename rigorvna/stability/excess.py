@@ -72,7 +72,6 @@ def _fit_variances(found: Array, stated: Array, of_walk: Array) -> Array:
     variances = np.array([found.mean(), 0.0])
     for _ in range(REWEIGHTINGS):
         expected = stated + design @ variances + 1e-9
-        variances = (
-            variances + nnls(design / expected[:, None], (found - stated) / expected)[0]
-        ) / 2
+        fitted = nnls(design / expected[:, None], (found - stated) / expected)[0]
+        variances = (variances + fitted) / 2  # whole steps may go back and forth
     return np.asarray(variances * scale)

@@ -10,8 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from rigorvna.checks.significance import band_count
-from rigorvna.stability.line import Statistic
 from rigorvna.uncertain import Array
+
+
+class Statistic(NamedTuple):
+    """Chi-squared at each point of the sweep, which is the first axis of the arrays."""
+
+    value: Array
+    parts: int  # its degrees of freedom
+    shared: Array  # the share of its variance that comes from partly shared inputs
 
 
 class Chances(NamedTuple):

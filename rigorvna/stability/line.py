@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rigorvna.stability.covariance import diagonal_blocks
+from rigorvna.stability.limits import Statistic
 from rigorvna.uncertain import Array
 
 
@@ -25,14 +26,6 @@ class Contrasts(NamedTuple):
         rest = np.linalg.qr(np.column_stack([np.ones(len(years)), centred]), "complete")[0][:, 2:]
         modes = (rest @ np.linalg.eigh(rest.T @ walk @ rest)[1]).T
         return cls(centred / (centred @ centred), modes, walk)
-
-
-class Statistic(NamedTuple):
-    """Chi-squared at each point of the sweep, which is the first axis of the arrays."""
-
-    value: Array
-    parts: int  # its degrees of freedom
-    shared: Array  # the share of its variance that comes from partly shared inputs
 
 
 class Line(NamedTuple):

@@ -8,7 +8,7 @@ from rigorvna.comparison.equivalence import principal_axes, stack_real_imag
 from rigorvna.stability import limits
 from rigorvna.stability.covariance import Joint, diagonal_blocks
 from rigorvna.stability.excess import estimate_excess
-from rigorvna.stability.line import Contrasts, Line, Statistic, fit_line
+from rigorvna.stability.line import Contrasts, Line, fit_line
 from rigorvna.uncertain import Array
 
 K_CHART = 3  # standard uncertainties to a control limit, as is usual on a Shewhart chart
@@ -58,10 +58,7 @@ def follow_parameter(
     excess = estimate_excess(values, joint.total, contrasts)
     added = excess.covariance(excess.observed, np.diag(unknown))
     covariance, own = joint.total + added, joint.own + diagonal_blocks(added)
-    line, chart = (
-        fit_line(parts, covariance, own, contrasts),
-        _draw_up_chart(values, covariance, years),
-    )
+    line = fit_line(parts, covariance, own, contrasts)
     of_scatter = np.full(len(values), count - 2.0)
     # About a quarter of the results, at the two ends, carry the slope.
     dof = of_scatter if unknown.any() else joint.dof * max(1, count / 4)
@@ -83,7 +80,7 @@ def follow_parameter(
         added, dof = added + more, np.minimum(dof, of_scatter)
 
     return Course(
-        chart=chart,
+        chart=_draw_up_chart(values, covariance, years),
         line=line,
         unstated=line.weights @ added @ line.weights.mT,
         scatter=scatter,
@@ -102,7 +99,9 @@ def _mark_outliers(line: Line, dof: Array, parameters: int) -> Array:
     if not line.scatter.parts:
         return np.zeros(value.shape, bool)
     among = parameters * value.shape[1]
-    each = (Statistic(own, parts, share) for own, share in zip(value.T, shared.T, strict=True))
+    each = (
+        limits.Statistic(own, parts, share) for own, share in zip(value.T, shared.T, strict=True)
+    )
     return np.column_stack(
         [limits.mark_excess(x, line.residuals, dof, limits.OF_SCATTER, among) for x in each]
     )

@@ -17,6 +17,7 @@ from rigorvna.stability import forecast
 from rigorvna.stability.parameter import Course
 from rigorvna.stability.series import Series
 from rigorvna.uncertain import Array
+from rigorvna.uncertain.internal import u_of
 from rigorvna.uncertain.printing import Printed, Printout
 
 if TYPE_CHECKING:
@@ -81,7 +82,7 @@ class History(Printed):
 
     @property
     def limit(self) -> Array:
-        """Three standard uncertainties of the real part of `deviation`, plus j those of the other."""
+        """The control limits of `deviation`, as 3 u of its real part plus 3j u of the other."""
         return self._as_matrices([x.chart.limit.T for x in self._findings.courses])
 
     @property
@@ -278,7 +279,6 @@ def table_columns(history: History) -> dict[str, Array]:
         x = matrices.reshape(*matrices.shape[:-2], -1)[..., order]
         return {f"{name}_re": x.real, f"{name}_im": x.imag}
 
-    u = np.sqrt([np.einsum("pkk->kp", x.line.covariance) for x in courses.values()]).T
     columns = {
         "date": np.reshape([str(x) for x in history.dates], (-1, 1, 1)),
         "result": np.reshape(found.series.names, (-1, 1, 1)),
@@ -288,8 +288,7 @@ def table_columns(history: History) -> dict[str, Array]:
         **parts("deviation", history.deviation),
         **parts("limit", history.limit),
         **parts("slope", history.slope.s.value),
-        "u_slope_re": u[:, 0],
-        "u_slope_im": u[:, 1],
+        **parts("u_slope", u_of(history.slope.s)),
         "reproducibility": np.column_stack([x.chart.reproducibility for x in courses.values()]),
     }
     if scatter := [x.scatter for x in courses.values() if x.scatter is not None]:

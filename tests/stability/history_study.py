@@ -68,17 +68,19 @@ class Laboratory:
         return calibration.correct(self.record(self.device + change, ports))
 
 
-def trial(seed, drift=3, **options):
-    """Return a stable and a drifting standard's history, and the true slope of the second.
+def trial(seed, reproducibility, **options):
+    """Return the histories of a stable and a drifting standard, and the second one's true slope.
 
-    It changes by `drift` times the reproducibility over the whole time, in a random direction.
+    It changes by three times the reproducibility over the whole time, in a random direction.
     """
-    lab = Laboratory(seed, **options)
-    stable = rv.history([lab.measure() for _ in DATES], dates=DATES)
+    lab, stable, drifting = Laboratory(seed, **options), [], []
     turn = np.exp(2j * np.pi * lab.rng.uniform()) * lab.device / abs(lab.device)
-    slope = drift * stable.reproducibility * turn / YEARS[-1]
-    lab = Laboratory(seed + 10**6, **options)
-    return stable, rv.history([lab.measure(slope * t) for t in YEARS], dates=DATES), slope
+    slope = 3 * reproducibility * turn / YEARS[-1]
+    for years in YEARS:
+        calibration = lab.calibrate()
+        stable.append(lab.measure(0, calibration))
+        drifting.append(lab.measure(slope * years, calibration))
+    return rv.history(stable, dates=DATES), rv.history(drifting, dates=DATES), slope
 
 
 def coverage(slope, truth):
@@ -89,9 +91,10 @@ def coverage(slope, truth):
 
 def study(histories, **options):
     """The shares called stable, covered and found, the scatter, and the share with too much."""
-    rows = []
+    lab, rows = Laboratory(**options), []
+    pilot = rv.history([lab.measure(), lab.measure()], dates=DATES[:2])
     for seed in range(histories):
-        stable, drifting, slope = trial(seed, **options)
+        stable, drifting, slope = trial(seed, pilot.reproducibility, **options)
         covered = coverage(drifting.slope, slope)
         found = not drifting.stable
         rows.append([stable.stable, covered, found, stable.scatter, stable.scatter_exceeds])
