@@ -11,6 +11,7 @@ from rigorvna.plots import drawing
 from rigorvna.plots.residuals import parameter_index
 from rigorvna.stability.parameter import K_CHART, Course
 from rigorvna.stability.result import History, describe_course, findings_of
+from rigorvna.uncertain import Array
 
 MOST_ROWS = 6  # parameters in one figure, for legibility
 
@@ -38,8 +39,9 @@ def plot_history(
     for k, (part, label, marker) in enumerate(parts):
         deviation, limit, colour = part(chart.deviation[point]), part(chart.limit[point]), f"C{k}"
         ax.plot(days, deviation, marker=marker, markersize=4, ls="none", color=colour, label=label)
-        for side in (limit, -limit):
-            ax.stairs(side, edges, baseline=None, color=colour, linestyle="--", linewidth=0.9)
+        for side in (limit, -limit):  # the dashes of the two parts alternate where they coincide
+            dashes = 4 * k, (4, 4)
+            ax.stairs(side, edges, baseline=None, color=colour, linestyle=dashes, linewidth=0.9)
         if course.drifts.any():
             trend = course.line.slope[point, k] * (years - chart.middle)
             ax.plot(days, trend, color=colour, linestyle="-", linewidth=0.9)
@@ -60,7 +62,7 @@ def plot_history(
     return ax
 
 
-def _excursion(course: Course) -> np.ndarray:
+def _excursion(course: Course) -> Array:
     """Return the mean square of the deviations over their limits, at each point."""
     return np.asarray(np.mean(abs(course.chart.deviation / course.chart.limit) ** 2, axis=1))
 
@@ -79,7 +81,7 @@ def _plot_slope(ax: Axes, history: History, name: str) -> None:
     """Draw the size of a parameter's slope against frequency, over what chance gives."""
     course, frequency = findings_of(history).by_parameter()[name], history.frequency
     gaps, size = find_gaps(frequency), np.hypot(*course.line.slope.T)
-    drawing.draw_curve(ax, frequency, size, gaps, color="C2", label="fitted slope")
+    drawing.draw_curve(ax, frequency, size, gaps, color="C2", linestyle="-", label="fitted slope")
     limit, style = K_ELLIPSE * course.u_rate, {"color": "0.3", "linestyle": "--"}
     drawing.draw_curve(ax, frequency, limit, gaps, label="95 % by chance", **style)
     ax.set_ylim(0, 1.1 * max(size.max(), limit.max()))
@@ -88,11 +90,11 @@ def _plot_slope(ax: Axes, history: History, name: str) -> None:
     drawing.add_legend(ax)
 
 
-def history_figure(history: History, at: float | None = None) -> Figure:
+def history_figure(history: History, at: float | None = None, width: float = 12) -> Figure:
     """Return a figure with the chart and the slope of each parameter, or of the worst ones."""
     courses = findings_of(history).by_parameter()
     worst = _worst_first(courses)[:MOST_ROWS]
-    figure = Figure(figsize=(12, 3 * len(worst)), layout="constrained")
+    figure = Figure(figsize=(width, width / 4 * len(worst)), layout="constrained")
     rows = figure.subplots(len(worst), 2, squeeze=False)
     for name, (left, right) in zip([x for x in courses if x in worst], rows, strict=True):
         plot_history(history, name, at=at, ax=left)

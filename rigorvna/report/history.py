@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from rigorvna.plots.history import history_figure
-from rigorvna.report.blocks import Block, Facts, Heading, Table, Text, picture
+from rigorvna.report.blocks import WIDTH, Block, Facts, Heading, Table, Text, picture
 from rigorvna.report.html import render_page
 from rigorvna.stability import result
 from rigorvna.stability.result import History
@@ -37,7 +37,7 @@ def _blocks(history: History, at: float | None) -> Iterator[Block]:
     yield Table(*result.summary_table(history), note=METHOD)
     yield Heading("Control charts")
     caption = "Each result less the mean at one frequency, and the size of the slope at all."
-    yield picture(history_figure(history, at).axes[0], caption)
+    yield picture(history_figure(history, at, 1.2 * WIDTH).axes[0], caption)
     yield Heading("Results")
     names = result.findings_of(history).series.names
     rows = [[str(day), name] for day, name in zip(history.dates, names, strict=True)]

@@ -95,7 +95,8 @@ def _own_covariance(x: Uncertain, own_keys: set[bytes]) -> tuple[Array, Array, A
     squares, dof = np.zeros(shape), np.full(shape, inf)
     for chunk, shares in propagation.covariances(_node_of(x), evaluation):
         for name, share in shares.items():
-            assert isinstance(name, tuple)
+            if not isinstance(name, tuple):  # the variables that a file lists
+                continue
             blocks = diagonal_blocks(share)
             (estimated if name[1] < inf else stated)[chunk] += blocks
             squares[chunk] += np.einsum("pnkk->pn", blocks) ** 2 / name[1]

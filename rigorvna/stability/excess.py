@@ -14,7 +14,9 @@ from rigorvna.stability.limits import even_bands
 from rigorvna.stability.line import Contrasts
 from rigorvna.uncertain import Array
 
-REWEIGHTINGS = 8  # of the fit of two variances, which has settled by then; our choice
+# Both are our choices.
+REWEIGHTINGS = 8  # of the fit of two variances, which has settled by then
+MOST_WANDER = 2  # times the variance of the walk that would alone explain all of the change
 
 
 class Excess(NamedTuple):
@@ -51,17 +53,22 @@ def estimate_excess(
     blocks = diagonal_blocks(modes @ covariance @ modes.T)
     stated = np.einsum("pda,pmab,pdb->pmd", directions, blocks, directions)
     of_walk = np.einsum("mi,ij,mj->m", contrasts.modes, contrasts.walk, contrasts.modes)
+    # Dates in close groups give a walk no time to show in the modes. The whole change limits it.
+    change = stack_real_imag((values - values.mean(1, keepdims=True)) / turn[:, None])
+    spread = np.trace(contrasts.walk) - contrasts.walk.sum() / len(contrasts.walk)
+    most = MOST_WANDER * (change**2).sum(1) / spread
     for band in even_bands(len(values)):
         observed[band] = squares[band].mean((0, 1))
         for d in range(2):
             found, expected = squares[band, :, d].mean(0), stated[band, :, d].mean(0)
-            daily[band, d], wander[band, d] = _fit_variances(found, expected, of_walk)
+            fitted = _fit_variances(found, expected, of_walk, most[band, d].mean())
+            daily[band, d], wander[band, d] = fitted
     if spikes is not None:
         daily[spikes] = np.maximum(daily, (squares - stated).mean(1))[spikes]
     return Excess(directions, daily, wander, np.maximum(observed, squares.mean(1)))
 
 
-def _fit_variances(found: Array, stated: Array, of_walk: Array) -> Array:
+def _fit_variances(found: Array, stated: Array, of_walk: Array, most_wander: float) -> Array:
     """Return the most likely daily variance and wander, from the mean square of each mode."""
     from scipy.optimize import nnls
 
@@ -71,7 +78,9 @@ def _fit_variances(found: Array, stated: Array, of_walk: Array) -> Array:
     design = np.column_stack([np.ones(len(found)), of_walk * (len(found) > 1)])
     variances = np.array([found.mean(), 0.0])
     for _ in range(REWEIGHTINGS):
-        expected = stated + design @ variances + 1e-9
-        fitted = nnls(design / expected[:, None], (found - stated) / expected)[0]
-        variances = (variances + fitted) / 2  # whole steps may go back and forth
+        weights = 1 / (stated + design @ variances + 1e-9)
+        wander = nnls(design * weights[:, None], (found - stated) * weights)[0][1]
+        wander = min(wander, most_wander / scale)
+        daily = np.average(found - stated - wander * of_walk, weights=weights**2)
+        variances = (variances + np.array([max(daily, 0), wander])) / 2  # whole steps may swing
     return np.asarray(variances * scale)

@@ -116,11 +116,11 @@ class History(Printed):
 
     @property
     def tolerance_date(self) -> date | None:
-        """When the trend reaches `tolerance`. None without a trend that does so in 100 years."""
+        """When a trend reaches `tolerance`, or a jump did. None if none does so in 100 years."""
         found = self._findings
         if found.tolerance is None:
             return None
-        return forecast.expected_date(found.courses, found.series.times[0], found.tolerance)
+        return forecast.expected_date(found.courses, found.series.times, found.tolerance)
 
     @property
     def earliest_tolerance_date(self) -> date | None:
@@ -128,7 +128,7 @@ class History(Printed):
         found = self._findings
         if found.tolerance is None:
             return None
-        return forecast.earliest_date(found.courses, found.series.times[0], found.tolerance)
+        return forecast.earliest_date(found.courses, found.series.times, found.tolerance)
 
     @property
     def doubts(self) -> list[Notice]:

@@ -90,22 +90,21 @@ def coverage(slope, truth):
 
 
 def study(histories, **options):
-    """The shares called stable, covered and found, the scatter, and the share with too much."""
+    """The shares that are called stable, covered and found, and the mean factor of scatter."""
     lab, rows = Laboratory(**options), []
     pilot = rv.history([lab.measure(), lab.measure()], dates=DATES[:2])
     for seed in range(histories):
         stable, drifting, slope = trial(seed, pilot.reproducibility, **options)
         covered = coverage(drifting.slope, slope)
         found = not drifting.stable
-        rows.append([stable.stable, covered, found, stable.scatter, stable.scatter_exceeds])
+        rows.append([stable.stable, covered, found, stable.scatter])
     return np.mean(rows, axis=0)
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", rv.RigorWarning)
     count = int(sys.argv[1]) if len(sys.argv) > 1 else 200
-    for ports in (1, 2):
-        for errors in CORRELATIONS:
-            stable, covered, found, scatter, _ = study(count, ports=ports, errors=errors)
-            shares = " | ".join(f"{100 * x:.1f} %" for x in (stable, covered, found))
-            print(f"| {ports}-port | {errors} | {shares} | {scatter:.2f} |", flush=True)
+    for ports, errors in (1, "independent"), (1, "smooth"), (1, "alike"), (2, "smooth"):
+        stable, covered, found, scatter = study(count, ports=ports, errors=errors)
+        shares = " | ".join(f"{100 * x:.1f} %" for x in (stable, covered, found))
+        print(f"| {ports}-port | {errors} | {shares} | {scatter:.2f} |", flush=True)
