@@ -59,6 +59,7 @@ app.command()(convert.convert)
 app.command()(compare.compare)
 app.command()(history.history)
 app.command()(kits.kits)
+app.command()(kits.kit_from)
 characterise.app.command()(ripple.ripple)
 app.add_typer(characterise.app, name="characterise")
 

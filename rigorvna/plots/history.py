@@ -31,7 +31,7 @@ def plot_history(
     course, chart = courses[name], courses[name].chart
     point = _telling_point(course) if at is None else nearest_point(at, history.frequency)
     ax = drawing.given_or_new_axes(ax)
-    days, years = calendar.date2num(found.series.times), found.series.years
+    days, years = calendar.date2num(found.series.times), found.series.years  # type: ignore[no-untyped-call]
     # Each limit reaches halfway to the next date.
     margin = np.ptp(days) / (2 * len(days))
     edges = np.concatenate([days[:1] - margin, (days[1:] + days[:-1]) / 2, days[-1:] + margin])
@@ -49,9 +49,9 @@ def plot_history(
     if course.drifts.any():
         ax.plot([], [], color="0.3", linestyle="-", label="trend")
     ax.axhline(0, color="0.5", linewidth=0.6)
-    locator = calendar.AutoDateLocator(minticks=3, maxticks=8)
+    locator = calendar.AutoDateLocator(minticks=3, maxticks=8)  # type: ignore[no-untyped-call]
     ax.xaxis.set_major_locator(locator)
-    ax.xaxis.set_major_formatter(calendar.ConciseDateFormatter(locator))
+    ax.xaxis.set_major_formatter(calendar.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
     ax.set_xlabel("Date")
     ax.set_ylabel(drawing.escape_label(f"{name} less its mean"))
     ax.grid(alpha=0.3)

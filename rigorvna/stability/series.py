@@ -112,10 +112,9 @@ def parse_date(stated: DateLike, name: str) -> datetime:
     """
     if isinstance(stated, str | date | np.datetime64):
         # All of them, and the timestamps of pandas, print in the form of ISO 8601.
-        is_numpy = isinstance(stated, np.datetime64)
-        text = str(np.datetime64(stated, "s") if is_numpy else stated).strip()
+        text = str(stated.astype("datetime64[s]") if isinstance(stated, np.datetime64) else stated)
         with suppress(ValueError):
-            time = datetime.fromisoformat(text)
+            time = datetime.fromisoformat(text.strip())
             return time if time.tzinfo else time.replace(tzinfo=UTC)
     raise RigorError(f"{name}: expected a date like 2026-03-01, not {str(stated)[:40]!r}")
 

@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 import rigorvna as rv
-from rigorvna.formats.archive.dating import JobDates
 from rigorvna.network.origin import origin_of
 from rigorvna.notices import silenced
 from tests.commands import rigorvna
@@ -79,22 +78,14 @@ def test_bad_input_writes_nothing(archives, tmp_path, options, message):
     assert not (tmp_path / "new").exists()
 
 
-@pytest.mark.parametrize(
-    ("job", "stored", "day"),
-    [
-        ('[certificate]\ndate = "2020-01-02"\n[[dut]]\nname = "x"\ntime = 2021-01-01T09:00:00', 0, 2020),
-        ('[[dut]]\nname = "x"\ntime = ["2021-01-02T09:00:00"]', 1, 2021),
-        ('[[dut]]\nname = "x"\ntime = "header"', 0, 2023),
-        ('[[dut]]\nname = "x"\ntime = 600', 1, None),
-        ('[[standard]]\ntime = "modified"', 0, None),
-        ("[certificate]\nissue_date = 2020-01-02", 1, None),
-        ("", 0, None),
-    ],
-)  # fmt: skip
-def test_only_a_date_of_measurement_counts(job, stored, day):
-    provenance = {"job": job} | ({"calibration": {}} if stored else {})
-    found = JobDates(provenance, start=1.7e9).day_of("x")
-    assert (found and found.year) == day
+def test_a_stored_calibration_does_not_date_a_later_device(archives, tmp_path):
+    raw = (archives[1].parent.parent / "check.s1p").as_posix()
+    job = f'[calibration]\narchive = "{archives[1].as_posix()}"\n'
+    (tmp_path / "job.toml").write_text(f'{job}[[dut]]\nname = "check"\nraw = "{raw}"\n')
+    with silenced():
+        rv.run(tmp_path / "job.toml", tmp_path, formats="archive")
+    with pytest.raises(rv.RigorError, match="result 2 has no date"):
+        rv.history([rv.read(x, result="check") for x in (archives[2], tmp_path / "results.h5")])
 
 
 @pytest.mark.expects("history")
