@@ -35,6 +35,7 @@ class Inventory(NamedTuple):
     own_keys: set[bytes]  # of the inputs that only one result has
     bare: Array  # whether it has no input of its own
     anonymous: Array  # whether its inputs have lost their identity
+    own_kit: Array  # whether it has an input of a standard that no other has
 
 
 def take_inventory(values: Sequence[Uncertain]) -> Inventory:
@@ -53,8 +54,14 @@ def take_inventory(values: Sequence[Uncertain]) -> Inventory:
         for own, all_own in zip(sources, keys, strict=True)
     ]
     bare = [once.isdisjoint(own) for own in keys]
+    own_kit = [
+        any(key in once and x.group.startswith("standards / ") for key, x in own.items())
+        for own in sources
+    ]
     # The variables that a file lists are not grouped by key, and so go with the shared ones.
-    return Inventory(once.difference(*listed), np.array(bare), np.array(anonymous))
+    return Inventory(
+        once.difference(*listed), np.array(bare), np.array(anonymous), np.array(own_kit)
+    )
 
 
 def joint_covariances(values: Sequence[Uncertain]) -> Iterator[Joint]:

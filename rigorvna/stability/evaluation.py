@@ -12,7 +12,7 @@ from rigorvna.network.doubts import doubts_of, with_doubts
 from rigorvna.network.sparameters import SParameters
 from rigorvna.network.sweep import is_number
 from rigorvna.notices import distinct, warn, watching
-from rigorvna.stability.covariance import joint_covariances, take_inventory
+from rigorvna.stability.covariance import Inventory, joint_covariances, take_inventory
 from rigorvna.stability.parameter import Course, follow_parameter
 from rigorvna.stability.result import Findings, History
 from rigorvna.stability.series import DateLike, Results, Series, gather_series
@@ -20,6 +20,8 @@ from rigorvna.uncertain import Array, Uncertain, as_uncertain, digest, quantity
 from rigorvna.uncertain.inputs import make_semi_definite
 
 MOST_NAMED = 3  # results in one message
+# Our choice: so many results scatter by less than this share of their figures once in 400 times.
+LEAST_TO_TELL, FAR_BELOW = 5, 0.3
 
 
 def history(
@@ -71,15 +73,13 @@ def history(
     stops = [len(series.frequency)]
     if bands is not None:
         stops = stops_of_given_bands(bands, series.frequency)
-    values, unknown = _settle_uncertainties(series)
-    ports = series.first.ports
-    courses, slopes = [], []
     with watching() as raised:
-        for (i, j), joint in zip(np.ndindex(ports, ports), joint_covariances(values), strict=True):
-            own = [x[:, i, j] for x in values]
-            plain = np.stack([x.value for x in own], 1)
-            courses.append(follow_parameter(plain, joint, series.years, unknown, ports**2))
-            slopes.append(_propagate_to_slope(own, courses[-1]))
+        values, unknown, courses = _follow_device(series)
+    ports = series.first.ports
+    slopes = [
+        _propagate_to_slope([x[:, i, j] for x in values], course)
+        for (i, j), course in zip(np.ndindex(ports, ports), courses, strict=True)
+    ]
     slope = SParameters(
         series.frequency,
         np.stack(slopes, 1).reshape(-1, ports, ports),
@@ -100,12 +100,39 @@ def history(
     )
 
 
-def _settle_uncertainties(series: Series) -> tuple[list[Uncertain], Array]:
+def _follow_device(series: Series) -> tuple[list[Uncertain], Array, list[Course]]:
+    """Return the values, which of them state no reproducibility, and each parameter's course."""
+    inventory = take_inventory(series.values)
+    values, unknown = _settle_uncertainties(series, inventory)
+    courses = _follow_parameters(values, series.years, unknown)
+    least = min((x.scatter.mean() for x in courses if x.scatter is not None), default=1)
+    if inventory.own_kit.mean() > 0.5 and len(values) >= LEAST_TO_TELL and least < FAR_BELOW**2:
+        warn(
+            "history",
+            "most results have standards that no other has, but scatter far less than these would "
+            "make them, so it seems to be one kit that cannot cancel: the scatter about the line "
+            "serves instead; better use one kit file, or the same objects, for all calibrations",
+        )
+        values, unknown = [as_uncertain(x.value) for x in values], np.ones_like(unknown)
+        courses = _follow_parameters(values, series.years, unknown)
+    return values, unknown, courses
+
+
+def _follow_parameters(values: list[Uncertain], years: Array, unknown: Array) -> list[Course]:
+    """Return the course of each parameter, in the order of `ravel`."""
+    plain = np.stack([x.value for x in values], -1).reshape(len(values[0]), -1, len(values))
+    return [
+        follow_parameter(plain[:, k], joint, years, unknown, plain.shape[1])
+        for k, joint in enumerate(joint_covariances(values))
+    ]
+
+
+def _settle_uncertainties(series: Series, inventory: Inventory) -> tuple[list[Uncertain], Array]:
     """Return the values, and mark those whose reproducibility must come from the scatter.
 
     If the kit is hidden in most results, their limits would be so wide that any device passed.
     """
-    values, (_, bare, anonymous) = series.values, take_inventory(series.values)
+    values, bare, anonymous = series.values, inventory.bare, inventory.anonymous
     hidden = anonymous & (anonymous.mean() > 0.5)
     unknown = bare | hidden
     lost = "the inputs have lost their identity, as in a text file, so a kit cannot cancel"

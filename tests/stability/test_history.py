@@ -275,6 +275,18 @@ def test_without_ids_or_figures_the_scatter_sets_the_limits(tmp_path, kind, mess
         rv.history(through_files(made_up(count=2)), dates=DATES[:2])
 
 
+def test_one_kit_with_new_ids_each_time_hides_no_drift():
+    def with_own_load(x, error=0):
+        load = rv.quantity(error + 0j, 30 * U, label="standards / load")
+        return rv.SParameters(x.frequency, x.s + load)
+
+    results = made_up(5 * U * YEARS[:, None])
+    with pytest.warns(rv.RigorWarning, match="one kit that cannot cancel"):
+        assert not rv.history(map(with_own_load, results), dates=DATES).stable
+    errors = 30 * U * normal(np.random.default_rng(4), 12)
+    assert rv.history(map(with_own_load, results, errors), dates=DATES).stable
+
+
 def test_doubts_ride_on_and_names_stay_text():
     first, second = made_up(count=2)
     doubt = Notice("assumed_kit", "the kit is assumed")
