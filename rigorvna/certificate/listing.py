@@ -1,17 +1,18 @@
 """The tables of a printed certificate, rounded and set as text."""
 
 from collections.abc import Iterator, Sequence
-from math import isfinite
+from math import isfinite, isnan
 from typing import NamedTuple, TypedDict
 
 import numpy as np
 
+from rigorvna.certificate.change import Change
 from rigorvna.certificate.content import judged_text, limits_text, subject_text
 from rigorvna.network.sweep import hertz
 from rigorvna.tables import rounding
 from rigorvna.tables.conformity import UNJUDGED, VERDICTS
 from rigorvna.tables.points import points_near_round_frequencies
-from rigorvna.tables.quantities import QUANTITIES, Estimates
+from rigorvna.tables.quantities import Estimates, quantity_of
 from rigorvna.tables.scope import AT_CMC, OUTSIDE
 from rigorvna.tables.statement import Column, Statement
 from rigorvna.uncertain import Array
@@ -19,7 +20,6 @@ from rigorvna.uncertain import Array
 WIDTH = 108  # characters in a line of a table
 GAP = 2  # characters between its columns
 ALL_UP_TO = 30  # points
-FULL_TURN = 359.999  # degrees, less rounding
 # Our assumption, as a part of U: an interval that ends farther from value ± U is printed too.
 LOPSIDED = 0.1
 MARKS = {
@@ -29,6 +29,8 @@ MARKS = {
     "‡": "U is the laboratory's calibration and measurement capability (CMC).",
     "§": "Outside the laboratory's scope.",
 }
+BEYOND = "!"
+BEYOND_NOTE = "The change is larger than its U. Chance alone does that to a few values."
 
 
 class Group(TypedDict):
@@ -78,27 +80,78 @@ def frequency_unit(top: float) -> tuple[str, float]:
 
 def listings(statement: Statement, points: Array) -> Iterator[Listing]:
     """Yield each parameter's tables, with as many quantities side by side as a line holds."""
-    unit, scale = frequency_unit(statement.frequency[-1])
-    cells = [f"{f:.12g}" for f in (statement.frequency[points] / scale).tolist()]
-    cells = _append_marks(
-        _align_decimal_points(cells), statement.interpolated[points].tolist(), "*"
-    )
-    first = _pad_block("", {f"f / {unit}": cells})
+    first = _frequency_block(statement.frequency[points], statement.interpolated[points])
     for parameter in statement.parameters:
         columns = [column for column in statement.columns if column.parameter == parameter]
-        every = np.array([column.listed.k[points] for column in columns])
-        factors = {f"{k:.2f}" for k in (every.min(), every.max())}
-        one = f"{statement.request.k:g}" if statement.request.k else factors.pop()
-        one_factor = bool(statement.request.k) or not factors
-        caption = f"{parameter} (k = {one})" if one_factor else parameter
-        blocks = [first]
-        for column in columns:
-            block = _quantity_block(column, points, one_factor=one_factor)
-            if len(blocks) > 1 and sum(x.width for x in (*blocks, block)) > WIDTH:
-                yield _join_blocks(caption, blocks)
-                blocks = [first]
-            blocks.append(block)
-        yield _join_blocks(caption, blocks)
+        if not statement.request.quantities_given:  # a narrow pass band may miss every row
+            columns = [x for x in columns if _says_something(x, points)]
+        k = _common_factor(columns, points, statement.request.k)
+        blocks = [_quantity_block(column, points, one_factor=bool(k)) for column in columns]
+        yield from _fill_lines(f"{parameter} (k = {k})" if k else parameter, first, blocks)
+
+
+def change_listings(change: Change, statement: Statement) -> Iterator[Listing]:
+    """Yield each parameter's tables of the change, at the frequencies of the results if it can."""
+    if not change.columns:
+        return
+    printed = statement.frequency[printed_points(statement)]
+    points = np.flatnonzero(np.isin(change.frequency, printed))
+    if len(points) < min(len(printed), len(change.frequency)) / 2:
+        points = points_near_round_frequencies(change.frequency, 10)
+    first = _frequency_block(change.frequency[points], np.zeros(len(points), bool))
+    for parameter in dict.fromkeys(column.parameter for column in change.columns):
+        columns = [column for column in change.columns if column.parameter == parameter]
+        k = _common_factor(columns, points, statement.request.k)
+        caption = f"Change of {parameter} since the previous calibration"
+        blocks = [_change_block(column, points, one_factor=bool(k)) for column in columns]
+        yield from _fill_lines(f"{caption} (k = {k})" if k else caption, first, blocks)
+
+
+def _says_something(column: Column, points: Array) -> bool:
+    """Say whether a column has a value or a verdict at any of these points."""
+    judged = column.grades[points] != UNJUDGED
+    return bool((judged | ~np.isnan(column.stated.value[points])).any())
+
+
+def _frequency_block(frequency: Array, interpolated: Array) -> _Block:
+    """Return the first column of a table."""
+    unit, scale = frequency_unit(frequency[-1])
+    cells = _align_decimal_points([f"{f:.12g}" for f in (frequency / scale).tolist()])
+    return _pad_block("", {f"f / {unit}": _append_marks(cells, interpolated.tolist(), "*")})
+
+
+def _common_factor(columns: Sequence[Column], points: Array, stated: float | None) -> str:
+    """Return the coverage factor of all these values as text, or "" if they have several."""
+    if stated:
+        return f"{stated:g}"
+    every = np.array([column.listed.k[points] for column in columns])
+    factors = {f"{k:.2f}" for k in (every.min(), every.max())}
+    return factors.pop() if len(factors) == 1 else ""
+
+
+def _fill_lines(caption: str, first: _Block, others: Sequence[_Block]) -> Iterator[Listing]:
+    """Yield tables that start with one block, and go on with as many others as a line holds."""
+    blocks = [first]
+    for block in others:
+        if len(blocks) > 1 and sum(x.width for x in (*blocks, block)) > WIDTH:
+            yield _join_blocks(caption, blocks)
+            blocks = [first]
+        blocks.append(block)
+    yield _join_blocks(caption, blocks)
+
+
+def _change_block(column: Column, points: Array, *, one_factor: bool) -> _Block:
+    """Return the columns of one quantity's change, with a mark where that is beyond its U."""
+    x = column.listed.at(points)
+    values, expanded, _ = zip(*_round_figures(x, [False] * len(points)), strict=True)
+    beyond = (abs(x.value) > x.U + rounding.NEGLIGIBLE).tolist()
+    columns = {
+        "Change": _append_marks(_align_decimal_points(values), beyond, BEYOND),
+        "U": _align_decimal_points(expanded),
+    }
+    if not one_factor:
+        columns["k"] = _align_decimal_points([f"{k:.2f}" for k in x.k.tolist()])
+    return _pad_block(quantity_of(column.quantity).heading, columns)
 
 
 def _join_blocks(caption: str, blocks: Sequence[_Block]) -> Listing:
@@ -119,15 +172,13 @@ def is_lopsided(x: Estimates) -> Array:
         return np.asarray(x.flagged | ~(apart <= LOPSIDED * x.U + rounding.NEGLIGIBLE))
 
 
-def _round_figures(
-    x: Estimates, quantity: str, intervals: Sequence[bool]
-) -> Iterator[tuple[str, ...]]:
+def _round_figures(x: Estimates, intervals: Sequence[bool]) -> Iterator[tuple[str, ...]]:
     """Yield each point's rounded value, its U and, where it is wanted, its interval."""
     each = (a.tolist() for a in (x.value, x.U, x.low, x.high, x.least))
     for value, unrounded, low, high, least, wanted in zip(*each, intervals, strict=True):
         u = rounding.keep_above_floor(unrounded, least)
-        if quantity == "phase_deg" and high - low > FULL_TURN:
-            yield rounding.NONE, rounding.NONE, "any"
+        if isnan(low):
+            yield rounding.NONE, rounding.NONE, rounding.NONE
         elif wanted:
             step = rounding.rounding_step(value, u, low, high)
             shown = rounding.format_value_and_uncertainty(value, u if isfinite(u) else step)[0]
@@ -138,9 +189,9 @@ def _round_figures(
 
 def _quantity_block(column: Column, points: Array, *, one_factor: bool) -> _Block:
     """Return the columns of one quantity: value and U, and any k, interval, limits and verdict."""
-    x = column.listed.at(points)
+    x = column.stated.at(points)
     lopsided = is_lopsided(x).tolist()
-    values, expanded, intervals = zip(*_round_figures(x, column.quantity, lopsided), strict=True)
+    values, expanded, intervals = zip(*_round_figures(x, lopsided), strict=True)
     marked = _append_marks(_align_decimal_points(expanded), _is_cmc(x, expanded), "‡")
     columns = {
         "Value": _append_marks(_align_decimal_points(values), (x.scope == OUTSIDE).tolist(), "§"),
@@ -154,7 +205,7 @@ def _quantity_block(column: Column, points: Array, *, one_factor: bool) -> _Bloc
         words, limits = (*VERDICTS, ""), (column.limit_low[points], column.limit_high[points])
         columns["Limits"] = list(map(limits_text, *(x.tolist() for x in limits)))
         columns["Verdict"] = [words[grade] for grade in column.grades[points].tolist()]
-    return _pad_block(QUANTITIES[column.quantity].heading, columns)
+    return _pad_block(quantity_of(column.quantity).heading, columns)
 
 
 def _is_cmc(x: Estimates, printed: Sequence[str]) -> list[bool]:
@@ -195,7 +246,7 @@ def findings(statement: Statement) -> Iterator[dict[str, str]]:
     """Yield the row of each specification at its worst point, which need not be a listed one."""
     for found in statement.findings:
         specification = found.specification
-        ((value, u, interval),) = _round_figures(found.worst, specification.quantity, [True])
+        ((value, u, interval),) = _round_figures(found.stated, [True])
         if found.worst.scope[0] == OUTSIDE:
             value += "§"
         if _is_cmc(found.worst, [u])[0]:

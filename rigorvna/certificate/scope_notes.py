@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from rigorvna.network.sweep import hertz
-from rigorvna.tables.quantities import QUANTITIES
+from rigorvna.tables.quantities import quantity_of
 from rigorvna.tables.request import Request
 from rigorvna.tables.scope import AT_CMC, OUTSIDE, SCOPE_K
 from rigorvna.tables.statement import Statement
@@ -50,14 +50,14 @@ def outside_by_parameter(statement: Statement) -> Iterator[tuple[str, str]]:
     """
     if not statement.request.scope:
         return
-    both = np.concatenate([statement.result.frequency, statement.frequency])
+    both = np.concatenate([statement.sweep, statement.frequency])
     frequency, first = np.unique(both, return_index=True)
     found: dict[tuple[str, str], list[str]] = {}
     for parameter, quantity, listed, *_ in statement.columns:
-        swept = statement.swept.estimates_of(statement.elements[parameter], quantity)
+        swept = statement.whole_sweep(parameter, quantity)
         if (outside := np.concatenate([swept.scope, listed.scope])[first] == OUTSIDE).any():
-            where = _ranges_text(frequency, outside, MOST_RANGES)
-            found.setdefault((parameter, where), []).append(QUANTITIES[quantity].heading)
+            where = ranges_text(frequency, outside, MOST_RANGES)
+            found.setdefault((parameter, where), []).append(quantity_of(quantity).heading)
     for (parameter, where), headings in found.items():
         yield parameter, f"({', '.join(headings)}) at {where}"
 
@@ -66,7 +66,7 @@ def marks_text(frequency: Array, scope: Array) -> str:
     """Name all frequencies at which one quantity's U is the CMC, or it is outside the scope."""
     sentences = {AT_CMC: "The uncertainty is the CMC", OUTSIDE: "Outside the laboratory's scope"}
     return " ".join(
-        f"{words} at {_ranges_text(frequency, scope == mark, len(frequency))}."
+        f"{words} at {ranges_text(frequency, scope == mark, len(frequency))}."
         for mark, words in sentences.items()
         if (scope == mark).any()
     )
@@ -78,7 +78,7 @@ def marked_runs(marked: Array) -> Array:
     return np.asarray(edges.reshape(-1, 2) - [0, 1])
 
 
-def _ranges_text(frequency: Array, marked: Array, most: int) -> str:
+def ranges_text(frequency: Array, marked: Array, most: int) -> str:
     """Name the runs of marked frequencies, or their number and span if they are too many."""
     if len(runs := frequency[marked_runs(marked)]) > most:
         ends = hertz(runs[0, 0], 12), hertz(runs[-1, 1], 12)

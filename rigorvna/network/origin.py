@@ -6,6 +6,7 @@ from datetime import date
 from typing import NamedTuple, TypeVar
 
 _Recording = TypeVar("_Recording")
+CORRECTED_HERE = "it is a result of RigorVNA"  # of what a calibration has given, and nothing else
 
 
 class Origin(NamedTuple):

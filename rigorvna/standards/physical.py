@@ -213,6 +213,9 @@ class Airline(_Coaxial, UniformLine):
     known
         If false, the definition is only a starting estimate, and `general` finds the standard's
         value. The default is true.
+    band
+        The lowest and the highest frequency, in Hz, at which a calibration uses the standard. By
+        default it is used everywhere.
     doubts
         Doubts that pass to every calibration that uses the standard. By default there are none.
     ageing
@@ -271,6 +274,9 @@ class OffsetShort(_Coaxial):
     known
         If false, the definition is only a starting estimate, and `general` finds the standard's
         value. The default is true.
+    band
+        The lowest and the highest frequency, in Hz, at which a calibration uses the standard. By
+        default it is used everywhere.
     doubts
         Doubts that pass to every calibration that uses the standard. By default there are none.
     ageing
@@ -421,6 +427,9 @@ class WaveguideLine(_Waveguide, UniformLine):
     known
         If false, the definition is only a starting estimate, and `general` finds the standard's
         value. The default is true.
+    band
+        The lowest and the highest frequency, in Hz, at which a calibration uses the standard. By
+        default it is used everywhere.
     doubts
         Doubts that pass to every calibration that uses the standard. By default there are none.
     ageing
@@ -482,6 +491,9 @@ class WaveguideShort(_Waveguide):
     known
         If false, the definition is only a starting estimate, and `general` finds the standard's
         value. The default is true.
+    band
+        The lowest and the highest frequency, in Hz, at which a calibration uses the standard. By
+        default it is used everywhere.
     doubts
         Doubts that pass to every calibration that uses the standard. By default there are none.
     ageing

@@ -178,7 +178,11 @@ def _tracking_signs(
         matrix(r1, r1 * r2 / root, root, r2),
     )
     s = value_of(ErrorModel(frequency, (1, 2), *terms).waves(value_of(raw), (1, 2)).s)
-    cutoff = measured.cutoff(thru.ports)
-    return transmission_signs(
-        s, thru.standard, measured.frequency, measured.usable, thru.name, cutoff
-    )
+    sweep, cutoff = measured.sweep_of(thru.standard), measured.cutoff(thru.ports)
+
+    def choose(frequency: Array, s: Array) -> Array:
+        usable = np.isin(sweep, frequency)
+        return transmission_signs(s, thru.standard, sweep, usable, thru.name, cutoff)
+
+    key = thru.standard, frozenset(thru.ports)
+    return measured.courses.choose_signs(key, choose, frequency, s)

@@ -78,6 +78,7 @@ def calibration_to_data(calibration: Calibration) -> dict[str, Any]:
         "switch_free": solution.switch_free,
         "doubts": [as_stored(doubt) for doubt in solution.doubts],
         "verification": solution.verification,
+        "standard_bands": solution.standard_bands,
         "kits": [marks.kit_as_stored(kit) for kit in solution.kits],
         "date": marks.date_as_stored(solution.date),
         "earlier": [marks.tier_as_stored(tier) for tier in solution.earlier],
@@ -114,7 +115,7 @@ def calibration_from_data(data: dict[str, Any]) -> Calibration:
             _misfit_from_data(data["misfit"], len(sweep)),
             bool(data["enlarge"]),
         ),
-        findings=Findings(*(data[name] for name in Findings._fields)),
+        findings=Findings(*(data.get(name) for name in Findings._fields)),
         z0=float(data["z0"]),
         raw_z0=complex(data["raw_z0"]),
         numbering=_numbering_from_data(data.get("counted_ports"), len(ports)),
@@ -130,6 +131,7 @@ def calibration_from_data(data: dict[str, Any]) -> Calibration:
         switch_free=None if data.get("switch_free") is None else bool(data["switch_free"]),
         doubts=all_from_stored(data["doubts"]),
         verification=tuple(map(str, data["verification"])),
+        standard_bands=tuple(map(str, data.get("standard_bands", ()))),
         kits=tuple(map(marks.kit_from_stored, data.get("kits", ()))),
         date=marks.date_from_stored(data.get("date")),
         earlier=tuple(map(marks.tier_from_stored, data.get("earlier", ()))),
@@ -179,6 +181,7 @@ def result_to_data(result: Any) -> dict[str, Any]:
     data = as_sparameters(result)
     facts = {"z0": data.z0, "labels": data.labels, "sweeps": origin_of(data).sweeps}
     facts["corrected"] = origin_of(data).corrected
+    facts["placements"] = origin_of(data).placements
     return {"kind": "s-parameters", "frequency": data.frequency, "s": data.s, **facts}
 
 
@@ -197,7 +200,12 @@ def result_from_data(data: dict[str, Any], name: str) -> Any:
         name=name,
         labels=data["labels"],
     )
-    return with_origin(result, Origin(tuple(data["sweeps"]), corrected=data.get("corrected", "")))
+    origin = Origin(
+        tuple(data["sweeps"]),
+        corrected=data.get("corrected", ""),
+        placements=tuple(tuple(map(int, ports)) for ports in data.get("placements", ())),
+    )
+    return with_origin(result, origin)
 
 
 def uncertain_arrays(data: dict[str, Any]) -> list[Uncertain]:

@@ -155,7 +155,8 @@ class Products:
         self.doubts = distinct(result.doubts, of_quantities)
         if certifier := self.settings.certifier:
             doubts = distinct(doubts_of(result), of_quantities)
-            self._certified = certifier.certify(self.device, result, doubts, corrected.filled)
+            filled = corrected.filled
+            self._certified = certifier.certify(self.device, result, doubts, filled, covariance)
         self._add_network_files(result, covariance, trials)
         return result
 
@@ -205,13 +206,7 @@ class Products:
                 "calibration's own reference plane",
             )
         elif settings.residual is not None:
-            side = side_by_side(
-                settings.residual,
-                result,
-                self.calibration,
-                ports=device.connections[0].ports,
-                _covariance=covariance,
-            )
+            side = side_by_side(settings.residual, result, self.calibration, _covariance=covariance)
             made[".residual.csv"] = encode_side_by_side(side)
 
     def _add_wave_files(self, result: AbsoluteWaves) -> None:
