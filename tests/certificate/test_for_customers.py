@@ -12,7 +12,7 @@ from rigorvna.tables.request import read_request
 from rigorvna.tables.statement import make_statement
 from tests.certificate.conftest import F
 from tests.certificate.reading import attachments_of, text_of
-from tests.certificate.test_doubts import as_trl
+from tests.certificate.trl_job import as_trl
 
 POLAR, PARTS = ["magnitude", "phase_deg", "db"], ["real", "imag"]
 

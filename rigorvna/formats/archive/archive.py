@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime as dt
 import hashlib
 import json
 from collections import Counter
@@ -23,6 +24,7 @@ from rigorvna.formats.archive.earlier_doubts import earlier_doubts
 from rigorvna.formats.archive.provenance import of_calibration, recorded_date, recorded_kit
 from rigorvna.network.absolute import AbsoluteWaves
 from rigorvna.network.doubts import doubts_of
+from rigorvna.network.origin import origin_of, with_origin
 from rigorvna.network.sparameters import SParameters
 from rigorvna.network.tiers import nodes_in, with_own_doubts, with_tier
 from rigorvna.notices import Notice
@@ -237,6 +239,15 @@ class Archive(Mapping[str, Any]):
         return earlier_doubts(self._provenance, solution_of(calibration) if calibration else None)
 
     @cached_property
+    def _day(self) -> dt.date | None:
+        """The day on which a job measured its DUTs. A stored calibration may be of any age."""
+        day = recorded_date(self._provenance)
+        own = "job" in self._provenance and "calibration" not in self._provenance
+        if not day and own and self._version < FIRST_WITH_DOUBTS:
+            return self._earlier_tier().date
+        return day
+
+    @cached_property
     def _common(self) -> Reader:
         """The reader of the calibration and of all else that the results share."""
         return Reader(self._tape("common", self._checksum))
@@ -271,6 +282,8 @@ class Archive(Mapping[str, Any]):
             tape = self._tape(f"results/{number}", checksum)
             stored = Reader(tape, self._common).content
             result = contents.result_from_data(stored, name)
+        if isinstance(result, SParameters) and self._day:
+            result = with_origin(result, origin_of(result)._replace(day=self._day))
         is_raw = stored.get("sweeps") or all(map(is_exact, contents.uncertain_arrays(stored)))
         if "job" not in self._provenance and (is_raw or self._version >= FIRST_WITH_DOUBTS):
             return result
