@@ -16,10 +16,12 @@ import skrf
 
 import rigorvna as rv
 from benchmarks import peers
+from benchmarks.checking import general_misfit, monte_carlo_auto
 from benchmarks.complete import complete
 from benchmarks.dcc import dcc
 from benchmarks.jobs import batch, batch_memory, capability, certificates, files, process
 from benchmarks.measure import agree, medians, peak_megabytes, python, row
+from benchmarks.workbook import workbook
 from tests import light_model as model
 from tests.complete_model import FIGURES as COMPLETE
 from tests.numerical import covariance_error
@@ -243,15 +245,18 @@ ALL = {
         multiline,
         batch,
         certificates,
+        workbook,
         dcc,
         capability,
         batch_memory,
         one_more,
         monte_carlo,
+        monte_carlo_auto,
         growth,
         gating,
         stacking,
         general,
+        general_misfit,
         start,
     )
 }

@@ -153,7 +153,7 @@ def _template_data(
         list(listing.change_listings(certificate.change, statement)) if certificate.change else []
     )
     cells = "".join(cell for table in tables for row in table["rows"] for cell in row)
-    cells += "".join(found["value"] + found["U"] for found in findings)
+    cells += "".join(found["value"] + found["U"] + found["interval"] for found in findings)
     notes = [f"{mark} {text}" for mark, text in listing.MARKS.items() if mark in cells]
     notes += certificate.notes()
     plots = list(graphs(statement))

@@ -16,16 +16,20 @@ from rigorvna.formats.text import encoding
 from rigorvna.jobs.execution import Execution
 from rigorvna.jobs.folder import outputs
 from rigorvna.jobs.folder.outcome import Outcome
+from rigorvna.jobs.process.auto_trials import tested_probability
 from rigorvna.jobs.read.job import Device
 from rigorvna.network.sparameters import SParameters, parameter_names
 from rigorvna.network.sweep import bands_text, span_text
 from rigorvna.report.blocks import Block, Heading, Table, Text, panels, picture
 from rigorvna.residual.side_by_side import TOO_LARGE, side_by_side
 from rigorvna.residual.stated import METHODS
+from rigorvna.tables.statement import Statement
+from rigorvna.tables.tested import REPLACED, SAMPLED, UNDECIDED, VALIDATED, TrialIntervals
 from rigorvna.uncertain import Array
 from rigorvna.uncertain.printing import table_of
 
 VERDICTS = ("linear", "undecided", "not linear")
+_MARKS = dict(zip(VERDICTS, (VALIDATED, UNDECIDED, REPLACED), strict=True))
 MOST_ROWS = 30  # of the table of checks
 NOTE = "A score is the residual over the most that the stated figures explain."
 
@@ -120,17 +124,38 @@ def residual_blocks(run: Execution, result: SParameters, plotted: Sequence[str])
     yield Table(*table_of(side.budgets[plotted[0]]), "A row in brackets is a step to a later one.")
 
 
-def read_verdicts(path: Path, points: int) -> dict[str, dict[str, Array]]:
+def read_verdicts(path: Path, sweep: Array) -> dict[str, dict[str, Array]]:
     """Read the verdicts of Monte Carlo from a .mc.csv file, by parameter and quantity.
 
-    That spares running the trials again.
+    That spares running the trials again. A point that was not sampled has an empty verdict.
     """
-    options = {"delimiter": ",", "skiprows": 1, "usecols": (1, 2, 3), "quotechar": '"'}
-    cells = np.loadtxt(StringIO(encoding.read_text(path)), "U16", **options)  # type: ignore[call-overload]
+    options = {"delimiter": ",", "skiprows": 1, "usecols": (0, 1, 2, 3), "quotechar": '"'}
+    cells = np.loadtxt(StringIO(encoding.read_text(path)), "U24", **options)  # type: ignore[call-overload]
     found: dict[str, dict[str, Array]] = {}
-    for column in cells.reshape(points, -1, 3).swapaxes(0, 1):
-        found.setdefault(str(column[0, 0]), {})[str(column[0, 1])] = column[:, 2]
+    sampled = np.unique(cells[:, 0].astype(float))
+    rows = np.searchsorted(sampled, sweep).clip(max=len(sampled) - 1)
+    for column in cells.reshape(len(sampled), -1, 4).swapaxes(0, 1):
+        verdicts = np.where(sampled[rows] == sweep, column[rows, 3], "")
+        found.setdefault(str(column[0, 1]), {})[str(column[0, 2])] = verdicts
     return found
+
+
+def read_trial_intervals(path: Path, statement: Statement) -> TrialIntervals:
+    """Read back what `auto` found of a statement at its measured frequencies, from .mc.csv."""
+    assert statement.result is not None
+    rows = list(DictReader(StringIO(encoding.read_text(path))))
+    shape = -1, statement.result.ports**2, len(SAMPLED)
+    frequency, low, high = (
+        np.array([row[name] for row in rows], float).reshape(shape)
+        for name in ("frequency_hz", "mc_low", "mc_high")
+    )
+    marks = np.reshape([_MARKS[row["verdict"]] for row in rows], shape)
+    measured = np.isin(sampled := frequency[:, 0, 0], statement.sweep)
+    z = statement.result.s.value[np.isin(statement.sweep, sampled)].reshape(shape[:2])
+    value = np.stack([z.real, z.imag, abs(z), np.angle(z, deg=True)], -1)
+    below, above = low[measured] - value, high[measured] - value
+    probability = tested_probability(statement.request)
+    return TrialIntervals(probability, sampled[measured], marks[measured], below, above)
 
 
 def monte_carlo_blocks(
@@ -148,11 +173,17 @@ def monte_carlo_blocks(
         for name, quantities in verdicts.items()
         for quantity, found in quantities.items()
     ]
+    trials = run.settings.trials
+    caption = "Sampled points by verdict on the linear interval (JCGM 101, 7.9 and 8), with"
+    if isinstance(trials, int):
+        caption = (
+            "Points by verdict on the linear 95 % interval (JCGM 101, clause 8), from "
+            f"{trials:,} trials with"
+        )
     yield Table(
         ["Parameter", "Quantity", "Linear", "Undecided", "Not linear", "Not linear at"],
         rows,
-        f"Points by verdict on the linear 95 % interval (JCGM 101, clause 8), from "
-        f"{run.settings.trials:,} trials with the seed {run.settings.seed}",
+        f"{caption} the seed {run.settings.seed}",
         "An undecided point needs more trials. Where a result is not linear, use the intervals in "
         "the .mc.csv file.",
         "llrrrl",

@@ -16,6 +16,7 @@ from rigorvna.residual.budget import ResidualBudget
 from rigorvna.residual.effective import EffectiveTerms, terms_by_path
 from rigorvna.residual.ripple import Ripple
 from rigorvna.residual.side_by_side import SideBySide
+from rigorvna.stability.result import History, table_columns
 from rigorvna.tables import budgets, comparisons, residuals, values
 from rigorvna.tables.rows import Columns, in_table_order, position_columns
 from rigorvna.uncertain import Array, Uncertain, as_uncertain
@@ -121,6 +122,12 @@ def _capability_columns(capability: Capability) -> Columns:
     rows, flags = zip(*survey_of(capability).marked_rows(), strict=True)
     cells = map(np.array, zip(*rows, strict=True))
     return Columns(dict(zip(CapabilityRow._fields, cells, strict=True), flagged=np.array(flags)))
+
+
+@columns_of.register
+def _history_columns(history: History) -> Columns:
+    columns = table_columns(history)
+    return Columns(columns | {"date": columns["date"].astype("datetime64[s]")})
 
 
 @columns_of.register

@@ -4,10 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rigorvna.tables.quantities import USUAL, Estimates
+from rigorvna.tables.quantities import FULL_TURN, USUAL, Estimates
 from rigorvna.uncertain import Array
 
-FULL_TURN = 359.999  # degrees, less rounding
 NEAR_ZERO = ("real", "imag", "magnitude")  # these describe any value
 # Our assumptions: the phase and the dB stay beside those, up to this share of values near zero,
 # as where a trace passes through a null.

@@ -109,8 +109,12 @@ class Certifier:
         doubts: Sequence[Notice],
         filled: set[str],
         covariance: Array,
+        test: Callable[[Statement], Statement] | None = None,
     ) -> Callable[[], CertificateFiles] | None:
-        """Judge a result and begin its documents. The function that is returned finishes them."""
+        """Judge a result and begin its documents. The function that is returned finishes them.
+
+        `test` gives the statement the intervals of Monte Carlo, where that refutes the linear ones.
+        """
         request = self.request_for(device, result.labels)
         verifies = device.certificate and not device.in_batch
         if self.order.request.specifications and not (request.specifications or verifies):
@@ -130,6 +134,7 @@ class Certifier:
                 f for f in self.singular if not (band := device.band) or band[0] <= f <= band[1]
             ]
             statement = make_statement(result, request, unrecorded, singular, self.sweep_of(device))
+            statement = test(statement) if test else statement
         if not (self.formats - {"table"} or in_place):
             return partial(
                 CertificateFiles,
