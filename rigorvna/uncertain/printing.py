@@ -87,7 +87,7 @@ def notebook_html(table: Printout, doubts: Iterable[Notice]) -> str:
         first = MOST_SHOWN_ROWS - LAST_ROWS - 1
         gap = [f"... {len(rows) - first - LAST_ROWS} more rows", *[""] * (len(header) - 1)]
         rows = [*rows[:first], gap, *rows[-LAST_ROWS:]]
-    items = [f"<b>Doubt</b> ({escape(x.code)}): {escape(x.text)}" for x in doubts]
+    items = [f"Doubt ({escape(x.code)}): {escape(x.text)}" for x in doubts]
     if len(items) > MOST_SHOWN_DOUBTS:
         items[MOST_SHOWN_DOUBTS:] = [f"... and {len(items) - MOST_SHOWN_DOUBTS} more doubts"]
     listed = f"<ul>{''.join(f'<li>{item}</li>' for item in items)}</ul>" if items else ""
