@@ -14,7 +14,7 @@ from rigorvna.network.derived import (
     vswr_of,
 )
 from rigorvna.tables.scope import AT_CMC, NO_SCOPE, OUTSIDE, WITHIN, Floor
-from rigorvna.tables.tested import REPLACED, UNTESTED, TrialIntervals
+from rigorvna.tables.tested import REPLACED, UNTESTED, VALIDATED, TrialIntervals
 from rigorvna.uncertain import Array, Uncertain, coverage
 from rigorvna.uncertain.internal import spread_of
 
@@ -139,8 +139,9 @@ class QuantityEvaluation:
         above = np.where(least > 0, np.maximum(above, least), above)
         if quantity in ("real", "imag", "phase_deg"):
             low, high = x.value + below, x.value + above
-            if quantity == "phase_deg":  # one that may be anything claims nothing to refute
-                tested = np.where(x.high - x.low > FULL_TURN, UNTESTED, tested)
+            if quantity == "phase_deg":  # an interval of a whole turn always holds
+                holds = (x.high - x.low > FULL_TURN) & (tested != UNTESTED)
+                tested = np.where(holds, VALIDATED, tested)
         else:
             size = abs(self._z[:, element])
             with np.errstate(divide="ignore", invalid="ignore"):

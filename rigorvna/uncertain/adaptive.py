@@ -41,7 +41,7 @@ MOST_WORK = 40_000_000  # trials times points, where each trial needs the whole 
 FEW_DOF, WAITED_BATCHES = 6, 10  # with such an input, mean and u may never settle
 CHUNK_POINTS = 2**13  # trials times points in one evaluation
 GROUP_POINTS = 32  # that share their trials
-GATHERED_POINTS = 6400  # chosen points times swept ones, whose sensitivities are held at a time
+GATHERED_POINTS = 1600  # chosen points times swept ones, whose sensitivities are held at a time
 
 
 class Validation(NamedTuple):

@@ -56,12 +56,14 @@ def bent(lab):
 
 
 def test_every_document_states_the_interval_of_the_trials(lab):
-    run = near_zero(lab).run("table,pdf,xlsx,dcc,report", monte_carlo="auto")
+    near_zero(lab).change("k = 2", 'k = 2\nquantities = ["magnitude", "phase_deg", "db"]')
+    run = lab.run("table,pdf,xlsx,dcc,report", monte_carlo="auto")
     assert run.outcomes[0].summary["draft"] == []
     row, _ = rows(lab, "a.table.csv", quantity="magnitude")
     u, tails = float(row["U"]) / 2, stats.norm.cdf([-2, 2])
     assert row["monte_carlo"] == "replaced"
     assert ends(row) == pytest.approx(stats.rice.ppf(tails, 0.001 / u, scale=u), abs=0.04 * u)
+    assert rows(lab, "a.table.csv", quantity="phase_deg")[0]["monte_carlo"] == "validated"  # any
     low, high = ends(row)
     assert ends(rows(lab, "a.table.csv", quantity="db")[0]) == pytest.approx(
         20 * np.log10(ends(row))
