@@ -16,16 +16,20 @@ from rigorvna.formats.text import encoding
 from rigorvna.jobs.execution import Execution
 from rigorvna.jobs.folder import outputs
 from rigorvna.jobs.folder.outcome import Outcome
+from rigorvna.jobs.process.auto_trials import tested_probability
 from rigorvna.jobs.read.job import Device
 from rigorvna.network.sparameters import SParameters, parameter_names
 from rigorvna.network.sweep import bands_text, span_text
 from rigorvna.report.blocks import Block, Heading, Table, Text, panels, picture
 from rigorvna.residual.side_by_side import TOO_LARGE, side_by_side
 from rigorvna.residual.stated import METHODS
+from rigorvna.tables.statement import Statement
+from rigorvna.tables.tested import REPLACED, SAMPLED, UNDECIDED, VALIDATED, TrialIntervals
 from rigorvna.uncertain import Array
 from rigorvna.uncertain.printing import table_of
 
 VERDICTS = ("linear", "undecided", "not linear")
+_MARKS = dict(zip(VERDICTS, (VALIDATED, UNDECIDED, REPLACED), strict=True))
 MOST_ROWS = 30  # of the table of checks
 NOTE = "A score is the residual over the most that the stated figures explain."
 
@@ -133,6 +137,24 @@ def read_verdicts(path: Path, sweep: Array) -> dict[str, dict[str, Array]]:
         verdicts = np.where(sampled[rows] == sweep, column[rows, 3], "")
         found.setdefault(str(column[0, 1]), {})[str(column[0, 2])] = verdicts
     return found
+
+
+def read_trial_intervals(path: Path, statement: Statement) -> TrialIntervals:
+    """Read back what `auto` found of a statement at its measured frequencies, from .mc.csv."""
+    assert statement.result is not None
+    rows = list(DictReader(StringIO(encoding.read_text(path))))
+    shape = -1, statement.result.ports**2, len(SAMPLED)
+    frequency, low, high = (
+        np.array([row[name] for row in rows], float).reshape(shape)
+        for name in ("frequency_hz", "mc_low", "mc_high")
+    )
+    marks = np.reshape([_MARKS[row["verdict"]] for row in rows], shape)
+    measured = np.isin(sampled := frequency[:, 0, 0], statement.sweep)
+    z = statement.result.s.value[np.isin(statement.sweep, sampled)].reshape(shape[:2])
+    value = np.stack([z.real, z.imag, abs(z), np.angle(z, deg=True)], -1)
+    below, above = low[measured] - value, high[measured] - value
+    probability = tested_probability(statement.request)
+    return TrialIntervals(probability, sampled[measured], marks[measured], below, above)
 
 
 def monte_carlo_blocks(

@@ -14,6 +14,7 @@ import rigorvna as rv
 from rigorvna.uncertain import adaptive
 from tests.certificate import conftest
 from tests.commands import rigorvna
+from tests.report.pages import Page
 
 pytestmark = pytest.mark.expects("unverified", "earlier_files")
 
@@ -74,9 +75,9 @@ def test_every_document_states_the_interval_of_the_trials(lab):
 
     book = openpyxl.load_workbook(lab.out / "a.xlsx")
     header, *cells = book["Results"].values
-    first = dict(zip(header, next(x for x in cells if x[2] == "magnitude"), strict=True))
-    assert (first["low"], first["high"]) == pytest.approx((low, high))
-    assert first["monte_carlo"] == "replaced"
+    first = dict(zip(header, next(x for x in cells if x[2] == "Magnitude"), strict=True))
+    assert (first["Interval from"], first["Interval to"]) == pytest.approx((low, high))
+    assert first["Monte Carlo"] == "replaced"
     dcc = ElementTree.parse(lab.out / "a.dcc.xml")
     uppers = dcc.findall(".//*[@refType='rigorvna_high']//{*}valueXMLList")
     assert pytest.approx(high) in [float(x.text.split()[0]) for x in uppers]
@@ -84,7 +85,10 @@ def test_every_document_states_the_interval_of_the_trials(lab):
     assert f"to {np.ceil(high * 1e4) / 1e4:.4f}¶" in pdf
     for text in (pdf, str(list(book["Certificate"].values)), (lab.out / "a.dcc.xml").read_text()):
         assert "interval of the trials for a coverage probability of 95.45 %" in text
-    assert "Sampled points by verdict" in (lab.out / "report.html").read_text()
+    page = Page((lab.out / "report.html").read_bytes())
+    assert "Sampled points by verdict" in page.text
+    thousandths = page.table("S11, with expanded")[0][-2].split(" to ")
+    assert " to ".join(f"{float(x) / 1000:.4f}" for x in thousandths) + "¶" in pdf
 
 
 def test_the_verdict_rests_on_the_replaced_interval(lab):
