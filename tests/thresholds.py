@@ -25,6 +25,10 @@ SHRUNK = {
     "LEAST_CONVOLVED": 2,  # covariances pass through a gate as a convolution
     "LEAST_BANDED": 0,  # and so do those between the points of a smoothed input
     "LEAST_SMOOTHED": 1,  # at each point, a smoothed input counts as that point's own
+    "MOST_NEIGHBOURS": 2,  # and where more points meet, it goes by way of its knots
+    "BUNDLE_NUMBERS": 1,  # the variables of a bundle of inputs go a few at a time
+    "FEWEST_VARIABLES": 3,
+    "CONVOLVED_NUMBERS": 500,
     "LEAST_SELECTED": 1,  # points that several arrays have selected are selected from the inputs
     "LEAST_FILLED": 0,  # sparse sensitivities are multiplied as dense ones
     "MOST_COLUMNS": 3,  # and in batches
@@ -33,7 +37,8 @@ SHRUNK = {
 }
 NOT_CONDENSED = ("LARGEST_CHECKPOINT", "WIDEST_CHECKPOINT", "MOST_SHARED", "MOST_FOR_A_STEP")
 LONG_SWEEP = [name for name in SHRUNK if name not in NOT_CONDENSED]
-NEVER = {"LARGEST_CHECKPOINT": 0} | {name: 10**9 for name in SHRUNK if name.startswith("LEAST")}
+NEVER = {"LARGEST_CHECKPOINT": 0, "MOST_NEIGHBOURS": 0}
+NEVER |= {name: 10**9 for name in SHRUNK if name.startswith("LEAST")}
 
 
 @contextmanager

@@ -64,6 +64,15 @@ def family_columns(
     If K inputs act only through M sums, with the weights W, then J = A Wᵀ. Any R with
     Rᵀ R = Wᵀ W gives the same J Jᵀ, and that of a QR decomposition has M rows.
     """
+    weights, sums = find_sums(members, adjoints)
+    if len(sums) >= len(members) or weights.imag.any() or not np.isfinite(weights).all():
+        return None
+    mixed = mix_sums(np.linalg.qr(weights.real, "r"), sums)
+    return list(_scale_adjoints(members[0][0].params[0], mixed, points, halving))
+
+
+def find_sums(members: list[list[Node]], adjoints: Adjoints) -> tuple[Array, list[Array]]:
+    """Return each input's weights in the sums through which they act, and the sums' adjoints."""
     sums: dict[int, tuple[int, Array]] = {}
     entries = []
     for row, nodes in enumerate(members):
@@ -71,16 +80,19 @@ def family_columns(
             weight, adjoint = adjoints[node]
             entries.append((row, sums.setdefault(id(adjoint), (len(sums), adjoint))[0], weight))
     rows, places, values = map(np.array, zip(*entries, strict=True))
-    if len(sums) >= len(members) or values.imag.any() or not np.isfinite(values).all():
-        return None
-    weights = np.zeros((len(members), len(sums)))
-    np.add.at(weights, (rows, places), values.real)
-    stacked = np.stack(np.broadcast_arrays(*(adjoint for _, adjoint in sums.values())))
+    weights = np.zeros((len(members), len(sums)), complex)
+    np.add.at(weights, (rows, places), values)
+    return weights, [adjoint for _, adjoint in sums.values()]
+
+
+def mix_sums(weights: Array, sums: list[Array]) -> Array:
+    """Return a weighted sum of the adjoints for each row of the weights."""
+    stacked = np.stack(np.broadcast_arrays(*sums))
     flat = stacked.reshape(len(sums), -1)
-    mixed = (np.linalg.qr(weights, "r") @ flat.view(float)).view(flat.dtype)
-    return list(
-        _scale_adjoints(members[0][0].params[0], mixed.reshape(stacked.shape), points, halving)
+    mixed = (
+        weights @ flat if weights.imag.any() else (weights.real @ flat.view(float)).view(flat.dtype)
     )
+    return np.asarray(mixed.reshape(-1, *stacked.shape[1:]))
 
 
 def _scale_adjoints(

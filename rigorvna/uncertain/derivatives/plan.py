@@ -1,6 +1,6 @@
 """Cutting the record into stages, and chaining the stages through the maps that join them."""
 
-from collections.abc import Callable, Collection, Container, Hashable, Iterable, Iterator
+from collections.abc import Callable, Container, Hashable, Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple, TypeAlias
@@ -9,7 +9,7 @@ import numpy as np
 
 from rigorvna.errors import RigorError
 from rigorvna.notices import warn
-from rigorvna.uncertain.derivatives.stage import Linearisation, Stage
+from rigorvna.uncertain.derivatives.stage import Kept, Linearisation, Stage
 from rigorvna.uncertain.record.catalogue import Register
 from rigorvna.uncertain.record.graph import LISTED, MAP, Array, Node
 from rigorvna.uncertain.record.maps import DenseMap, Stencil
@@ -47,10 +47,10 @@ class Link(NamedTuple):
         rows, linear = self.chain(jacobian, shared=node.points is None), node.params[0]
         if node.points is None and isinstance(linear, DenseMap):
             rows = OuterRows.through(rows.sparse().blocks)
-        return _pull_rows(rows, partial(linear.pull, node=node))
+        return pull_rows(rows, partial(linear.pull, node=node))
 
 
-def _pull_rows(rows: Rows, pull: Callable[[Rows], Rows]) -> Rows:
+def pull_rows(rows: Rows, pull: Callable[[Rows], Rows]) -> Rows:
     """Pull sensitivities back through a map, and keep the compact form of `OuterRows`."""
     if not isinstance(rows, OuterRows):
         return pull(rows)
@@ -170,7 +170,7 @@ class Plan:
     def links(
         self,
         groups: dict[bytes, Hashable],
-        kept: Collection[bytes],
+        kept: Kept,
         *,
         whole: bool = False,
         diagonal: bool = False,
@@ -190,7 +190,7 @@ class Plan:
         self,
         chunk: slice,
         groups: dict[bytes, Hashable],
-        kept: Collection[bytes],
+        kept: Kept,
         latest: Latest,
         *,
         diagonal: bool = False,
@@ -244,7 +244,7 @@ class Plan:
             jacobians = np.split(link.local.jacobians[key], len(smoothings), 2)
             for smoothing, jacobian in zip(smoothings, jacobians, strict=True):
                 rows = link.chain(jacobian, shared=shared)
-                terms.append(_pull_rows(rows, smoothing.pull) if smoothing else rows)
+                terms.append(pull_rows(rows, smoothing.pull) if smoothing else rows)
         return add_rows(terms) if terms else None
 
 

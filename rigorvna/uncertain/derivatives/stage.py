@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from itertools import chain
-from typing import Any
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
@@ -27,12 +27,22 @@ BLOCK_NUMBERS = 2**18  # in the largest adjoint
 np.empty(30 * 2**20, np.uint8)
 
 
+class Wide(Protocol):
+    """Several inputs that have one Jacobian, as a bundle has."""
+
+    def columns(self, stage: "Stage", adjoints: Adjoints, points: slice | Array) -> list[Columns]:
+        """Return their columns in a stage's Jacobian, or none if they do not enter it."""
+
+
+Kept: TypeAlias = Collection[bytes | Wide]  # what needs a Jacobian; one input is given by its key
+
+
 @dataclass
 class Linearisation:
     """A stage's root at some points: all arrays are real, with the points as their first axis."""
 
     covariances: dict[Hashable, Array] = field(default_factory=dict)  # by group of inputs
-    jacobians: dict[bytes, Array] = field(default_factory=dict)  # by key, to the variables
+    jacobians: dict[bytes | Wide, Array] = field(default_factory=dict)  # to the variables
     borders: dict[Node, Array] = field(default_factory=dict)  # to the nodes where the pass ended
 
     def tables(self) -> tuple[dict[Any, Array], ...]:
@@ -108,30 +118,32 @@ class Stage:
             found.setdefault(node.params[0].source.smoothing, []).append(node)
         return found
 
+    def probe(self) -> Adjoints:
+        """Return adjoints whose plain factors, and whose sharing of arrays, hold at every point."""
+        with np.errstate(all="ignore"):  # a value of one point alone would pass for a constant
+            return self._adjoints(np.zeros(2, int), careful=False)
+
     def linearise(
         self,
         points: Array,
         groups: dict[bytes, Hashable],
-        kept: Collection[bytes],
+        kept: Kept,
         *,
         diagonal: bool = False,
-        only: dict[bytes, Array] | None = None,
     ) -> Linearisation:
         """Return covariances from the inputs that have a group, and Jacobians to those kept.
 
-        With `diagonal`, each covariance is given by its variances alone. The Jacobian to an input
-        that `only` lists has columns for just those variables.
+        With `diagonal`, each covariance is given by its variances alone.
         """
-        picked = {key: (only or {}).get(key) for key in self.leaves if key in kept}
 
         def linearise_block_at(start: int) -> Linearisation:
             block = points[start : start + self.block]
             with np.errstate(all="ignore"):
                 np.setbufsize(1024)  # or numpy copies whole sweeps in order to broadcast them
-                part = self._linearise_block(block, groups, picked, diagonal, careful=False)
+                part = self._linearise_block(block, groups, kept, diagonal, careful=False)
                 if part.is_finite():
                     return part
-                return self._linearise_block(block, groups, picked, diagonal, careful=True)
+                return self._linearise_block(block, groups, kept, diagonal, careful=True)
 
         starts = range(0, len(points), self.block)
         if len(starts) == 1:
@@ -150,7 +162,7 @@ class Stage:
         self,
         block: Array,
         groups: dict[bytes, Hashable],
-        kept: dict[bytes, Array | None],
+        kept: Kept,
         diagonal: bool,
         careful: bool,
     ) -> Linearisation:
@@ -166,11 +178,9 @@ class Stage:
             units = np.array([1, 1j] * node.size if node.complex else [1])[:, None, None]
             result.borders[node] = real([(rows.repeat(1 + node.complex, 0), factor * units)])
 
-        for key, only in kept.items():
-            places = self.leaves_by_smoothing(key).values()
-            result.jacobians[key] = real(
-                [few.input_columns(x, adjoints, points, only=only) for x in places]
-            )
+        for item in kept:
+            if wanted := self._kept_columns(item, adjoints, points):
+                result.jacobians[item] = real(wanted)
         columns: dict[tuple[Hashable, bool], list[Columns]] = {}
         for group, halved, found in self._columns(adjoints, points, groups, careful):
             columns.setdefault((group, halved), []).append(found)
@@ -183,6 +193,15 @@ class Stage:
                 covariance += result.covariances[group]
             result.covariances[group] = covariance
         return result
+
+    def _kept_columns(
+        self, kept: bytes | Wide, adjoints: Adjoints, points: slice | Array
+    ) -> list[Columns]:
+        """Return the columns of one Jacobian, or none if its inputs do not enter this stage."""
+        if not isinstance(kept, bytes):
+            return kept.columns(self, adjoints, points)
+        places = self.leaves_by_smoothing(kept).values() if kept in self.leaves else ()
+        return [few.input_columns(x, adjoints, points) for x in places]
 
     def _columns(
         self,

@@ -8,7 +8,9 @@ import numpy as np
 from rigorvna.errors import RigorError
 from rigorvna.notices import warn
 from rigorvna.uncertain.derivatives import gram
+from rigorvna.uncertain.derivatives.bundles import bundle_inputs
 from rigorvna.uncertain.derivatives.plan import Plan
+from rigorvna.uncertain.linear.correlated import bundle_covariances, bundle_sensitivities
 from rigorvna.uncertain.linear.groupings import by_evaluation, together
 from rigorvna.uncertain.record.catalogue import grouped_covariances
 from rigorvna.uncertain.record.graph import Array, Node
@@ -84,16 +86,18 @@ def _propagate(
             (groups if plan.is_local(key) else kept)[key] = name
     undefined = 0
     listed = _listed_groups(plan, grouping) if plan.catalogues else None
-    for chunk, links in plan.links(groups, {*kept, *overlap, *plan.listed_keys}, diagonal=diagonal):
+    bundles = bundle_inputs(kept, plan.sources, plan.homes)
+    wanted = [*bundles, *overlap, *plan.listed_keys]
+    for chunk, links in plan.links(groups, wanted, diagonal=diagonal):
         shares = Shares()
         shares.diagonal = diagonal
         with np.errstate(invalid="ignore", over="ignore"):
             for rows, points, local, _ in links:
                 for name, share in local.covariances.items():
                     shares.add(name, share if rows is None else rows.covariance(points, share))
-            for key, name in kept.items():
-                if sensitivity := plan.sensitivity_to_input(links, key):
-                    shares.add(name, sensitivity.covariance())
+            for bundle in bundles:
+                for share in bundle_covariances(bundle, links):
+                    shares.add(bundle.name, share)
             if listed:
                 matrix = plan.sensitivity_to_listed(chunk, links)
                 for number, share in grouped_covariances(matrix, root.parts, listed[1]).items():
@@ -145,9 +149,12 @@ def full_covariance(root: Node) -> Array:
         for key, source in plan.sources.items()
         if source.is_independent and len(plan.homes[key]) == 1 and key not in plan.listed_keys
     }
-    kept = [key for key in plan.sources if key not in groups]
+    kept = {
+        key: "total" for key in plan.sources if key not in groups and key not in plan.listed_keys
+    }
+    bundles = bundle_inputs(kept, plan.sources, plan.homes)
     result = np.zeros((size, size))
-    ((chunk, links),) = plan.links(groups, set(kept), whole=True)
+    ((chunk, links),) = plan.links(groups, [*bundles, *plan.listed_keys], whole=True)
     if plan.catalogues:
         matrix = plan.sensitivity_to_listed(chunk, links)
         _add_product(result, matrix @ matrix.T)
@@ -160,19 +167,28 @@ def full_covariance(root: Node) -> Array:
                 left = rows.times(points, share).matrix(width)
                 _add_product(result, left @ rows.matrix(width).T)
     columns: list[Array] = []
-    for done, key in enumerate(kept, 1):
-        if key not in plan.listed_keys and (sensitivity := plan.sensitivity_to_input(links, key)):
-            matrix = _dense_if_full(sensitivity.matrix(plan.sources[key].points or 1))
-            if isinstance(matrix, np.ndarray):
-                columns.append(matrix)
-            else:
-                _add_product(result, matrix @ matrix.T)
-        if columns and (done == len(kept) or sum(x.shape[1] for x in columns) >= MOST_COLUMNS):
-            batch, columns = np.hstack(columns), []
-            for start in range(0, size, 1024):  # no second matrix of the result's size
-                result[start : start + 1024] += batch[start : start + 1024] @ batch.T
+    for sensitivity, width in (
+        x for bundle in bundles for x in bundle_sensitivities(bundle, links)
+    ):
+        matrix = _dense_if_full(sensitivity.matrix(width))
+        if isinstance(matrix, np.ndarray):
+            columns.append(matrix)
+        else:
+            _add_product(result, matrix @ matrix.T)
+        if sum(x.shape[1] for x in columns) >= MOST_COLUMNS:
+            _add_columns(result, columns)
+            columns = []
+    if columns:
+        _add_columns(result, columns)
     _warn_if_undefined(int(np.count_nonzero(~np.isfinite(result.diagonal()))))
     return result
+
+
+def _add_columns(result: Array, columns: list[Array]) -> None:
+    """Add J Jᵀ to `result` in place, for a Jacobian J that has these columns."""
+    batch = np.hstack(columns)
+    for start in range(0, len(result), 1024):  # no second matrix of the result's size
+        result[start : start + 1024] += batch[start : start + 1024] @ batch.T
 
 
 def _dense_if_full(matrix: Any) -> Any:

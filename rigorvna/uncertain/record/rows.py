@@ -13,16 +13,16 @@ import numpy as np
 from rigorvna.uncertain.record.graph import Array
 
 
-def _product(a: Array, b: Array) -> Array:
+def product(a: Array, b: Array) -> Array:
     """Return `a @ b`, where an undefined derivative does not harm what does not depend on it."""
     with np.errstate(invalid="ignore"):
-        product: Array = a @ b
-        if np.isfinite(product.sum()):
-            return product
+        result: Array = a @ b
+        if np.isfinite(result.sum()):
+            return result
     bad_a, bad_b = ~np.isfinite(a), ~np.isfinite(b)
-    product = np.where(bad_a, 0, a) @ np.where(bad_b, 0, b)
-    product[(bad_a @ (b != 0)) | ((a != 0) @ bad_b)] = np.nan
-    return product
+    result = np.where(bad_a, 0, a) @ np.where(bad_b, 0, b)
+    result[(bad_a @ (b != 0)) | ((a != 0) @ bad_b)] = np.nan
+    return result
 
 
 def _segment_sums(keys: Array, blocks: Array) -> tuple[Array, Array]:
@@ -30,6 +30,9 @@ def _segment_sums(keys: Array, blocks: Array) -> tuple[Array, Array]:
     starts = np.flatnonzero(np.diff(keys, prepend=-1))
     if len(starts) == len(keys):
         return keys, blocks
+    if len(keys) % len(starts) == 0 and (np.diff(starts) == len(keys) // len(starts)).all():
+        # Sums of one length, as an interpolation has, are many times quicker in this form.
+        return keys[starts], blocks.reshape(len(starts), -1, *blocks.shape[1:]).sum(1)
     return keys[starts], np.add.reduceat(blocks, starts, axis=0)
 
 
@@ -69,7 +72,7 @@ class SparseRows:
 
     def times(self, points: Array, jacobian: Array) -> "SparseRows":
         """Multiply each block by the Jacobian at its source point, which `points` lists."""
-        blocks = _product(self.blocks, jacobian[np.searchsorted(points, self.source)])
+        blocks = product(self.blocks, jacobian[np.searchsorted(points, self.source)])
         return SparseRows(self.count, self.output, self.source, blocks)
 
     def total(self, points: Array, jacobian: Array) -> Array:
@@ -82,7 +85,7 @@ class SparseRows:
         By default, those have unit variance.
         """
         left = self if points is None or covariance is None else self.times(points, covariance)
-        return self._sum_by_output(_product(left.blocks, self.blocks.swapaxes(1, 2)))
+        return self._sum_by_output(product(left.blocks, self.blocks.swapaxes(1, 2)))
 
     def matrix(self, points: int) -> Any:
         """Return the rows as a scipy sparse array, for so many source points."""
@@ -138,20 +141,23 @@ class DenseRows:
     def times(self, points: Array, jacobian: Array) -> "DenseRows":
         """Multiply each block by the Jacobian at its source point."""
         sources, count, parts, inner = self.blocks.shape
-        product = _product(self.blocks.reshape(sources, -1, inner), jacobian)
-        return DenseRows(product.reshape(sources, count, parts, -1))
+        blocks = product(self.blocks.reshape(sources, -1, inner), jacobian)
+        return DenseRows(blocks.reshape(sources, count, parts, -1))
 
     def total(self, points: Array, jacobian: Array) -> Array:
         """Return each output point's sensitivity to variables that all source points share."""
-        rows = self._rows
-        product = _product(rows.reshape(-1, rows.shape[2]), jacobian.reshape(rows.shape[2], -1))
-        return product.reshape(*rows.shape[:2], -1)
+        return self.total_from(slice(None), jacobian)
+
+    def total_from(self, sources: slice | Array, jacobian: Array) -> Array:
+        """Return the `total` for variables that only some source points share."""
+        _, count, parts, inner = self.blocks.shape
+        rows = self._rows.reshape(count * parts, -1, inner)[:, sources].reshape(count * parts, -1)
+        return product(rows, jacobian.reshape(rows.shape[1], -1)).reshape(count, parts, -1)
 
     def covariance(self, points: Array | None = None, covariance: Array | None = None) -> Array:
         """Return each output point's covariance, from independent source points."""
         left = self if points is None or covariance is None else self.times(points, covariance)
-        product: Array = left._rows @ self._rows.swapaxes(1, 2)  # noqa: SLF001
-        return product
+        return np.asarray(left._rows @ self._rows.swapaxes(1, 2))  # noqa: SLF001
 
     def matrix(self, points: int) -> Any:
         """Return the blocks as one numpy matrix, with a row for each real part of an output."""
@@ -208,7 +214,7 @@ class OuterRows:
 
     def total(self, points: Array, jacobian: Array) -> Array:
         """Return each output point's sensitivity to variables that all source points share."""
-        common = _product(self.left, self.right.total(points, jacobian))
+        common = product(self.left, self.right.total(points, jacobian))
         return np.asarray(self.own.total(points, jacobian) + common)
 
     def covariance(self, points: Array | None = None, covariance: Array | None = None) -> Array:
@@ -217,9 +223,9 @@ class OuterRows:
         weighted = own if points is None or covariance is None else own.times(points, covariance)
         both = np.zeros((int(self.needed().max(initial=0)) + 1, *right.blocks.shape[1:]))
         both[right.source] = right.blocks
-        cross = replace(own, blocks=_product(weighted.blocks, both[own.source].swapaxes(1, 2)))
-        half = cross.summed_blocks() + _product(self.left, right.covariance(points, covariance)) / 2
-        half = _product(half, self.left.swapaxes(1, 2))
+        cross = replace(own, blocks=product(weighted.blocks, both[own.source].swapaxes(1, 2)))
+        half = cross.summed_blocks() + product(self.left, right.covariance(points, covariance)) / 2
+        half = product(half, self.left.swapaxes(1, 2))
         return np.asarray(own.covariance(points, covariance) + half + half.swapaxes(1, 2))
 
     def matrix(self, points: int) -> Any:
@@ -229,7 +235,7 @@ class OuterRows:
     def sparse(self) -> SparseRows:
         """Multiply out `own + left @ right` into a list of blocks."""
         count, width = self.own.count, len(self.right.source)
-        blocks = _product(self.left[:, None], self.right.blocks).reshape(
+        blocks = product(self.left[:, None], self.right.blocks).reshape(
             -1, *self.own.blocks.shape[1:]
         )
         outer = SparseRows(
@@ -239,7 +245,7 @@ class OuterRows:
 
     def dense(self, points: int) -> DenseRows:
         """Multiply out `own + left @ right` into a block for every pair of points."""
-        outer = _product(self.left, self.right.dense(points).blocks)
+        outer = product(self.left, self.right.dense(points).blocks)
         return DenseRows(self.own.dense(points).blocks + outer)
 
 
@@ -266,7 +272,12 @@ def add_rows(terms: list[Rows]) -> Rows:
             return DenseRows(np.sum([t.dense(len(term.blocks)).blocks for t in terms], axis=0))
     if outer := [term for term in terms if isinstance(term, OuterRows)]:
         return _add_outer_rows(outer, [term for term in terms if not isinstance(term, OuterRows)])
-    listed = [term.sparse() for term in terms]
+    first, *others = listed = [x.sparse() for x in terms if x.pairs] or [terms[0].sparse()]
+    if all(
+        np.array_equal(x.output, first.output) and np.array_equal(x.source, first.source)
+        for x in others
+    ):
+        return replace(first, blocks=sum((x.blocks for x in others), first.blocks))
     return SparseRows.from_blocks(
         listed[0].count,
         np.concatenate([term.output for term in listed]),

@@ -7,25 +7,26 @@ distance at which its points are correlated. Every other record goes the general
 quadratic.
 """
 
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import reduce
 from itertools import chain, starmap
 from operator import iadd
 
 import numpy as np
 
-from rigorvna.uncertain.derivatives.columns import acting_variables, find_sparse_inputs
+from rigorvna.uncertain.derivatives.bundles import bundle_inputs
 from rigorvna.uncertain.derivatives.plan import Plan
 from rigorvna.uncertain.record.graph import MAP, Array
 from rigorvna.uncertain.record.maps import Convolution
 from rigorvna.uncertain.record.smoothing import Smoothing
-from rigorvna.uncertain.record.sources import Grouping, Source
+from rigorvna.uncertain.record.sources import Grouping
 from rigorvna.uncertain.shortcuts.condensing import Shares
 
 # These thresholds are our own choice.
 LEAST_CONVOLVED = 64  # points
 LEAST_BANDED = 16  # variables at knots for each distance, from which the distances are quicker
 LARGEST_CONVOLVED = 2**25  # numbers in the shares of all groups
+CONVOLVED_NUMBERS = 2**17  # in the columns that are convolved at one time, to stay in the cache
 RESOLVED = 1e-9  # a transform's rounding hides a variance so far below the largest of the sweep
 
 
@@ -46,10 +47,9 @@ def convolved_shares(plan: Plan, grouping: Grouping) -> Shares | None:
     if size > LARGEST_CONVOLVED or node.points != count or not node.parents[0].complex:
         return None
     own = {key: name for key, name in named.items() if plan.sources[key].is_independent}
-    kept = {key for key in named if key not in own or len(plan.homes[key]) == 2}
-    leaves = {key: [x for s in plan.stages for x in s.leaves.get(key, ())] for key in kept}
-    only = {key: acting_variables(leaves[key]) for key in find_sparse_inputs(leaves)}
-    after, before = (s.linearise(np.arange(count), own, kept, only=only) for s in plan.stages)
+    kept = {key: x for key, x in named.items() if key not in own or len(plan.homes[key]) == 2}
+    bundles = bundle_inputs(kept, plan.sources, plan.homes)
+    after, before = (stage.linearise(np.arange(count), own, bundles) for stage in plan.stages)
     kernel, outer = node.params[0].kernel, after.borders[node]
 
     shares = Shares(after.covariances)
@@ -60,36 +60,69 @@ def convolved_shares(plan: Plan, grouping: Grouping) -> Shares | None:
             if np.any(variances < RESOLVED * variances.max(0)):
                 return None
             shares.add(name, _transform_covariance(outer, passed))
-        alike: dict[tuple[Hashable, Smoothing], list[bytes]] = {}
-        for key in filter(before.jacobians.__contains__, named):
-            if (smoothing := plan.sources[key].smoothing) and key not in after.jacobians:
-                alike.setdefault((named[key], smoothing), []).append(key)
-        for (name, smoothing), keys in alike.items():
-            banded = _convolve_by_distance(
-                kernel, [before.jacobians[key] for key in keys], smoothing
-            )
-            if banded is not None:
-                shares.add(name, _transform_covariance(outer, banded))
-                kept -= set(keys)
-        for key in filter(kept.__contains__, named):
-            direct, inner = after.jacobians.get(key), before.jacobians.get(key)
-            if key in own:  # its two routes meet at each point itself
-                assert direct is not None and inner is not None
-                cross = (
-                    outer
-                    @ _as_real_rows(kernel[count - 1] * _as_complex_rows(inner))
-                    @ direct.swapaxes(1, 2)
-                )
-                shares.add(named[key], cross + cross.swapaxes(1, 2))
+        for bundle in bundles:
+            direct, inner = after.jacobians.get(bundle), before.jacobians.get(bundle)
+            if inner is None:  # each point taken alone has unit variance
+                assert direct is not None
+                shares.add(bundle.name, direct @ direct.mT)
+            elif (
+                bundle.points and not bundle.smoothings
+            ):  # its two routes meet at each point itself
+                assert direct is not None
+                passed = _as_real_rows(kernel[count - 1] * _as_complex_rows(inner))
+                cross = outer @ passed.mT @ direct.mT
+                shares.add(bundle.name, cross + cross.mT)
                 shares.taken = shares.taken + abs(np.einsum("pkk->pk", cross))
-                continue
-            for weights in _shared_weights(plan.sources[key]):
-                total = 0.0 if direct is None else direct * weights
-                if inner is not None:
-                    passed = node.params[0].apply((_as_complex_rows(inner) * weights).T).T
-                    total = total + outer @ _as_real_rows(passed)
-                shares.add(named[key], total @ np.swapaxes(total, 1, 2))
+            else:
+                smoothing = bundle.smoothings[0] if bundle.smoothings else None
+                shares.add(bundle.name, _shared_covariance(kernel, outer, inner, direct, smoothing))
     return None if shares.undefined_points() or shares.has_cancelled() else shares
+
+
+def _shared_covariance(
+    kernel: Array, outer: Array, inner: Array, direct: Array | None, smoothing: Smoothing | None
+) -> Array:
+    """Return the covariance that variables cause which the points share: all, or a knot's.
+
+    `inner` and `direct` are the Jacobians before the convolution and after it.
+    """
+    acting = inner.any((0, 1)) | (direct is not None and direct.any((0, 1)))
+    if smoothing and direct is None and acting.any():
+        banded = _convolve_by_distance(kernel, inner[:, :, acting], smoothing)
+        if banded is not None:
+            return _transform_covariance(outer, banded)
+    count = len(inner)
+    numbers = _as_complex_rows(inner)[:, acting]
+    straight = None if direct is None else direct.mT[:, acting]
+    parts = inner.shape[1] if direct is None else direct.shape[1]
+    total = np.zeros((count, parts, parts))
+    width = max(1, CONVOLVED_NUMBERS // (count * numbers.shape[2]))
+    for points, weights in _shared_weights(smoothing, count):
+        convolve = _convolution_from(kernel, points)
+        for start in range(0, numbers.shape[1], width):
+            some = slice(start, start + width)
+            columns = _as_real_rows(convolve(numbers[points, some] * weights))
+            if straight is not None:
+                columns = columns @ outer.mT
+                columns[points] += straight[points, some] * weights
+            total += columns.mT @ columns
+    return _transform_covariance(outer, total) if direct is None else total
+
+
+def _convolution_from(kernel: Array, points: slice) -> Callable[[Array], Array]:
+    """Make a function that convolves, along the first axis, what is 0 but at these points."""
+    from scipy import fft
+
+    count, length = (len(kernel) + 1) // 2, points.stop - points.start
+    size = fft.next_fast_len(count + length - 1)
+    spectrum = fft.fft(kernel[count - points.stop : 2 * count - 1 - points.start], size)
+
+    def convolve(x: Array) -> Array:
+        work = fft.fft(x, size, axis=0)
+        work *= spectrum[:, None, None]
+        return np.asarray(fft.ifft(work, axis=0, overwrite_x=True)[length - 1 : length - 1 + count])
+
+    return convolve
 
 
 def _transform_covariance(outer: Array, covariance: Array) -> Array:
@@ -98,18 +131,15 @@ def _transform_covariance(outer: Array, covariance: Array) -> Array:
     return np.asarray((carried + carried.mT) / 2)
 
 
-def _convolve_by_distance(
-    kernel: Array, jacobians: list[Array], smoothing: Smoothing
-) -> Array | None:
+def _convolve_by_distance(kernel: Array, jacobian: Array, smoothing: Smoothing) -> Array | None:
     """Return the covariance that inputs of one smoothing cause after the convolution.
 
     Return None where their knots are quicker or more accurate.
     """
     weights, knots = smoothing.matrix, smoothing.by_knot
     lags = 1 + int(np.max(knots.indices[knots.indptr[1:] - 1] - knots.indices[knots.indptr[:-1]]))
-    if knots.shape[1] * sum(x.shape[2] for x in jacobians) < LEAST_BANDED * lags:
+    if knots.shape[1] * jacobian.shape[2] < LEAST_BANDED * lags:
         return None
-    jacobian = np.concatenate([x[:, :, x.any((0, 1))] for x in jacobians], 2)
 
     def between(lag: int) -> Array:
         stop = len(jacobian) - lag
@@ -124,14 +154,16 @@ def _convolve_by_distance(
     return None if np.any(np.einsum("pkk->pk", passed) < RESOLVED * terms) else passed
 
 
-def _shared_weights(source: Source) -> Iterator[Array | float]:
-    """Yield each point's weight for each set of variables that points share: all, or a knot's."""
-    if not source.smoothing:
-        yield 1.0
+def _shared_weights(smoothing: Smoothing | None, count: int) -> Iterator[tuple[slice, Array]]:
+    """Yield each run of points that share a set of variables, and their weights."""
+    if not smoothing:
+        yield slice(0, count), np.ones((1, 1, 1))
         return
-    knots = source.smoothing.by_knot
-    for knot in range(knots.shape[1]):
-        yield knots[:, [knot]].toarray()[:, :, None]
+    for _, points, own in smoothing.reaches():
+        weights = np.zeros(count)
+        weights[points] = own
+        first, last = np.flatnonzero(weights)[[0, -1]]
+        yield slice(first, last + 1), weights[first : last + 1, None, None]
 
 
 def _convolve_covariances(kernel: Array, covariances: Iterable[Array]) -> Array:
@@ -161,10 +193,10 @@ def _convolve_covariances(kernel: Array, covariances: Iterable[Array]) -> Array:
 
 
 def _as_complex_rows(jacobian: Array) -> Array:
-    """Join each pair of rows, for a real and an imaginary part, into one complex row."""
-    return np.asarray(jacobian[:, ::2] + 1j * jacobian[:, 1::2])
+    """Return a Jacobian in the shape `(points, variables, complex numbers)`."""
+    return np.ascontiguousarray(jacobian.mT).view(complex)
 
 
 def _as_real_rows(numbers: Array) -> Array:
-    """Split each complex row into two, for its real and its imaginary part."""
-    return np.stack([numbers.real, numbers.imag], 2).reshape(len(numbers), -1, numbers.shape[2])
+    """Split each complex number along the last axis into its real and its imaginary part."""
+    return np.ascontiguousarray(numbers).view(float)
