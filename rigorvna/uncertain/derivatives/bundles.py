@@ -7,7 +7,7 @@ points then go the same way. So they go together, and with no more columns than 
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -46,6 +46,14 @@ class Bundle:
     def smoothings(self) -> list[Smoothing]:
         """Its smoothings: one for each sweep that it acts on, or none."""
         return list(dict.fromkeys(x for found in self.places.values() for x in found if x))
+
+    @cached_property
+    def count(self) -> int:
+        """The number of its variables, at each point or knot."""
+        leaves = next(iter(self.places)).leaves
+        counts = {key: nodes[0].params[0].source.count for key, nodes in leaves.items()}
+        joined = sum(counts[keys[0]] * basis.shape[1] for keys, basis in self.families)
+        return int(joined + sum(counts[k] if x is None else len(x) for k, x in self.others.items()))
 
     def columns(self, stage: Stage, adjoints: Adjoints, points: slice | Array) -> list[Columns]:
         """Return the columns of a stage's Jacobian, for each of its smoothings in turn."""

@@ -6,38 +6,41 @@ made tiny. Where the model is linear, both scatter alike once the tiny ones are 
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
-from math import inf
 
 import numpy as np
 
 from rigorvna.notices import silenced, warn
 from rigorvna.uncertain.linear import queries
-from rigorvna.uncertain.montecarlo.sampling import Model, draw
-from rigorvna.uncertain.record import layout
-from rigorvna.uncertain.record.graph import CHECKPOINT, MAP, Array, Node, ancestors
+from rigorvna.uncertain.montecarlo.departures import (
+    LEAST_DRAWS,
+    Departures,
+    draw_departures,
+    is_curved,
+)
+from rigorvna.uncertain.montecarlo.sampling import Model
+from rigorvna.uncertain.montecarlo.stand_ins import (
+    as_variables,
+    draws_of_fitted,
+    draws_of_sweeps,
+    replace_by_inputs,
+)
+from rigorvna.uncertain.record.graph import LISTED, MAP, Array, Node, ancestors
 from rigorvna.uncertain.record.layout import Traced
-from rigorvna.uncertain.record.sources import Source
+from rigorvna.uncertain.record.maps import DenseMap, Stencil
 from rigorvna.uncertain.shortcuts.selected import prune_points
 
 # These thresholds are our own choice.
 TOO_SMALL = 1.15  # the ratio of the true uncertainty to the linear one that is worth a warning
 TOO_LARGE = 2.0  # its inverse; the magnitude of a quantity near zero stays below this
 SUSPECT = 0.1  # a departure from linearity, in standard uncertainties, that is looked into
-TINY = 1e-3  # the scale of the draws at which the model counts as linear
 FIRST_DRAWS, DRAWS = 4, 1024  # to find suspect points, and to judge them
-LEAST_DRAWS = 32  # that can clear a suspect; each draw for a band mean takes the whole sweep
 FIRST_POINTS, SUSPECTS = 32, 4  # points of each sort that are screened, and that are judged
-LANE_NUMBERS = 2**16  # in one evaluation
-
-_LINEAR = {"add", "subtract", "negative", "take", "join", "sum", "where", "linear only"}
-_LINEAR |= {"real", "imag", "conjugate", MAP, CHECKPOINT}
-_WITHOUT_POLE = {"multiply", "matmul", "square", "absolute", "fabs", "hypot", "angle", "arctan2"}
+MOST_ARGUMENTS, MOST_FITTED = 8, 64  # nodes, and real numbers, for which inputs stand in
 
 
 def warn_if_curved(x: Traced) -> None:
     """Warn if second-order terms change the uncertainty much. Each result is tested once."""
-    if 0 in x.shape or not any(map(_is_curved, ancestors([x.node], lambda node: node.vetted))):
+    if 0 in x.shape or not any(map(is_curved, ancestors([x.node], lambda node: node.vetted))):
         return
     slim = queries.with_few_elements(x)
     with silenced(), np.errstate(all="ignore"):  # the query itself gives those warnings
@@ -59,15 +62,6 @@ def warn_if_curved(x: Traced) -> None:
         )
 
 
-def _is_curved(node: Node) -> bool:
-    """Tell whether an operation that has not been tested yet is nonlinear in its inputs."""
-    if node.vetted or node.exact or not node.parents or node.op in _LINEAR:
-        return False
-    if node.op in ("multiply", "matmul"):
-        return not any(parent.exact for parent in node.parents)
-    return not (node.op == "divide" and node.parents[1].exact)
-
-
 def _find_worst_point(x: Traced) -> tuple[int, float, float] | None:
     """Return a point at which the linear uncertainty is wrong, with it and the sampled one."""
     count = x.node.points or 1
@@ -78,16 +72,24 @@ def _find_worst_point(x: Traced) -> tuple[int, float, float] | None:
     spread = np.linspace(0, count - 1, FIRST_POINTS).astype(int)
     points = np.union1d(dips[:FIRST_POINTS], spread)
 
-    *_, (actual, linear, _) = _departures(x, points, FIRST_DRAWS)
+    (root,) = prune_points([_record_at(x.node, points)])
+    arguments, fitted = _replaceable_nodes(root)
+    *_, first = draw_departures(root, FIRST_DRAWS, inner=list(dict.fromkeys([*arguments, *fitted])))
+    actual, linear = first.actual, first.linear
     excess = np.fmax.reduce(abs(actual - linear), 1) / (u[:, points] + 1e-300)
     excess += np.fmax.reduce(abs(actual), 1) < SUSPECT * u[:, points]  # terms that should cancel
     excess = np.nan_to_num(excess).max(0)
-    points = np.sort(points[np.argsort(-excess)][: min(SUSPECTS, np.sum(excess > SUSPECT))])
-    if not len(points):
+    suspects = np.sort(np.argsort(-excess)[: min(SUSPECTS, np.sum(excess > SUSPECT))])
+    if not len(suspects):
         return None
 
+    points = points[suspects]
     u = u[:, points]
-    for actual, linear, tame in _departures(x, points, DRAWS):
+    for actual, linear, tame, _ in (
+        _with_fitted_inputs(root, fitted, first, suspects)
+        or _with_linear_arguments(root, arguments, first, suspects, u)
+        or draw_departures(*prune_points([_record_at(x.node, points)]), DRAWS)
+    ):
         if (
             tame
             and LEAST_DRAWS <= actual.shape[1] < DRAWS
@@ -116,60 +118,78 @@ def _is_clearly_linear(actual: Array, linear: Array, u: Array) -> bool:
     return bool(np.all(alike & (sampled >= 0.75 * u)))
 
 
-def _steps_with_poles(nodes: list[Node]) -> list[tuple[Node, bool]]:
-    """Return each step that may have a pole. A quotient gives its divisor, marked True."""
-    steps = (n for n in nodes if _is_curved(n) and n.op not in _WITHOUT_POLE)
-    found = ((n.parents[1], True) if n.op == "divide" else (n, False) for n in steps)
-    return list(dict.fromkeys(found))
+def _record_at(root: Node, points: Array) -> Node:
+    """Return the record of some points of a result, which is the result itself if it has none."""
+    if root.points is None or len(points) == root.points:
+        return root
+    value = np.zeros((*root.shape, 1, len(points)), complex if root.complex else float)
+    picks = Stencil(points[:, None], np.ones((len(points), 1)))
+    return Node(MAP, (root,), (picks,), value, len(points))
 
 
-def _is_far_from_pole(run: Array, *, divisor: bool) -> bool:
-    """Tell whether a step is nearly linear in some draws, and so far from any pole.
+def _replaceable_nodes(root: Node) -> tuple[list[Node], list[Node]]:
+    """Return two sets of nodes for which inputs could stand in, if the draws would be slow.
 
-    Near one, a rare draw can outweigh all the others, and a few draws say nothing.
+    The first are the arguments of the steps that are not yet tested. The second are numbers that
+    lie behind those and rest on a whole sweep, as a fitted inductance does.
     """
-    run = 1 / run if divisor else run
-    actual, linear = _split_departures(run)
-    return bool(np.all(abs(actual - linear) <= 0.2 * abs(linear) + 0.02 * abs(run[..., -1:, :])))
+    nodes = ancestors([root])
+    if any(node.op == LISTED for node in nodes):
+        return [], []
+    untested: set[Node] = set()
+    across: set[Node] = set()
+    for node in nodes:
+        if not node.vetted and (is_curved(node) or not untested.isdisjoint(node.parents)):
+            untested.add(node)
+        is_dense = node.op == MAP and isinstance(node.params[0], DenseMap)
+        if not node.exact and (is_dense or not across.isdisjoint(node.parents)):
+            across.add(node)
+    if not across or not any(node.vetted for node in nodes):
+        return [], []
 
+    def is_fitted(node: Node) -> bool:
+        return node in across and node.points is None
 
-def _split_departures(run: Array) -> tuple[Array, Array]:
-    """Return the departures of the draws, and those of the tiny draws scaled back.
-
-    The lanes of `run` hold the draws, the tiny ones and the estimate.
-    """
-    size, departures = run.shape[-2] // 2, run[..., :-1, :] - run[..., -1:, :]
-    return departures[..., :size, :], departures[..., size:, :] / TINY
-
-
-def _departures(x: Traced, points: Array, draws: int) -> Iterator[tuple[Array, Array, bool]]:
-    """Yield the departures from the estimate in all draws so far, as they are and as if linear.
-
-    The shape is (elements, draws, points). The last item says whether every step was found tame,
-    which is looked into only where it can save draws.
-    """
-    part = x if x.axis is None else layout.select_points(x, points, 0)
-    model, rng = Model(prune_points([part.node])), np.random.default_rng(0)
-    widest = max((n.points or 1) * n.size for n in model.nodes)
-    widest = max(widest, model.most_points, model.listed_count // 16)
-    size = min(draws, max(1, LANE_NUMBERS // (2 * widest)))
-    tame = size < draws and draws > LEAST_DRAWS
-    watched = _steps_with_poles(model.nodes) if tame else []
-    watching = Model([*model.roots, *(node for node, _ in watched)]) if watched else model
-
-    def variables(source: Source) -> Array:
-        known = source if source.distribution == "t" else replace(source, dof=inf)
-        drawn = draw(known, size, rng)
-        return np.concatenate([drawn, TINY * drawn, 0 * drawn[:, :1]], 1)
-
-    actual, linear = np.empty(
-        (2, part.node.size, draws + size, part.node.points or 1), x.data.dtype
+    tested = ancestors([root], lambda node: node not in untested)
+    arguments = [node for node in tested if node not in untested and not node.exact]
+    fitted = [node for node in ancestors(arguments, is_fitted) if is_fitted(node)]
+    return (
+        arguments if len(arguments) <= MOST_ARGUMENTS else [],
+        fitted if sum(node.parts for node in fitted) <= MOST_FITTED else [],
     )
-    for done in range(size, draws + size, size):
-        run, *inner = (watching if tame else model).evaluate(2 * size + 1, variables)
-        new = slice(done - size, done)
-        actual[:, new], linear[:, new] = _split_departures(run.reshape(-1, *run.shape[-2:]))
-        tame = tame and all(
-            _is_far_from_pole(y, divisor=d) for y, (_, d) in zip(inner, watched, strict=True)
-        )
-        yield actual[:, :done], linear[:, :done], tame
+
+
+def _with_fitted_inputs(
+    root: Node, fitted: list[Node], first: Departures, suspects: Array
+) -> Iterator[Departures] | None:
+    """Return draws of the suspects in which fitted numbers are inputs, if those were linear."""
+    if not (fitted and first.tame and root.points):
+        return None
+    for actual, linear in map(first.inner.__getitem__, fitted):
+        if not np.all(abs(actual - linear).max(-2) <= SUSPECT * abs(linear).max(-2)):
+            return None
+    stand_in = replace_by_inputs(root, fitted)
+    if not (found := draws_of_fitted(_record_at(stand_in.root, suspects), stand_in.inputs)):
+        return None
+    return draw_departures(found[0], DRAWS, drawer=found[1])
+
+
+def _with_linear_arguments(
+    root: Node, arguments: list[Node], first: Departures, suspects: Array, u: Array
+) -> Iterator[Departures] | None:
+    """Return draws of the suspects from linear arguments, if that hardly changes the first ones."""
+    if not (arguments and first.tame):
+        return None
+    stand_in, count = replace_by_inputs(root, arguments), first.actual.shape[1]
+    root = _record_at(stand_in.root, suspects)
+    linear = {
+        x.key: as_variables(first.inner[node][1], node) for node, x in stand_in.inputs.items()
+    }
+    (run,) = Model([root]).evaluate(
+        count + 1, lambda x: np.pad(linear[x.key], [(0, 0), (0, 1), (0, 0)])
+    )
+    again = (run[..., :-1, :] - run[..., -1:, :]).reshape(root.size, count, -1)
+    if not np.all(abs(first.actual[..., suspects] - again).max(1) <= SUSPECT * u):
+        return None
+    drawer = draws_of_sweeps(stand_in.inputs)
+    return draw_departures(root, DRAWS, drawer=drawer) if drawer else None

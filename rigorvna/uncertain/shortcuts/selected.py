@@ -118,8 +118,9 @@ def _stencil_of(node: Node) -> tuple[Stencil, int | None] | None:
     return None
 
 
-def _needed_points(roots: Sequence[Node], nodes: list[Node]) -> dict[int, Array]:
+def needed_points(roots: Sequence[Node]) -> dict[int, Array]:
     """Return the points that matter, for each length of sweep of which some points do not."""
+    nodes = ancestors(roots)
     stencils = [(n.points, *found) for n in reversed(nodes) if (found := _stencil_of(n))]
     counts = {*(node.points for node in nodes), *(before for _, _, before in stencils)}
     needed = {points: np.zeros(points, bool) for points in counts if points}
@@ -139,7 +140,7 @@ def _needed_points(roots: Sequence[Node], nodes: list[Node]) -> dict[int, Array]
 def prune_points(roots: Sequence[Node]) -> list[Node]:
     """Return roots for the same results, whose record has only the points that they need."""
     nodes = ancestors(roots)
-    if any(node.op == LISTED for node in nodes) or not (kept := _needed_points(roots, nodes)):
+    if any(node.op == LISTED for node in nodes) or not (kept := needed_points(roots)):
         return list(roots)
 
     def count_kept(points: int | None) -> int | None:
