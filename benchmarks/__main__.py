@@ -16,6 +16,7 @@ import skrf
 
 import rigorvna as rv
 from benchmarks import peers
+from benchmarks.cliffs import cliffs
 from benchmarks.complete import complete
 from benchmarks.jobs import batch, batch_memory, capability, certificates, files, process
 from benchmarks.measure import agree, medians, peak_megabytes, python, row
@@ -235,6 +236,7 @@ ALL = {
     f.__name__: f
     for f in (
         complete,
+        cliffs,
         complete_uses,
         solt,
         files,
