@@ -53,8 +53,8 @@ class Lab:
     def one_ports(self, kit, places):
         return [(kit[name], self.record(KIT[name], [port])) for name, port in places]
 
-    def standards(self, kit=KIT, *, second_load=True):
-        places = [(name, port) for port in (1, 2) for name in KIT][: 5 + second_load]
+    def standards(self, kit=KIT, without=()):
+        places = [(name, port) for port in (1, 2) for name in KIT if (name, port) not in without]
         return [*self.one_ports(kit, places), (rv.Thru(), self.record(rv.Thru(), [1, 2]))]
 
     def solt(self, kit=KIT):
@@ -64,7 +64,8 @@ class Lab:
 
     def with_match(self, method):
         """A function that returns the calibration by `lrm` or `lrrm`."""
-        standards, switch = self.standards(second_load=method is rv.lrm), self.vna.switch_terms()
+        spare = [("open", 1), ("open", 2)] if method is rv.lrm else [("load", 2)]
+        standards, switch = self.standards(without=spare), self.vna.switch_terms()
         return lambda: method(standards, instrument=self.instrument, switch_terms=switch)
 
 
