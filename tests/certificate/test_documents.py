@@ -12,7 +12,7 @@ from lxml import etree
 from pypdf import PdfReader
 
 import rigorvna as rv
-from rigorvna.certificate import dcc
+from rigorvna.certificate.dcc import embedded
 from rigorvna.jobs.folder import outputs
 from tests.commands import rigorvna
 
@@ -87,12 +87,15 @@ def test_the_pdf_has_the_particulars_and_the_table_rounded(two_port_lab):
     ):
         assert words in text
     assert "DRAFT" not in text and "accredit" not in text.lower()
-    for row in rows_of(lab.out / "pad.table.csv"):
+    rows = rows_of(lab.out / "pad.table.csv")
+    assert {x["quantity"] for x in rows if x["parameter"] == "S22"} > {"phase_deg", "db", "real"}
+    for row in rows:
         u = float(f"{float(row['U']):.2g}")
         places = 1 - int(np.floor(np.log10(u)))
-        if float(row["high"]) - float(row["low"]) != pytest.approx(360):
-            assert f" {float(row['value']):z.{places}f} {u:.{places}f}" in text
-    assert re.search(r"† -∞ to -4\d", text)  # S22 is too near to 0 for a lower limit in dB
+        printed = f" {float(row['value']):z.{places}f} {u:.{places}f}" in text
+        # S22 is too near to 0 for a phase or dB, which only the table keeps.
+        assert printed == (row["parameter"] != "S22" or row["quantity"] not in ("phase_deg", "db"))
+    assert "∞" not in text and "\N{EN DASH}" not in text
 
 
 @pytest.mark.expects("earlier_files", "number_in_use")
@@ -102,10 +105,8 @@ def test_a_long_sweep_is_listed_in_part_unless_all_is_asked_for(lab, monkeypatch
         "rigorvna.certificate.listing.points_near_round_frequencies", lambda *_: np.array([0, 15])
     )
     lab.add("dut", "a", 0.1).change('frequencies = ["1 GHz", "2 GHz"]', "#").run("pdf,table")
-    assert (
-        "list 2 of the 16 measured frequencies. The file a.table.csv"
-        in pages_of(lab.out / "a.pdf")[-1]
-    )
+    words = "list 2 of the 16 measured frequencies.\nThe attached file a.table.csv"
+    assert words in pages_of(lab.out / "a.pdf")[-1]
     assert len(rows_of(lab.out / "a.table.csv")) == 16 * 4
     lab.change("#", 'frequencies = "all"').run("pdf")
     assert "".join(pages_of(lab.out / "a.pdf")).count(" pass") >= 16
@@ -132,9 +133,9 @@ def test_the_workbook_has_the_tables_numbers_and_the_budget(lab):
     assert (cover["Certificate number"], cover["Conformity"]) == ("C-1", "pass")
 
 
-@pytest.mark.parametrize("room", [dcc.LARGEST_SDATB, 0])
+@pytest.mark.parametrize("room", [embedded.MOST_SDATB_VALUES, 0])
 def test_the_dcc_is_valid_and_reads_back(two_port_lab, schema, monkeypatch, room):
-    monkeypatch.setattr(dcc, "LARGEST_SDATB", room)
+    monkeypatch.setattr(embedded, "MOST_SDATB_VALUES", room)
     lab = two_port_lab.add("dut", "pad", PAD, 'serial = "7"\nmanufacturer = "M"')
     result = lab.change("k = 2", "humidity_percent = 45").run("dcc").result("pad")
     schema.assertValid(root := etree.parse(path := lab.out / "pad.dcc.xml"))
@@ -150,8 +151,8 @@ def test_the_dcc_is_valid_and_reads_back(two_port_lab, schema, monkeypatch, room
     np.testing.assert_array_equal(back.s.value, result.s.value)
     expected = result.s.covariance(full=full)
     np.testing.assert_allclose(back.s.covariance(full=full), expected, rtol=1e-9, atol=1e-20)
-    embedded = b"".join(map(b64decode, found(root, "//dcc:dataBase64/text()")))
-    assert lab.folder.name.encode() not in embedded
+    files = b"".join(map(b64decode, found(root, "//dcc:dataBase64/text()")))
+    assert lab.folder.name.encode() not in files
 
     path.write_text(path.read_text().replace("<si:valueRealXMLList>0.", "<si:valueRealXMLList>0.9"))
     with pytest.raises(rv.FileError, match=r"line \d+: these values are not those of the embedded"):
@@ -248,7 +249,7 @@ def test_no_document_gives_a_plain_pass_for_a_band_measured_in_part(lab, schema,
     assert [row[-1] for row in sheet.values] == ["verdict", verdict, "pass"]
     root = etree.parse(lab.out / "a.dcc.xml")
     schema.assertValid(root)
-    assert found(root, "//dcc:content/text()").count(f"Verdict: {verdict}.") == 2
+    assert "".join(found(root, "//dcc:content/text()")).count(f"Verdict: {verdict}.") == 2
     (plain,) = found(root, "//dcc:statement[dcc:conformity]/dcc:name/dcc:content/text()")
     assert "dB" in plain
 

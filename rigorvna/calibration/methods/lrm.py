@@ -96,8 +96,13 @@ def lrm(
     based on the T-matrix representation", Applied Sciences, vol. 7, 866, 2017.
     """
     measured = MeasuredStandards(standards, instrument, switch_terms, enlarge=enlarge)
+    solver = Solver("lrm", isolation, finds_switch_terms=False)
+    return solve_and_check(measured, LRM, solver.solve, _prepare_lrm)
+
+
+def _prepare_lrm(measured: MeasuredStandards) -> None:
+    """Check the standards' roles, and mark the reflects as unknown."""
     _assign_roles(measured, "lrm")
-    return solve_and_check(measured, LRM, Solver("lrm", isolation, finds_switch_terms=False).solve)
 
 
 @implements(LRRM)
@@ -146,6 +151,11 @@ def lrrm(
     based on the T-matrix representation", Applied Sciences, vol. 7, 866, 2017.
     """
     measured = MeasuredStandards(standards, instrument, switch_terms, enlarge=enlarge)
+    if banded := [c.name for c in measured.connections if c.band]:
+        raise CalibrationError(
+            f"{banded[0]} has a band, but lrrm fits one inductance to the whole sweep: calibrate "
+            "within that band, or use lrm"
+        )
     matches, reflects = _assign_roles(measured, "lrrm")
     opens = [x for x in reflects if _reflection_at_lowest_frequency(x, measured).real > 0]
     if len(reflects) != 2 or len(opens) != 1 or len(matches) != 1:
@@ -165,7 +175,9 @@ def _stated_power(reflect: Standard, measured: MeasuredStandards) -> Number:
         if isinstance(reflect, Reflect | DataStandard | FunctionStandard):
             return 1.0
     measured.carried += inherited_doubts(reflect)
-    return _power_of(definition_of(reflect, measured.frequency)[:, 0, 0])
+    return _power_of(
+        (definition_of(reflect, measured.frequency) + measured.ageing(reflect))[:, 0, 0]
+    )
 
 
 def _power_of(g: Numbers) -> Numbers:
@@ -285,6 +297,7 @@ class _LrrmSolver:
         if isinstance(self.match, Load):
             l0 = value_of(self.match.l0) + inductance
             match = trial_reflection(self.match, [l0], frequency)[:, None, None]
+            match = match + measured.ageing(self.match)
         else:  # a table has no model, so the inductance lies in front of it
             g = measured.definition(self.match)
             x = inductance * (2j * np.pi * frequency / measured.z0)[:, None, None] * (1 - g)
