@@ -67,7 +67,7 @@ def family_columns(
     weights, sums = find_sums(members, adjoints)
     if len(sums) >= len(members) or weights.imag.any() or not np.isfinite(weights).all():
         return None
-    mixed = mix_sums(np.linalg.qr(weights.real, "r"), sums)
+    mixed = mix_sums(np.asarray(np.linalg.qr(weights.real, "r")), sums)
     return list(_scale_adjoints(members[0][0].params[0], mixed, points, halving))
 
 

@@ -67,7 +67,7 @@ def _count_numbers(link: Link, bundle: Bundle) -> int:
     if isinstance(rows, OuterRows):
         return sum(x.pairs * x.blocks.shape[1] for x in (rows.own, rows.right))
     if isinstance(rows, SparseRows):
-        return rows.pairs * rows.blocks.shape[1]
+        return int(rows.pairs * rows.blocks.shape[1])
     sources, outputs, parts, _ = rows.blocks.shape
     if bundle.smoothings:
         sources = sum(len(x.acting) for x in bundle.smoothings)

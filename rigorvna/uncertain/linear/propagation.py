@@ -10,6 +10,7 @@ from rigorvna.notices import warn
 from rigorvna.uncertain.derivatives import gram
 from rigorvna.uncertain.derivatives.bundles import bundle_inputs
 from rigorvna.uncertain.derivatives.plan import Plan
+from rigorvna.uncertain.derivatives.stage import Kept
 from rigorvna.uncertain.linear.correlated import bundle_covariances, bundle_sensitivities
 from rigorvna.uncertain.linear.groupings import by_evaluation, together
 from rigorvna.uncertain.record.catalogue import grouped_covariances
@@ -87,7 +88,7 @@ def _propagate(
     undefined = 0
     listed = _listed_groups(plan, grouping) if plan.catalogues else None
     bundles = bundle_inputs(kept, plan.sources, plan.homes)
-    wanted = [*bundles, *overlap, *plan.listed_keys]
+    wanted: Kept = [*bundles, *overlap, *plan.listed_keys]
     for chunk, links in plan.links(groups, wanted, diagonal=diagonal):
         shares = Shares()
         shares.diagonal = diagonal

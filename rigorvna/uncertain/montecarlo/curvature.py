@@ -88,7 +88,7 @@ def _find_worst_point(x: Traced) -> tuple[int, float, float] | None:
     for actual, linear, tame, _ in (
         _with_fitted_inputs(root, fitted, first, suspects)
         or _with_linear_arguments(root, arguments, first, suspects, u)
-        or draw_departures(*prune_points([_record_at(x.node, points)]), DRAWS)
+        or draw_departures(prune_points([_record_at(x.node, points)])[0], DRAWS)
     ):
         if (
             tame

@@ -7,6 +7,7 @@ import numpy as np
 
 from rigorvna.uncertain.derivatives import gram
 from rigorvna.uncertain.derivatives.plan import Link, Plan, check_same
+from rigorvna.uncertain.derivatives.stage import Wide
 from rigorvna.uncertain.record.graph import CHECKPOINT, Array, Node
 from rigorvna.uncertain.record.sources import Grouping, OfOneResult
 
@@ -52,7 +53,7 @@ class Checkpoint:
         self.node, self._propagate = node, propagate
         self.plan = Plan(node.parents[0])
         self.shares: dict[Hashable, dict[Hashable, Array]] = {}
-        self.jacobians: dict[bytes, Array] = {}
+        self.jacobians: dict[bytes | Wide, Array] = {}
 
     def _key(self, grouping: Grouping) -> Hashable:
         """Return what is equal for the groupings that give the calibration the same shares."""

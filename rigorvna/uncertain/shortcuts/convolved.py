@@ -24,7 +24,7 @@ from rigorvna.uncertain.shortcuts.condensing import Shares
 
 # These thresholds are our own choice.
 LEAST_CONVOLVED = 64  # points
-LEAST_BANDED = 16  # variables at knots for each distance, from which the distances are quicker
+LEAST_BANDED = 64  # variables at knots for each distance, from which the distances are quicker
 LARGEST_CONVOLVED = 2**25  # numbers in the shares of all groups
 CONVOLVED_NUMBERS = 2**17  # in the columns that are convolved at one time, to stay in the cache
 RESOLVED = 1e-9  # a transform's rounding hides a variance so far below the largest of the sweep
