@@ -175,7 +175,12 @@ def cliffs():
         ("SOLT with a kit of earlier results, interpolated,", measured_kit, 2),
     ):
         measure(f"{name} with widths, against without", workload, workload(SHORT, False), target)
-    measure("10 DUTs with budgets after LRRM, against LRM", batch, batch(SHORT, rv.lrm), 3)
+    measure(
+        "10 DUTs with budgets after LRRM, against LRM, without any files",
+        batch,
+        batch(SHORT, rv.lrm),
+        3,
+    )
     for name, workload, result in (
         ("u of a magnitude after LRRM", magnitude, after_lrrm(SHORT)),
         ("u of the band mean in dB of a reflection of 0.03", band_mean, corrected(SHORT, True)),
