@@ -16,6 +16,7 @@ from rigorvna.uncertain.derivatives import columns as few
 from rigorvna.uncertain.derivatives.adjoints import Adjoints
 from rigorvna.uncertain.derivatives.stage import Stage
 from rigorvna.uncertain.record.graph import Array
+from rigorvna.uncertain.record.maps import Stencil
 from rigorvna.uncertain.record.smoothing import Smoothing
 from rigorvna.uncertain.record.sources import Columns, Source
 
@@ -42,10 +43,24 @@ class Bundle:
     families: list[Family]
     others: dict[bytes, Array | None]  # with the variables that act, unless all are taken
 
-    @property
+    @cached_property
     def smoothings(self) -> list[Smoothing]:
         """Its smoothings: one for each sweep that it acts on, or none."""
-        return list(dict.fromkeys(x for found in self.places.values() for x in found if x))
+        return list(
+            dict.fromkeys(x for stage in self.places for x in self.smoothings_in(stage) if x)
+        )
+
+    def smoothings_in(self, stage: Stage) -> list[Smoothing | None]:
+        """Return the smoothing of each part of a stage's Jacobian; None without knots."""
+        return [x or self._at_knots for x in self.places[stage]]
+
+    @cached_property
+    def _at_knots(self) -> Smoothing | None:
+        """The smoothing where the knots themselves are the points, as in an early archive."""
+        if not (self.points and any(x for found in self.places.values() for x in found)):
+            return None
+        knots = np.arange(self.points)[:, None]
+        return Smoothing(Stencil(knots, np.ones(knots.shape)), self.points)
 
     @cached_property
     def count(self) -> int:

@@ -46,7 +46,7 @@ def _routes_in_parts(bundle: Bundle, links: list[Link]) -> Iterator[list[Route]]
     """Yield all routes for so few variables at a time that the memory is bounded."""
     routes, numbers = [], 0
     for link in (link for link in links if bundle in link.local.jacobians):
-        smoothings = bundle.places[link.stage]
+        smoothings = bundle.smoothings_in(link.stage)
         jacobians = np.split(link.local.jacobians[bundle], len(smoothings), 2)
         routes += [Route(link, *pair) for pair in zip(smoothings, jacobians, strict=True)]
         numbers += _count_numbers(link, bundle)

@@ -151,7 +151,7 @@ def draws_of_sweeps(inputs: Mapping[Node, Source]) -> Drawer | None:
         return draw_variables(source, draws, rng).transpose(2, 0, 1)
 
     def add_bundle(total: Array, stage: Stage, bundle: Bundle, variables: Array) -> None:
-        smoothings = bundle.places[stage]
+        smoothings = bundle.smoothings_in(stage)
         jacobians = np.split(linear[stage].jacobians[bundle], len(smoothings), 2)
         for smoothing, jacobian in zip(smoothings, jacobians, strict=True):
             if not smoothing:

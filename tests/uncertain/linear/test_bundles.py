@@ -101,3 +101,16 @@ def test_a_point_without_a_derivative_harms_only_the_results_that_use_it():
     found, expected = (covariance_of(np.diff(abs(x + a) + b.real)) for x in (values, TURN))
     assert np.flatnonzero(~np.isfinite(found)).tolist() == [4, 5]
     assert np.delete(found, [4, 5]) == pytest.approx(np.delete(expected, [4, 5]), rel=1e-12)
+
+
+@pytest.mark.parametrize("use", [np.diff, np.cumsum, lambda x: x - x.mean()])
+def test_an_input_is_the_same_with_a_smoothing_and_with_a_map_from_its_knots(use):
+    """Early archives have the second form."""
+    (x,) = steps_of(2e9, count=1)
+    source = node_of(x).params[0].source
+    knots = rv.quantity(np.zeros(source.points, complex), U)
+    node_of(knots).params[0].source.key = source.key
+    both = use(x * TURN + apply_along(knots, source.smoothing.stencil, 0))
+    for full in (False, True):
+        expected = covariance_of(use(x * (TURN + 1)), full=full)
+        assert numerical.covariance_error(covariance_of(both, full=full), expected) < 1e-12
