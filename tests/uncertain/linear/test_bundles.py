@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import rigorvna as rv
 from rigorvna.network.correlation import swept_error
 from rigorvna.uncertain.array import node_of
 from rigorvna.uncertain.derivatives.bundles import bundle_inputs
