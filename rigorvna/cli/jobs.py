@@ -30,7 +30,12 @@ def run(
         ),
     ] = None,
     monte_carlo: Annotated[
-        int | None, typer.Option(metavar="N", help="Check the linear result with N trials.")
+        str | None,
+        typer.Option(
+            metavar="auto|N",
+            help="Check the linear result: with auto where it is stated or nearest to failing, "
+            "or with N trials at every point.",
+        ),
     ] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="The seed of Monte Carlo.")] = 0,
     jobs: Annotated[int, typer.Option(metavar="N", help="Use N local processes.")] = 1,
@@ -45,9 +50,18 @@ def run(
     ] = False,
 ) -> None:
     """Run a job: calibrate, correct each DUT, and write the results."""
-    options = {"monte_carlo": monte_carlo, "seed": seed, "jobs": jobs, "scheduler": scheduler}
+    trials = monte_carlo and _parse_trials(monte_carlo)
+    options = {"monte_carlo": trials, "seed": seed, "jobs": jobs, "scheduler": scheduler}
     with terminal.reporting(), _disable_logging() if scheduler else nullcontext():
         _run_and_print(job, out, strict=strict, formats=formats, resume=resume, **options)
+
+
+def _parse_trials(text: str) -> int | str:
+    """Return a number of trials as such. Any other text is for the run to accept or refuse."""
+    try:
+        return int(text)
+    except ValueError:
+        return text
 
 
 @contextmanager
@@ -87,6 +101,7 @@ def _run_and_print(job: Path, out: Path, *, strict: bool = False, **options: Any
     done = run_job(job, out, progress=True, **options)
     _print_checks_and_results(done)
     _describe_verdicts(done.outcomes)
+    _describe_scope(done.outcomes)
     _describe_doubts(done)
     _describe_certificates(done.outcomes, out)
     failures = [outcome for outcome in done.outcomes if outcome.error]
@@ -162,6 +177,20 @@ def _describe_verdicts(outcomes: "list[Outcome]") -> None:
         terminal.table(["DUT", "verdict", "least margin"], rows)
 
 
+def _describe_scope(outcomes: "list[Outcome]") -> None:
+    """Print how the certificates stand to the scope, first those with values outside it."""
+    if not (scoped := [outcome for outcome in outcomes if "scope" in outcome.summary]):
+        return
+    scoped.sort(key=lambda outcome: not outcome.summary["outside_scope"])
+    terminal.say(
+        "\nThe standard uncertainties above are not raised to the CMC. On the certificates:"
+    )
+    for outcome in scoped[:MOST_LISTED]:
+        terminal.say(f"  {outcome.name}: {outcome.summary['scope']}")
+    if len(scoped) > MOST_LISTED:
+        terminal.say(f"  {len(scoped) - MOST_LISTED} more are in summary.csv")
+
+
 def _describe_doubts(done: "Run") -> None:
     """Print the doubts by their code, with what to do."""
     from rigorvna.jobs.summarise.doubt_summary import group_doubts
@@ -213,8 +242,9 @@ def _remarks(summary: "Summary") -> str:
             f"En at {summary['compared']} points: at most {summary['largest_en']:.3g}, {verdict}"
         )
     if "not_linear" in summary:
+        where = f" at {summary['sampled']} frequencies" if "sampled" in summary else ""
         remarks.append(
-            f"Monte Carlo: {summary['not_linear']} value(s) not linear, "
+            f"Monte Carlo{where}: {summary['not_linear']} value(s) not linear, "
             f"{summary['undecided']} undecided"
         )
     return "; ".join(remarks)

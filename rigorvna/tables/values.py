@@ -23,6 +23,7 @@ from rigorvna.tables.conformity import VERDICTS, Specification
 from rigorvna.tables.scope import SCOPE_WORDS
 from rigorvna.tables.scope_file import read_scope
 from rigorvna.tables.statement import Statement, make_statement, parameter_places
+from rigorvna.tables.tested import TEST_WORDS
 from rigorvna.uncertain import Array
 from rigorvna.uncertain.array import warn_if_unreliable
 from rigorvna.uncertain.printing import Printed, Printout
@@ -52,7 +53,7 @@ class TableRow(NamedTuple):
         The estimate.
     U : float or None
         `k` times the linear standard uncertainty, or the CMC if that is larger. None where the
-        quantity has no derivative.
+        quantity has no derivative, and for the phase and the dB of a value that may be zero.
     k : float
         The coverage factor.
     low : float
@@ -136,17 +137,21 @@ class ResultTable(Printed):
     def _table(self) -> Printout:
         rows, cells = self.rows, []
         floors = np.transpose([x.listed.least for x in self._statement.columns]).ravel()
-        for row, least, scope in zip(
-            rows[:MOST_PRINTED], floors.tolist(), self.scope, strict=False
+        stated = [column.stated for column in self._statement.columns]
+        values = np.ravel([x.value for x in stated], "F")
+        lows = np.ravel([x.low for x in stated], "F")
+        for row, least, value, low, scope in zip(
+            rows[:MOST_PRINTED], floors.tolist(), values, lows, self.scope, strict=False
         ):
             u = row.U and rounding.keep_above_floor(row.U, least)
             step = rounding.rounding_step(row.value, row.U, row.low, row.high)
             cells.append(
                 [
                     *(hertz(row.frequency_hz, 12), row.parameter, row.quantity),
-                    rounding.format_value_and_uncertainty(row.value, u or step)[0],
+                    rounding.format_value_and_uncertainty(value, u or step)[0],
                     rounding.NONE if u is None else rounding.format_two_digits(u),
-                    *(f"{row.k:.2f}", rounding.format_interval(row.low, row.high, step)),
+                    f"{row.k:.2f}",
+                    rounding.NONE if isnan(low) else rounding.format_interval(low, row.high, step),
                     row.verdict or "",
                     *([scope] if scope else []),
                 ]
@@ -273,8 +278,12 @@ def parse_specification(keys: object, named: tuple[str, str] | None = None) -> S
 
 def _table_numbers(statement: Statement) -> Array:
     """Return the cells from `value` to `limit_high`, by frequency and column; NaN if empty."""
+    # A program finds a number in every value and every end, also where U is not stated.
     numbers = np.array(
-        [(*column.listed[:5], column.limit_low, column.limit_high) for column in statement.columns]
+        [
+            (*column.listed._replace(U=column.stated.U)[:5], column.limit_low, column.limit_high)
+            for column in statement.columns
+        ]
     ).transpose(2, 0, 1)
     limits = numbers[..., 5:]
     limits[np.isinf(limits)] = np.nan
@@ -296,9 +305,16 @@ def scope_words(statement: Statement) -> list[str]:
     return [SCOPE_WORDS[mark] for mark in _table_scopes(statement).ravel().tolist()]
 
 
+def trial_words(statement: Statement) -> list[str]:
+    """Return the cell of each row in the column `monte_carlo`."""
+    marks = np.transpose([column.listed.tested for column in statement.columns])
+    return [TEST_WORDS[mark] for mark in marks.ravel().tolist()]
+
+
 def column_names(statement: Statement) -> tuple[str, ...]:
-    """Return the headings of a statement's table. The last is there only with a scope."""
-    return (*TableRow._fields, "scope") if statement.request.scope else TableRow._fields
+    """Return the headings of a statement's table. A scope and Monte Carlo each add one."""
+    names = (*TableRow._fields, "scope") if statement.request.scope else TableRow._fields
+    return (*names, "monte_carlo") if statement.trials else names
 
 
 def rows_of(statement: Statement) -> Iterator[TableRow]:
@@ -325,9 +341,13 @@ def encode_table(statement: Statement) -> bytes:
     names = [f",{text_cell(x[0])},{text_cell(x[1])},".encode() for x in statement.columns]
     starts = orjson.dumps(statement.frequency.tolist())[1:-1].split(b",")
     scopes = [f",{word}" if word else "" for word in SCOPE_WORDS]
-    ends = np.array([[f",{word}{x}\n".encode() for x in scopes] for word in _WORDS], object)
-    cells = np.empty((*numbers.shape[:2], 4), object)
+    ends = np.array([[f",{word}{x}".encode() for x in scopes] for word in _WORDS], object)
+    cells = np.empty((*numbers.shape[:2], 5), object)
     cells[..., 0], cells[..., 1] = np.array(starts, object)[:, None], np.array(names, object)
     cells[..., 2] = np.array(text.split(b"],["), object).reshape(numbers.shape[:2])
     cells[..., 3] = ends[_table_grades(statement), _table_scopes(statement)]
+    cells[..., 4] = b"\n"
+    if statement.trials:
+        words = [f",{word}\n".encode() for word in trial_words(statement)]
+        cells[..., 4] = np.array(words, object).reshape(numbers.shape[:2])
     return encode_rows(column_names(statement), []) + b"".join(cells.ravel().tolist())

@@ -5,7 +5,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from rigorvna.certificate import content, listing, scope_notes
+from rigorvna.certificate import content, listing, scope_notes, trial_notes
 from rigorvna.certificate.dcc.elements import (
     Child,
     exact_column,
@@ -153,7 +153,7 @@ def stated_quantity(
     return node(
         "quantity",
         text_element("name", name),
-        text_element("description", *remarks),
+        text_element("description", *remarks, trial_notes.marks_text(frequency, x.tested)),
         real_list(x.value, unit, node("si:measurementUncertaintyUnivariateXMLList", uncertainty)),
         metadata if len(metadata) else None,
         kind=kind,

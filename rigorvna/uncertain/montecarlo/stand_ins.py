@@ -82,7 +82,7 @@ def draws_of_fitted(root: Node, inputs: Mapping[Node, Source]) -> tuple[Node, Dr
     Return it with a way to draw those numbers, together with the variables that they share with
     it. The variables of all other points add a normal error. Return None if a slope is not finite.
     """
-    kept, (pruned,) = needed_points([root]), prune_points([root])
+    kept, (pruned,) = needed_points([root], ancestors([root])), prune_points([root])
     left = Model([pruned]).sources
     rows = [x.value.reshape(-1, 1, 1) for x in inputs if x.value is not None]
     joined = Node("join", tuple(inputs), (), np.concatenate(rows), None)
