@@ -84,9 +84,15 @@ class Statement:
         return self.swept.estimates_of(self.elements[parameter], quantity)
 
     def with_unsuited(self) -> "Statement":
-        """Return the statement with all default quantities, on which a program may rely."""
+        """Return the statement with all default quantities first, on which a program may rely."""
         order = {name: n for n, name in enumerate(self.parameters)}
-        columns = sorted([*self.columns, *self.unsuited], key=lambda x: order[x.parameter])
+        unusual = {x.parameter for x in self.unsuited}
+
+        def place(x: Column) -> tuple[int, int]:
+            leads = x.parameter in unusual and x.quantity in USUAL
+            return order[x.parameter], USUAL.index(x.quantity) if leads else len(USUAL)
+
+        columns = sorted([*self.columns, *self.unsuited], key=place)
         return replace(self, columns=columns, unsuited=[])
 
     @cached_property
