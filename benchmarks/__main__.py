@@ -17,6 +17,7 @@ import skrf
 import rigorvna as rv
 from benchmarks import peers
 from benchmarks.checking import general_misfit, monte_carlo_auto
+from benchmarks.cliffs import cliffs
 from benchmarks.complete import complete
 from benchmarks.dcc import dcc
 from benchmarks.jobs import batch, batch_memory, capability, certificates, files, process
@@ -238,6 +239,7 @@ ALL = {
     f.__name__: f
     for f in (
         complete,
+        cliffs,
         complete_uses,
         solt,
         files,

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import rigorvna as rv
-from tests.cli.test_init_series import LINES, PAD, TRUE, F, Folder, line
+from tests.cli.folders import LINES, PAD, TRUE, F, Folder, line
 
 pytestmark = pytest.mark.expects("effect_left_out", "exact_standard", "assumed_kit")
 
