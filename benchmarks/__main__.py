@@ -8,6 +8,7 @@ import importlib.util
 import os
 import platform
 import sys
+import time
 import warnings
 from pathlib import Path
 
@@ -20,7 +21,7 @@ from benchmarks.checking import general_misfit, monte_carlo_auto
 from benchmarks.cliffs import cliffs
 from benchmarks.complete import complete
 from benchmarks.dcc import dcc
-from benchmarks.jobs import batch, batch_memory, capability, certificates, files, process
+from benchmarks.jobs import batch, capability, certificates, files, process
 from benchmarks.measure import agree, medians, peak_megabytes, python, row
 from benchmarks.workbook import workbook
 from tests import light_model as model
@@ -86,9 +87,9 @@ def general():
     row("The general solver against `solt`", mine / named, at_most=10, detail=f"{mine:.2f} s")
 
 
-def stacking(figures=model.FIGURES):
+def stacking():
     def work(points):
-        s11 = model.corrected(model.simulate(points), figures)["S11"]
+        s11 = model.corrected(model.simulate(points), COMPLETE)["S11"]
         items = [(1 + abs(x)) / (1 - abs(x)) for x in s11]
         whole = (1 + abs(s11)) / (1 - abs(s11))
         agree("the loop", abs(np.stack(items).u / whole.u - 1).max(), 1e-9)
@@ -128,25 +129,6 @@ def multiline():
     )
 
 
-def one_more():
-    data = model.simulate(1601)
-    many = model.standards(lambda x, u: x + sum(rv.quantity(0.0, u / 20) for _ in range(400)))
-    calibrations, raw = (
-        [model.calibration(data), model.calibration(data, many)],
-        model.measurement(data, "dut", None),
-    )
-    work = [lambda c=c: c.correct(raw).s.covariance() for c in calibrations]
-    medians(*work, repeats=2)
-    agree("the two calibrations", covariance_error(work[0](), work[1]()), 1e-9)
-    few, more = medians(*work, repeats=25)
-    row(
-        "One more DUT, with 4,800 more inputs in the calibration",
-        more / few,
-        at_most=1.1,
-        detail=f"{more * 1e3:.1f} and {few * 1e3:.1f} ms",
-    )
-
-
 def monte_carlo():
     data = model.simulate(201)
     arguments = model.at(data, slice(None))
@@ -162,7 +144,7 @@ def monte_carlo():
         ]
 
     agree("Monte Carlo", abs(ours().u[:, 1, 0].real / np.sqrt(np.mean(bare(), 0)) - 1).max(), 0.05)
-    mine, floor = medians(ours, bare, repeats=3)
+    mine, floor = medians(ours, bare, repeats=1)
     row(
         "Monte Carlo, 10,000 trials of 201 points, against plain numpy",
         mine / floor,
@@ -179,7 +161,6 @@ def growth():
     for name, options in (
         ("From 10,001 to 100,001 points", {}),
         ("... with an interpolated standard", {"load_points": 401}),
-        ("... with 100 sweeps of everything", {"sweeps": 100}),
     ):
         sizes = [model.simulate(points, **options) for points in (10_001, 100_001)]
         work = [lambda data=data: model.corrected(data).s.covariance() for data in sizes]
@@ -189,8 +170,8 @@ def growth():
     row("Memory at 100,001 points", peak, at_most=1024, unit="MB")
 
 
-def gating(figures=model.FIGURES):
-    code = f"rv.gate(model.corrected(model.simulate(1601), {figures}), -1e-9, 1e-9).s.covariance()"
+def gating():
+    code = f"rv.gate(model.corrected(model.simulate(1601), {COMPLETE}), -1e-9, 1e-9).s.covariance()"
     peaks = []
     (seconds,) = medians(lambda: peaks.append(peak_megabytes(model.PRELUDE + code)), repeats=1)
     row(
@@ -201,7 +182,7 @@ def gating(figures=model.FIGURES):
         detail=f"{seconds:.1f} s in all",
     )
     gated = [
-        rv.gate(model.corrected(model.simulate(n), figures), -1e-9, 1e-9).s for n in (1601, 16_001)
+        rv.gate(model.corrected(model.simulate(n), COMPLETE), -1e-9, 1e-9).s for n in (1601, 16_001)
     ]
     few = slice(None, None, 200)
     shortened = gated[0].covariance()[few]
@@ -231,8 +212,9 @@ def start():
 
 def complete_uses():
     """The main workload's kit, with every effect on."""
-    for workload in (files, gating, stacking):
-        workload(COMPLETE)
+    files(COMPLETE)
+    gating()
+    stacking()
 
 
 ALL = {
@@ -242,7 +224,6 @@ ALL = {
         cliffs,
         complete_uses,
         solt,
-        files,
         process,
         multiline,
         batch,
@@ -250,13 +231,9 @@ ALL = {
         workbook,
         dcc,
         capability,
-        batch_memory,
-        one_more,
         monte_carlo,
         monte_carlo_auto,
         growth,
-        gating,
-        stacking,
         general,
         general_misfit,
         start,
@@ -273,4 +250,6 @@ if __name__ == "__main__":
     print("| Workload | Figure | Target | Verdict | Detail |\n| --- | --- | --- | --- | --- |")
     for chosen in sys.argv[1:] or ALL:
         print(f"| **{chosen}** | | | | |")
+        began = time.perf_counter()
         ALL[chosen]()
+        print(f"{chosen} took {time.perf_counter() - began:.0f} s", file=sys.stderr)

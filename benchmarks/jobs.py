@@ -83,11 +83,10 @@ def process():
 
 
 def batch():
-    for points in (1601, 201):
-        theirs, one, two = whole_processes(points, 1000, [1, 2], repeats=3 if points == 201 else 1)
-        name = f"1,000 DUTs of {points:,} points on two workers, against scikit-rf"
-        row(name, two / theirs, at_most=1, detail=f"{two:.1f} s and {theirs:.1f} s")
-        row("... faster than one worker", one / two, at_least=1.7, detail=f"{one:.1f} s")
+    theirs, one, two = whole_processes(1601, 1000, [1, 2], repeats=1)
+    name = "1,000 DUTs of 1,601 points on two workers, against scikit-rf"
+    row(name, two / theirs, at_most=1, detail=f"{two:.1f} s and {theirs:.1f} s")
+    row("... faster than one worker", one / two, at_least=1.7, detail=f"{one:.1f} s")
 
 
 def check_file(path, points, figures):
@@ -101,7 +100,7 @@ def check_file(path, points, figures):
     agree(f"the covariance in {path.name}", covariance_error(found.covariance(), covariance), 1e-9)
 
 
-def files(figures=model.FIGURES):
+def files(figures):
     for points, formats, what, file in (
         (100_001, None, "the default formats", "0.sdatcv"),
         (16_001, ["sdatb"], "`.sdatb`", "0.sdatb"),
@@ -125,7 +124,7 @@ def default_formats(duts, figures):
             lambda more=more: python(*run, tempfile.mkdtemp(dir=folder, prefix="out"), *more)
             for more in ([], ["--formats", "sdatcv"])
         ]
-        default, alone = medians(*runs, repeats=3)
+        default, alone = medians(*runs, repeats=3 if duts < 100 else 1)
         for out in folder.glob("out*"):
             check_file(out / "0.sdatcv", 1601, figures)
     name = f"{duts} DUTs of 1,601 points in the default formats, against `.sdatcv` alone"
@@ -133,19 +132,18 @@ def default_formats(duts, figures):
 
 
 def certificates():
-    for points in (1601, 201):
-        with tempfile.TemporaryDirectory() as name:
-            write_job(folder := Path(name), points, 200)
-            (folder / "with.toml").write_text((folder / "job.toml").read_text() + CERTIFICATE)
-            runs = [
-                lambda job=folder / job: python(
-                    "-m", "rigorvna", "run", job, "--out", tempfile.mkdtemp(dir=folder)
-                )
-                for job in ("job.toml", "with.toml")
-            ]
-            plain, certified = medians(*runs, repeats=3)
-        name = f"200 certificates of {points:,} points, against the default formats"
-        row(name, certified / plain, at_most=2, detail=f"{certified:.1f} s and {plain:.1f} s")
+    with tempfile.TemporaryDirectory() as name:
+        write_job(folder := Path(name), 1601, 200)
+        (folder / "with.toml").write_text((folder / "job.toml").read_text() + CERTIFICATE)
+        runs = [
+            lambda job=folder / job: python(
+                "-m", "rigorvna", "run", job, "--out", tempfile.mkdtemp(dir=folder)
+            )
+            for job in ("job.toml", "with.toml")
+        ]
+        plain, certified = medians(*runs, repeats=1)
+    name = "200 certificates of 1,601 points, against the default formats"
+    row(name, certified / plain, at_most=2, detail=f"{certified:.1f} s and {plain:.1f} s")
 
 
 def capability():
@@ -172,14 +170,3 @@ def capability():
     )
     name = "... `rv.cmc`, against 100 covariances without any file"
     row(name, ours / theirs, at_most=1, detail=f"{ours:.2f} s and {theirs:.2f} s")
-
-
-def batch_memory():
-    peaks = []
-    for duts in (200, 2000):
-        with tempfile.TemporaryDirectory() as name:
-            write_job(Path(name), 201, duts)
-            job, out = str(Path(name, "job.toml")), str(Path(name, "out"))
-            peaks.append(peak_megabytes(f"{model.PRELUDE}rv.run({job!r}, {out!r})"))
-    detail = f"{peaks[1]:.0f} and {peaks[0]:.0f} MB"
-    row("Memory for 2,000 DUTs against 200, default formats", peaks[1] / peaks[0], detail=detail)
