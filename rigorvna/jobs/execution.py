@@ -25,12 +25,14 @@ from rigorvna.jobs.process.device import correct_dut, output_names
 from rigorvna.jobs.process.products import AUTO, Settings, Trials
 from rigorvna.jobs.process.verifying import verify_calibration
 from rigorvna.jobs.read.calibrate import Setup, add_to_calibration, calibrate
+from rigorvna.jobs.read.description import date_of_devices
 from rigorvna.jobs.read.devices import prepare_devices
 from rigorvna.jobs.read.job import Job, read_job
 from rigorvna.jobs.read.ports import place_devices
 from rigorvna.jobs.read.times import warn_of_times
 from rigorvna.network.absolute import AbsoluteWaves
 from rigorvna.network.doubts import with_doubts
+from rigorvna.network.origin import origin_of, with_origin
 from rigorvna.network.sparameters import SParameters
 from rigorvna.network.sweep import figure_at_frequencies, frequencies_in_band
 from rigorvna.notices import collecting, issue, silenced, watching
@@ -139,6 +141,9 @@ class Execution:
             raise RigorError(f"the job has no DUT '{name}'{nearest(name, devices)}")
         with silenced():
             result = correct_dut(self.calibration, devices[name], self.setup.fixtures).result
+        if isinstance(result, SParameters):
+            day = date_of_devices(self.job, self.setup)
+            result = with_origin(result, origin_of(result)._replace(day=day))
         done = next((x for x in self.outcomes if x.name == name and not x.error), None)
         return with_doubts(result, done.carried) if done else result
 

@@ -29,7 +29,7 @@ class Origin(NamedTuple):
     # Of a result: the analyser's port at each of its ports, for each way round that it was on.
     placements: tuple[tuple[int, ...], ...] = ()
     uncorrected: str = ""  # the words of its file that say that a trace is raw
-    day: date | None = None  # on which a result was measured, if its archive says so
+    day: date | None = None  # on which a result was measured, if its job or archive says so
 
 
 _UNKNOWN = Origin()

@@ -61,6 +61,13 @@ def test_python_takes_them_too_unless_others_are_given(archives, tmp_path):
     assert (tmp_path / "history.csv").read_text().startswith(",".join(found.to_dataframe()))
 
 
+def test_the_result_of_a_run_has_the_date_of_its_archive(archives, tmp_path):
+    with silenced():
+        done = rv.run(archives[1].parent.parent / "job.toml", tmp_path, formats="archive")
+    results = [done.result("check"), rv.read_archive(archives[2])["check"]]
+    assert rv.history(results).dates == (date(2021, 3, 1), date(2022, 3, 1))
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
