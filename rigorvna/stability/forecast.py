@@ -7,8 +7,10 @@ from decimal import ROUND_CEILING, Context
 import numpy as np
 
 from rigorvna.comparison.equivalence import K_ELLIPSE
-from rigorvna.stability.parameter import Course
+from rigorvna.stability.limits import even_bands
+from rigorvna.stability.parameter import K_CHART, Course
 from rigorvna.stability.series import YEAR
+from rigorvna.uncertain import Array
 
 HORIZON = 100  # years, beyond which no date is given; our choice
 
@@ -30,12 +32,25 @@ def expected_date(
 
 
 def _results_beyond(course: Course, tolerance: float) -> list[int]:
-    """Return the results that have clearly left the tolerance, if no line describes them."""
+    """Return the results that have left the tolerance for good, if no line describes them."""
     if not (course.scatters.any() or course.outliers.any()):
         return []
-    deviation, limit = course.chart.deviation, abs(course.chart.limit)
+    deviation = course.chart.deviation
+    limit = np.maximum(abs(course.chart.limit), K_CHART * _observed_noise(deviation)[:, None])
     beyond = abs(deviation - deviation[:, :1]) > np.hypot(limit, limit[:, :1]).clip(tolerance)
-    return list(np.flatnonzero(beyond.any(0)))
+    for_good = np.logical_and.accumulate(beyond[:, ::-1], axis=1)[:, ::-1]
+    return list(np.flatnonzero(for_good.any(0)))
+
+
+def _observed_noise(deviation: Array) -> Array:
+    """Return the root mean square error of one result, from the steps between the results.
+
+    Their median ignores a jump.
+    """
+    steps = np.quantile(abs(np.diff(deviation)), 0.5, axis=1, method="lower")
+    for band in even_bands(len(steps)):
+        steps[band] = np.maximum(steps[band], np.median(steps[band]))
+    return np.asarray(steps / np.sqrt(2 * np.log(2)))  # by Rayleigh's distribution
 
 
 def earliest_date(

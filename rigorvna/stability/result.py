@@ -224,7 +224,7 @@ def summary_table(history: History) -> tuple[list[str], list[list[str]]]:
                     name,
                     hertz(history.frequency[band][-1]),
                     f"{course.chart.reproducibility[band].max():.2g}",
-                    f"{course.rate[point]:.2g}",
+                    f"{course.rate[point]:.2g}" if course.drifts[band].any() else "none found",
                     f"{course.u_rate[point]:.2g}",
                     "" if factor is None else f"{factor:.2f}",
                     f"{forecast.ageing_in_band([course], band):.2g}",

@@ -86,10 +86,25 @@ def test_a_drift_at_one_point_is_found_and_sets_the_ageing():
     assert found.ageing == pytest.approx(0.003, rel=0.15)
 
 
-def test_one_bad_connection_is_named_by_its_date():
-    found = follow(8 * U * (np.arange(12) == 7)[:, None])
+@pytest.mark.parametrize("size", [8, 50, 5000])
+@pytest.mark.parametrize("bad", [[7], [0], [3, 8]])
+def test_a_bad_connection_is_named_by_its_date(size, bad):
+    found = follow(size * U * np.isin(np.arange(12), bad)[:, None])
     assert not found.stable
-    assert f"outlier on {DATES[7]}" in repr(found)
+    assert repr(found).endswith("outlier on " + ", ".join(str(DATES[k]) for k in bad))
+
+
+def test_neither_scatter_nor_a_result_that_comes_back_reaches_the_tolerance():
+    assert all(
+        follow(noise=3 * U, seed=k, tolerance=8 * U).tolerance_date is None for k in range(5)
+    )
+    assert follow(50 * U * (np.arange(12) == 5)[:, None], tolerance=8 * U).tolerance_date is None
+
+
+def test_a_jump_in_the_last_result_reaches_the_tolerance_and_is_no_trend():
+    found = follow(50 * U * (np.arange(12) == 11)[:, None], tolerance=8 * U)
+    assert found.tolerance_date == DATES[11]
+    assert "none found" in repr(found)
 
 
 def test_excess_scatter_is_measured_and_counted_in_the_slope():
