@@ -80,7 +80,9 @@ def kit_from(
     if thru and "thru" in map(str.casefold, impedances):
         raise FileError(f"{source}: it has a result 'thru', so no other thru can be added")
     facts, z0 = stored.provenance, list(impedances.values())
-    calibrated = provenance.recorded_date(facts) or min(dates, default=None)
+    # A stored calibration may be far older than the results that a later job made with it.
+    of_tiers = None if provenance.of_calibration(facts) is not facts else min(dates, default=None)
+    calibrated = provenance.recorded_date(facts) or of_tiers
     until = None if valid_until is None else checked_date(valid_until, "valid_until")
     if calibrated and until and until < calibrated:
         raise RigorError(f"valid_until: {until} is before the kit's calibration, {calibrated}")

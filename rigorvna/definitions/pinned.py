@@ -35,15 +35,16 @@ def check_pinned_files(standards: Iterable[Section]) -> None:
             if checksum(path) == pinned:
                 continue
             cause = f"{path} has changed since the kit was made: it has another checksum"
+            other = f'. If you stand by the new file, write {KEY} = "{checksum(path)}"'
         except FileError as error:
-            path, cause = section.path.parent / name, f"{error}"
+            path, cause, other = section.path.parent / name, f"{error}", ""
         if kept := _find_kept_copy(path, pinned):
             new = Path(name.replace("\\", "/")).with_name(kept.name).as_posix()
             section.fail("file", f'{cause}. The pinned file is now {kept}: write file = "{new}"')
         section.fail(
             "file",
             f"{cause}. Put back the file from which the kit was made, or make a new kit with "
-            "rigorvna kit-from",
+            f"rigorvna kit-from{other}",
         )
 
 

@@ -94,6 +94,8 @@ def widen_doubt(doubt: Notice, *, keep_bands: bool) -> Notice:
 def inherit_doubt(doubt: Notice, standard: str) -> Notice:
     """Return the doubt of an earlier result, as it concerns the standard that this defines."""
     text = f"the definition of '{standard}' is in doubt: {doubt.text}"
+    if doubt.source:  # or else each tier would multiply the texts by the number of its standards
+        text = f"the definition of '{standard}' has the doubt {doubt.code} from an earlier tier"
     return replace(doubt, text=text, parameters=(), ports=(), source=standard)
 
 

@@ -84,6 +84,32 @@ def test_the_kit_takes_its_certificate_and_date_from_the_archive(archive, tmp_pa
     assert (tmp_path / "k.toml").read_text() == "mine"
 
 
+def test_a_kit_is_as_old_as_its_measurement_and_not_as_a_stored_calibration(tmp_path):
+    lab = lab_in(tmp_path / "primary").add("dut", "a", 0.1)
+    lab.change("[calibration]", "[calibration]\ndate = 2020-01-15").run("archive")
+    kit = rv.load_kit(rv.kit_from(lab.out / "results.h5", tmp_path / "own.toml"))
+    assert kit.calibrated == dt.date(2020, 1, 15)
+    later = lab.folder / "later.toml"
+    later.write_text(
+        '[calibration]\narchive = "out/results.h5"\n[[dut]]\nraw = "a.s1p"\nname = "a"'
+    )
+    rv.run(later, tmp_path / "later", formats="archive")
+    kit = rv.load_kit(rv.kit_from(tmp_path / "later/results.h5", tmp_path / "later.toml"))
+    assert kit.calibrated is None
+
+
+def test_an_archive_that_has_grown_is_refused_with_its_new_checksum(tmp_path):
+    lab = lab_in(tmp_path / "primary").add("dut", "a", 0.1)
+    lab.run("archive")
+    kit = rv.kit_from(lab.out / "results.h5", tmp_path / "kit.toml")
+    lab.add("dut", "b", 0.2).run("archive")
+    with pytest.raises(rv.FileError, match="has changed") as refusal:
+        rv.load_kit(kit)
+    advice = re.search('sha256 = ".*"', str(refusal.value))[0]
+    kit.write_text(re.sub('sha256 = ".*"', advice, kit.read_text()))
+    assert rv.load_kit(kit)["a"].data.s.value == pytest.approx(0.1)
+
+
 def test_a_changed_or_missing_archive_is_refused_and_a_kept_one_is_named(tmp_path):
     (tmp_path / "year").mkdir()
     lab = lab_in(tmp_path / "year" / "primary").add("dut", "a", 0.1)

@@ -43,7 +43,7 @@ def date_of_devices(job: Job, setup: Setup) -> dt.date | None:
     """
     times = [r.time for x in job.devices for r in x.connections if isinstance(r.time, float)]
     own = solution_of(setup.calibration).tier().date if setup.origin is None else None
-    return certificate_date(job) or own or day_of(min(times, default=None))
+    return own or certificate_date(job) or day_of(min(times, default=None))
 
 
 def kit_life_text(kit: KitFacts) -> str:
