@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from rigorvna.calibration.error_model import ErrorModel, with_checkpoint
-from rigorvna.calibration.recordings import verification
 from rigorvna.calibration.recordings.measured import MeasuredStandards, at_usable
 from rigorvna.calibration.solution import Findings, Solution
 from rigorvna.checks.verdicts import CheckResult
@@ -18,6 +17,7 @@ from rigorvna.notices import Notice, distinct
 from rigorvna.uncertain import Array, Numbers, Uncertain, as_uncertain
 from rigorvna.uncertain.moving import side_by_side
 from rigorvna.uncertain.tiers import join_tiers
+from rigorvna.words import english
 
 # These concern the set-up, and so the whole sweep, in whichever part they were seen.
 _OF_THE_SET_UP = ("check_failed", "connector_sex", "effect_left_out", "port_order", "second_tier")
@@ -116,14 +116,15 @@ def describe_bands(whole: MeasuredStandards, used: Array) -> tuple[str, ...]:
     places: dict[tuple[str, str], dict[int, None]] = {}
     for c, marked in zip(whole.connections, used, strict=True):
         if not marked.all():
-            where = f"at {bands_text(whole.frequency, marked)}" if marked.any() else "not used"
+            where = bands_text(whole.frequency, marked)
             places.setdefault((c.name, where), {}).update(dict.fromkeys(c.ports))
-    return tuple(
-        f"{name} {where}"
-        if len(ports) == len(whole.ports)
-        else f"{name} on port {' and '.join(map(str, ports))} {where}"
-        for (name, where), ports in places.items()
-    )
+    words, texts = english(), []
+    for (name, where), ports in places.items():
+        if len(ports) < len(whole.ports):
+            name = words("facts.standard_on_ports", name=name, ports=words.all_of(map(str, ports)))
+        key = "facts.standard_used" if where else "facts.standard_unused"
+        texts.append(words(key, standard=name, bands=where))
+    return tuple(texts)
 
 
 def _check_same_terms(parts: Sequence[Solution]) -> None:
@@ -184,5 +185,4 @@ def _join_verification(parts: Sequence[Solution], sweep: Array) -> tuple[str, ..
     marked = np.concatenate([np.full(len(x.sweep), bool(x.verification)) for x in parts])
     if marked.all() or not marked.any():
         return parts[0].verification
-    text = verification.BY_SPARE_REFLECTION.removesuffix(".")
-    return (f"{text}, at {bands_text(sweep, marked)}.",)
+    return (english()("verification.spare_at", bands=bands_text(sweep, marked)),)

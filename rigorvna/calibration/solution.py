@@ -31,6 +31,7 @@ from rigorvna.notices import Notice
 from rigorvna.uncertain import Array, Numbers, Uncertain, digest, quantity
 from rigorvna.uncertain.record.marks import KitFacts, TierMark
 from rigorvna.uncertain.tiers import join_tiers
+from rigorvna.words import english
 
 _NOT_STORED = "it was stored without checks: calibrate again from its recordings to have them"
 
@@ -51,7 +52,6 @@ class Method:
     """All that the package knows of a calibration method, beside its algebra."""
 
     name: str  # in a job file and in an archive
-    title: str  # in the report and on a certificate
     solution: "type[Solution] | None" = None  # if it corrects a device in a way of its own
     port_by_port: bool = False  # whether reflections alone give the terms of each port
     complete: bool = True  # whether it finds all terms of the error model
@@ -61,6 +61,10 @@ class Method:
     takes_reversed: bool = False  # whether a device may be recorded turned round too
     takes_standards: bool = True  # if not, the analyser has corrected the recordings
     for_redundancy: str = "a fourth one-port standard"  # what to add, so that it checks itself
+
+    @property
+    def title(self) -> str:
+        return english()(f"methods.{self.name}")
 
     def feels_crosstalk(self, ports: int) -> bool:
         """Say whether cross-talk can act on the result of a device with so many ports."""

@@ -32,6 +32,7 @@ from rigorvna.standards.base import Standard
 from rigorvna.standards.dates import doubts_of_expiry
 from rigorvna.standards.models import date_of_use, inherited_doubts, kit_of
 from rigorvna.uncertain import Array, digest, value_of
+from rigorvna.words import english
 
 REWEIGHTINGS = 2  # rounds in which a misfit changes the weights; our choice
 _Arguments = ParamSpec("_Arguments")
@@ -217,7 +218,7 @@ def _finish(checked: _Checked, method: Method, solve: Solver, misfit: Misfit | N
         second_tier=second_tier,
         switch_free=switch_free,
         doubts=distinct(checked.doubts),
-        verification=(verification.BY_SPARE_REFLECTION,) if checked.has_spare else (),
+        verification=(english()("verification.spare"),) if checked.has_spare else (),
         kits=tuple(dict.fromkeys(filter(None, map(kit_of, standards)))),
         date=max(filter(None, map(date_of_use, standards)), default=None),
         earlier=tiers_of(defining, recorded),

@@ -7,6 +7,7 @@ from rigorvna.formats import files
 from rigorvna.tables.statement import Statement
 from rigorvna.tables.values import encode_table
 from rigorvna.uncertain import Array
+from rigorvna.words import Words
 
 # Our choice: such a file has about 20 MB, and leaves a PDF that can still be sent by mail.
 MOST_NUMBERS = 1_000_000
@@ -23,7 +24,7 @@ class Attachment(NamedTuple):
 
 
 def make_attachments(
-    statement: Statement, stem: str, covariance: Array | None = None
+    words: Words, statement: Statement, stem: str, covariance: Array | None = None
 ) -> list[Attachment]:
     """Encode the table and any S-parameters, under the names that a job gives to their files.
 
@@ -31,21 +32,16 @@ def make_attachments(
     """
     name = f"{stem}.table.csv"
     rows = len(statement.frequency) * (len(statement.columns) + len(statement.unsuited))
-    note = f"The attached file {name} has the whole table, unrounded."
+    note = words("notes.table", file=name)
     table = Attachment(name, "text/csv", note, b"")
     if rows * _IN_A_ROW <= MOST_NUMBERS:
         table = table._replace(data=encode_table(statement))
     else:
-        table = table._replace(note="The whole table is too large to be attached.")
+        table = table._replace(note=words("notes.table_too_large"))
     if (result := statement.result) is None:
         return [table]
     name, parts = f"{stem}.sdatcv", 2 * result.ports**2
     if len(result) * parts * (parts + 1) > MOST_NUMBERS:
-        note = "The file of the S-parameters and their covariance is too large to be attached."
-        return [table, Attachment(name, "text/plain", note, b"")]
-    note = (
-        f"The attached file {name} has the S-parameters at all measured frequencies, with their "
-        "covariance."
-    )
+        return [table, Attachment(name, "text/plain", words("notes.data_too_large"), b"")]
     data = files.encode(result, Path(name), covariance)
-    return [table, Attachment(name, "text/plain", note, data)]
+    return [table, Attachment(name, "text/plain", words("notes.data", file=name), data)]

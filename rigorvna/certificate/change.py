@@ -23,6 +23,7 @@ from rigorvna.tables.request import is_reflection
 from rigorvna.tables.statement import Column, Statement, measured_parameters
 from rigorvna.uncertain import Array, Uncertain, as_uncertain, is_exact, quantity
 from rigorvna.uncertain.internal import covariance_of, u_of
+from rigorvna.words import Words
 
 IN_DOUBT = "previous_in_doubt"
 # Our assumptions. Over half of a sweep, an item in use changes by less than the first two.
@@ -30,26 +31,6 @@ MOST_OF_REFLECTION = 0.1
 MOST_OF_TRANSMISSION = 0.25  # of its size, which is about 2 dB or 14 degrees
 SIGNIFICANT = 5  # standard uncertainties of the change
 BETTER_TURNED = 0.3  # of the change; a result that fits so much better turned round may have been
-
-_MEANING = (
-    "The change is today's value less the previous one, at the same frequency. U is the expanded "
-    "uncertainty of that difference, so a change within U is not significant."
-)
-_SHARED = (
-    "Errors that both calibrations have in common, such as those of the same standards, cancel in "
-    "it. So it may be below the U of either result. It is assumed that those errors have stayed "
-    "the same."
-)
-_INDEPENDENT = (
-    "No error is recorded as common to both calibrations, so they are taken as independent. If "
-    "they used the same standards, this U is larger than it need be, and may hide a real change."
-)
-_NO_UNCERTAINTY = (
-    "The previous result states no uncertainty. It is assumed to have that of today's result, and "
-    "to be independent of it."
-)
-_RENORMALISED = "The previous result is converted to today's reference impedance."
-_NO_FLOOR = "The change is for information: it is outside the scope, and its U has no floor."
 
 
 class Change(NamedTuple):
@@ -75,13 +56,15 @@ class _Pair(NamedTuple):
     renormalised: bool
 
 
-def change_since(previous: Previous, statement: Statement, accepted: Collection[str]) -> Change:
+def change_since(
+    previous: Previous, statement: Statement, accepted: Collection[str], words: Words
+) -> Change:
     """Compare a result with the previous one, and raise a doubt if that one may not serve.
 
     `accepted` has the codes that the laboratory accepts, which it then does for both results.
     """
     if previous.absent:
-        return Change(previous.source_text(), "", np.zeros(0), [])
+        return Change(previous.source_text(words), "", np.zeros(0), [])
     if statement.result is None:
         raise RigorError("the change is shown of S-parameters only, and this result has none")
     earlier = previous.read()
@@ -90,18 +73,19 @@ def change_since(previous: Previous, statement: Statement, accepted: Collection[
     elements = {name: k for name, k in statement.elements.items() if k in of_earlier}
     if is_exact(pair.earlier):
         assumed = quantity(pair.earlier.value, covariance=covariance_of(pair.today))
-        pair, basis = pair._replace(earlier=assumed), _NO_UNCERTAINTY
+        pair, basis = pair._replace(earlier=assumed), "change.no_uncertainty"
     else:
         both = pair.today, pair.earlier
         shared = share_inputs(both, np.stack([covariance_of_each(x) for x in both]))
-        basis = _SHARED if shared else _INDEPENDENT
-    sentences = [_MEANING, basis, *([_RENORMALISED] if pair.renormalised else [])]
-    sentences += [_NO_FLOOR] if statement.request.scope else []
+        basis = "change.shared" if shared else "change.independent"
+    keys = ["change.meaning", basis, *(["change.renormalised"] if pair.renormalised else [])]
+    keys += ["change.no_floor"] if statement.request.scope else []
     _pass_on_doubts(earlier, pair.frequency, accepted)
     if cause := _why_not_comparable(pair, elements):
         warn(IN_DOUBT, f"the previous result in {previous.path.name} {cause}")
     columns = list(_change_columns(statement, pair, elements))
-    return Change(previous.source_text(), " ".join(sentences), pair.frequency, columns, previous)
+    explanation = words.sentences(map(words, keys))
+    return Change(previous.source_text(words), explanation, pair.frequency, columns, previous)
 
 
 def align_previous(result: SParameters, listed: Array, earlier: SParameters, file: str) -> _Pair:

@@ -3,7 +3,7 @@
 from datetime import date
 from typing import NamedTuple
 
-ANALYSER, KIT = "Analyser", "Kit"
+ANALYSER, KIT = "labels.analyser", "labels.kit"  # keys of the words
 
 
 class Equipment(NamedTuple):

@@ -11,9 +11,9 @@ from typing import TypedDict
 
 import numpy as np
 
-from rigorvna.certificate.content import subject_text
 from rigorvna.certificate.listing import frequency_unit
 from rigorvna.certificate.scope_notes import marked_runs
+from rigorvna.certificate.terms import subject_text
 from rigorvna.network.sweep import find_gaps
 from rigorvna.tables import rounding
 from rigorvna.tables.conformity import Specification
@@ -22,6 +22,7 @@ from rigorvna.tables.request import is_reflection
 from rigorvna.tables.scope import OUTSIDE
 from rigorvna.tables.statement import Statement
 from rigorvna.uncertain import Array
+from rigorvna.words import Words
 
 WIDTH, HEIGHT = 2100, 1050  # whole units, each a tenth of a point on the page
 MOST_VERTICES = 1000
@@ -44,7 +45,7 @@ class Graph(TypedDict):
     y_ticks: list[tuple[float, str]]
 
 
-def graphs(statement: Statement) -> Iterator[Graph]:
+def graphs(words: Words, statement: Statement) -> Iterator[Graph]:
     """Yield a plot of each specified or named quantity, or else of the first parameters' size."""
     specifications = [found.specification for found in statement.findings]
     shown = [(x.parameter, x.quantity) for x in specifications]
@@ -57,11 +58,16 @@ def graphs(statement: Statement) -> Iterator[Graph]:
     for parameter, quantity in dict.fromkeys(shown):
         x = statement.whole_sweep(parameter, quantity)
         limits = [each for each in specifications if each[:2] == (parameter, quantity)]
-        yield _draw_graph(statement.sweep, x, limits, parameter, quantity)
+        yield _draw_graph(words, statement.sweep, x, limits, parameter, quantity)
 
 
 def _draw_graph(
-    frequency: Array, x: Estimates, limits: list[Specification], parameter: str, quantity: str
+    words: Words,
+    frequency: Array,
+    x: Estimates,
+    limits: list[Specification],
+    parameter: str,
+    quantity: str,
 ) -> Graph:
     """Draw one quantity over the sweep, with its coverage interval and its limits."""
     gaps = find_gaps(frequency)
@@ -101,11 +107,11 @@ def _draw_graph(
         f'<path d="M0 0H{WIDTH}V{HEIGHT}H0Z" stroke="#000" stroke-width="10"/></g></svg>'
     )
     return {
-        "title": subject_text(parameter, quantity),
+        "title": subject_text(words, parameter, quantity),
         "svg": svg,
         "x_label": f"f / {unit}",
-        "x_ticks": across.ticks,
-        "y_ticks": up.ticks,
+        "x_ticks": [(place, words.figure(label)) for place, label in across.ticks],
+        "y_ticks": [(place, words.figure(label)) for place, label in up.ticks],
     }
 
 

@@ -23,9 +23,13 @@ def content_id(certificate: Certificate, look: Look) -> str:
     """Digest all that a certificate says, except its open doubts, the software and today's date."""
     statement, given = certificate.statement, certificate.particulars
     given = given if given.issue_date_stated else replace(given, issued=date.min)
+    words = certificate.words
+    own_words = words.texts, words.singulars
     parts: list[str | bytes | Array] = [
         repr((certificate.name, certificate.item, given, dict(certificate.method))),
         repr((statement.request, statement.qualified_verdict, certificate.accepted_doubts())),
+        # Like the English ones, bundled words belong to the software.
+        words.code if words.bundled else repr([sorted(x.items()) for x in own_words]),
         look.logo,
         look.template,
         statement.sweep,

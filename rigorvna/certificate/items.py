@@ -13,6 +13,7 @@ from rigorvna.definitions.toml import Section
 from rigorvna.errors import FileError, nearest
 from rigorvna.formats.text.encoding import place, read_names
 from rigorvna.notices import warn
+from rigorvna.words import Words
 
 
 class Item(NamedTuple):
@@ -25,11 +26,17 @@ class Item(NamedTuple):
     serial: str = ""
     condition: str = ""
     replaces: str = ""  # the number of an earlier certificate
-    connectors: str = ""  # one text, or a line for each port
+    connectors: str | tuple[str, ...] = ""  # one text, or one for each port
     port_1: str = ""  # which end that is
     reference_plane: str = ""  # in the laboratory's words, in place of ours
     previous: str = ""  # the file of its last calibration
     previous_result: str = ""  # its name in that file
+
+    def connectors_text(self, words: Words) -> str:
+        if isinstance(self.connectors, str):
+            return self.connectors
+        numbered = enumerate(self.connectors, 1)
+        return "\n".join(words.labelled(words("forms.port", port=n), x) for n, x in numbered)
 
 
 KEYS = (*Item._fields, "details")
@@ -47,8 +54,7 @@ def read_item(section: Section) -> Item:
         return Item(**texts, connectors=text_of(section, "connectors"))
     if not all(isinstance(x, str) and 0 < len(x.strip()) <= LONGEST for x in listed):
         section.fail("connectors", "expected a text, or a list with a text for each port")
-    lines = [f"Port {port}: {writable(x)}" for port, x in enumerate(listed, 1)]
-    return Item(**texts, connectors="\n".join(lines))
+    return Item(**texts, connectors=tuple(map(writable, listed)))
 
 
 def check_connectors(section: Section, ports: int) -> None:

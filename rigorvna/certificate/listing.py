@@ -2,37 +2,40 @@
 
 from collections.abc import Iterator, Sequence
 from math import isfinite, isnan
-from typing import NamedTuple, TypedDict
+from typing import NamedTuple, TypeAlias, TypedDict
 
 import numpy as np
 
 from rigorvna.certificate.change import Change
-from rigorvna.certificate.content import judged_text, limits_text, subject_text
+from rigorvna.certificate.content import finding_verdict, judged_text, limits_text
+from rigorvna.certificate.terms import quantity_heading, subject_text, verdict_words
+from rigorvna.certificate.text import width_of
 from rigorvna.network.sweep import hertz
 from rigorvna.tables import rounding
-from rigorvna.tables.conformity import UNJUDGED, VERDICTS
+from rigorvna.tables.conformity import UNJUDGED
 from rigorvna.tables.points import points_near_round_frequencies
-from rigorvna.tables.quantities import Estimates, quantity_of
+from rigorvna.tables.quantities import Estimates
 from rigorvna.tables.scope import AT_CMC, OUTSIDE
 from rigorvna.tables.statement import Column, Statement
 from rigorvna.tables.tested import REPLACED
 from rigorvna.uncertain import Array
+from rigorvna.words import Words
 
 WIDTH = 108  # characters in a line of a table
 GAP = 2  # characters between its columns
 ALL_UP_TO = 30  # points
 # Our assumption, as a part of U: an interval that ends farther from value ± U is printed too.
 LOPSIDED = 0.1
+# The key of each mark's footnote.
 MARKS = {
-    "†": "Value ± U does not describe this result, as the quantity is not linear there. The "
-    "coverage interval does. A dash stands for a figure that is not defined.",
-    "*": "Interpolated.",
-    "‡": "U is the laboratory's calibration and measurement capability (CMC).",
-    "§": "Outside the laboratory's scope.",
-    "¶": "The interval is that of Monte Carlo trials, which refute the linear one.",
+    "†": "marks.not_linear",
+    "*": "marks.interpolated",
+    "‡": "marks.cmc",
+    "§": "marks.outside",
+    "¶": "marks.trials",
 }
-BEYOND = "!"
-BEYOND_NOTE = "The change is larger than its U. Chance alone does that to a few values."
+BEYOND, BEYOND_NOTE = "!", "marks.beyond"
+_Columns: TypeAlias = list[tuple[str, list[str]]]  # each with its heading
 
 
 class Group(TypedDict):
@@ -58,11 +61,11 @@ class _Block(NamedTuple):
     """The columns of one quantity, which stay together in a table."""
 
     title: str
-    columns: dict[str, list[str]]
+    columns: _Columns
 
     @property
     def width(self) -> int:
-        return sum(len(cells[0]) + GAP for cells in self.columns.values())
+        return sum(width_of(cells[0]) + GAP for _, cells in self.columns)
 
 
 def printed_points(statement: Statement) -> Array:
@@ -80,19 +83,19 @@ def frequency_unit(top: float) -> tuple[str, float]:
     return unit, 1e3 ** ["Hz", "kHz", "MHz", "GHz", "THz"].index(unit)
 
 
-def listings(statement: Statement, points: Array) -> Iterator[Listing]:
+def listings(words: Words, statement: Statement, points: Array) -> Iterator[Listing]:
     """Yield each parameter's tables, with as many quantities side by side as a line holds."""
-    first = _frequency_block(statement.frequency[points], statement.interpolated[points])
+    first = _frequency_block(words, statement.frequency[points], statement.interpolated[points])
     for parameter in statement.parameters:
         columns = [column for column in statement.columns if column.parameter == parameter]
         if not statement.request.quantities_given:  # a narrow pass band may miss every row
             columns = [x for x in columns if _says_something(x, points)]
-        k = _common_factor(columns, points, statement.request.k)
-        blocks = [_quantity_block(column, points, one_factor=bool(k)) for column in columns]
+        k = _common_factor(words, columns, points, statement.request.k)
+        blocks = [_quantity_block(words, column, points, one_factor=bool(k)) for column in columns]
         yield from _fill_lines(f"{parameter} (k = {k})" if k else parameter, first, blocks)
 
 
-def change_listings(change: Change, statement: Statement) -> Iterator[Listing]:
+def change_listings(words: Words, change: Change, statement: Statement) -> Iterator[Listing]:
     """Yield each parameter's tables of the change, at the frequencies of the results if it can."""
     if not change.columns:
         return
@@ -100,12 +103,12 @@ def change_listings(change: Change, statement: Statement) -> Iterator[Listing]:
     points = np.flatnonzero(np.isin(change.frequency, printed))
     if len(points) < min(len(printed), len(change.frequency)) / 2:
         points = points_near_round_frequencies(change.frequency, 10)
-    first = _frequency_block(change.frequency[points], np.zeros(len(points), bool))
+    first = _frequency_block(words, change.frequency[points], np.zeros(len(points), bool))
     for parameter in dict.fromkeys(column.parameter for column in change.columns):
         columns = [column for column in change.columns if column.parameter == parameter]
-        k = _common_factor(columns, points, statement.request.k)
-        caption = f"Change of {parameter} since the previous calibration"
-        blocks = [_change_block(column, points, one_factor=bool(k)) for column in columns]
+        k = _common_factor(words, columns, points, statement.request.k)
+        caption = words("change.caption", parameter=parameter)
+        blocks = [_change_block(words, column, points, one_factor=bool(k)) for column in columns]
         yield from _fill_lines(f"{caption} (k = {k})" if k else caption, first, blocks)
 
 
@@ -115,20 +118,24 @@ def _says_something(column: Column, points: Array) -> bool:
     return bool((judged | ~np.isnan(column.stated.value[points])).any())
 
 
-def _frequency_block(frequency: Array, interpolated: Array) -> _Block:
+def _frequency_block(words: Words, frequency: Array, interpolated: Array) -> _Block:
     """Return the first column of a table."""
     unit, scale = frequency_unit(frequency[-1])
-    cells = _align_decimal_points([f"{f:.12g}" for f in (frequency / scale).tolist()])
-    return _pad_block("", {f"f / {unit}": _append_marks(cells, interpolated.tolist(), "*")})
+    cells = _align_decimal_points(
+        words, [words.figure(f"{f:.12g}") for f in (frequency / scale).tolist()]
+    )
+    return _pad_block("", [(f"f / {unit}", _append_marks(cells, interpolated.tolist(), "*"))])
 
 
-def _common_factor(columns: Sequence[Column], points: Array, stated: float | None) -> str:
+def _common_factor(
+    words: Words, columns: Sequence[Column], points: Array, stated: float | None
+) -> str:
     """Return the coverage factor of all these values as text, or "" if they have several."""
     if stated:
-        return f"{stated:g}"
+        return words.figure(f"{stated:g}")
     every = np.array([column.listed.k[points] for column in columns])
     factors = {f"{k:.2f}" for k in (every.min(), every.max())}
-    return factors.pop() if len(factors) == 1 else ""
+    return words.figure(factors.pop()) if len(factors) == 1 else ""
 
 
 def _fill_lines(caption: str, first: _Block, others: Sequence[_Block]) -> Iterator[Listing]:
@@ -142,27 +149,29 @@ def _fill_lines(caption: str, first: _Block, others: Sequence[_Block]) -> Iterat
     yield _join_blocks(caption, blocks)
 
 
-def _change_block(column: Column, points: Array, *, one_factor: bool) -> _Block:
+def _change_block(words: Words, column: Column, points: Array, *, one_factor: bool) -> _Block:
     """Return the columns of one quantity's change, with a mark where that is beyond its U."""
     x = column.listed.at(points)
-    values, expanded, _ = zip(*round_figures(x, [False] * len(points)), strict=True)
+    values, expanded, _ = zip(*round_figures(words, x, [False] * len(points)), strict=True)
     beyond = (abs(x.value) > x.U + rounding.NEGLIGIBLE).tolist()
-    columns = {
-        "Change": _append_marks(_align_decimal_points(values), beyond, BEYOND),
-        "U": _align_decimal_points(expanded),
-    }
+    marked = _append_marks(_align_decimal_points(words, values), beyond, BEYOND)
+    columns = [(words("columns.change"), marked), ("U", _align_decimal_points(words, expanded))]
     if not one_factor:
-        columns["k"] = _align_decimal_points([f"{k:.2f}" for k in x.k.tolist()])
-    return _pad_block(quantity_of(column.quantity).heading, columns)
+        columns.append(("k", _factor_cells(words, x)))
+    return _pad_block(quantity_heading(words, column.quantity), columns)
+
+
+def _factor_cells(words: Words, x: Estimates) -> list[str]:
+    return _align_decimal_points(words, [words.figure(f"{k:.2f}") for k in x.k.tolist()])
 
 
 def _join_blocks(caption: str, blocks: Sequence[_Block]) -> Listing:
     """Put blocks of columns side by side as one table."""
-    columns = [cells for block in blocks for cells in block.columns.values()]
+    columns = [cells for block in blocks for _, cells in block.columns]
     return {
         "caption": caption,
         "groups": [{"title": block.title, "span": len(block.columns)} for block in blocks],
-        "header": [heading for block in blocks for heading in block.columns],
+        "header": [heading for block in blocks for heading, _ in block.columns],
         "rows": [list(row) for row in zip(*columns, strict=True)],
     }
 
@@ -174,7 +183,9 @@ def is_lopsided(x: Estimates) -> Array:
         return np.asarray(x.flagged | ~(apart <= LOPSIDED * x.U + rounding.NEGLIGIBLE))
 
 
-def round_figures(x: Estimates, intervals: Sequence[bool]) -> Iterator[tuple[str, ...]]:
+def round_figures(
+    words: Words, x: Estimates, intervals: Sequence[bool]
+) -> Iterator[tuple[str, ...]]:
     """Yield each point's rounded value, its U and, where it is wanted, its interval."""
     each = (a.tolist() for a in (x.value, x.U, x.low, x.high, x.least))
     for value, unrounded, low, high, least, wanted in zip(*each, intervals, strict=True):
@@ -184,30 +195,35 @@ def round_figures(x: Estimates, intervals: Sequence[bool]) -> Iterator[tuple[str
         elif wanted:
             step = rounding.rounding_step(value, u, low, high)
             shown = rounding.format_value_and_uncertainty(value, u if isfinite(u) else step)[0]
-            yield shown, rounding.format_two_digits(u), rounding.format_interval(low, high, step)
+            ends = [words.figure(end) for end in rounding.interval_ends(low, high, step)]
+            interval = words.range(*ends) if ends else rounding.NONE
+            yield words.figure(shown), words.figure(rounding.format_two_digits(u)), interval
         else:
-            yield *rounding.format_value_and_uncertainty(value, u), ""
+            yield *map(words.figure, rounding.format_value_and_uncertainty(value, u)), ""
 
 
-def _quantity_block(column: Column, points: Array, *, one_factor: bool) -> _Block:
+def _quantity_block(words: Words, column: Column, points: Array, *, one_factor: bool) -> _Block:
     """Return the columns of one quantity: value and U, and any k, interval, limits and verdict."""
     x = column.stated.at(points)
     lopsided = is_lopsided(x).tolist()
-    values, expanded, intervals = zip(*round_figures(x, lopsided), strict=True)
-    marked = _append_marks(_align_decimal_points(expanded), is_cmc(x, expanded), "‡")
-    columns = {
-        "Value": _append_marks(_align_decimal_points(values), (x.scope == OUTSIDE).tolist(), "§"),
-        "U": _append_marks(marked, lopsided, "†"),
-    }
+    values, expanded, intervals = zip(*round_figures(words, x, lopsided), strict=True)
+    marked = _append_marks(_align_decimal_points(words, expanded), is_cmc(x, expanded), "‡")
+    aligned, outside = _align_decimal_points(words, values), (x.scope == OUTSIDE).tolist()
+    columns = [
+        (words("columns.value"), _append_marks(aligned, outside, "§")),
+        ("U", _append_marks(marked, lopsided, "†")),
+    ]
     if not one_factor:
-        columns["k"] = _align_decimal_points([f"{k:.2f}" for k in x.k.tolist()])
+        columns.append(("k", _factor_cells(words, x)))
     if any(lopsided):
-        columns["Interval"] = _append_marks(list(intervals), (x.tested == REPLACED).tolist(), "¶")
-    if (column.grades[points] != UNJUDGED).any():
-        words, limits = (*VERDICTS, ""), (column.limit_low[points], column.limit_high[points])
-        columns["Limits"] = list(map(limits_text, *(x.tolist() for x in limits)))
-        columns["Verdict"] = [words[grade] for grade in column.grades[points].tolist()]
-    return _pad_block(quantity_of(column.quantity).heading, columns)
+        replaced = (x.tested == REPLACED).tolist()
+        columns.append((words("columns.interval"), _append_marks(list(intervals), replaced, "¶")))
+    if ((grades := column.grades[points]) != UNJUDGED).any():
+        limits = np.transpose([column.limit_low[points], column.limit_high[points]]).tolist()
+        verdicts = verdict_words(words)
+        columns.append((words("columns.limits"), [limits_text(words, *ends) for ends in limits]))
+        columns.append((words("columns.verdict"), [verdicts[grade] for grade in grades.tolist()]))
+    return _pad_block(quantity_heading(words, column.quantity), columns)
 
 
 def is_cmc(x: Estimates, printed: Sequence[str]) -> list[bool]:
@@ -215,21 +231,22 @@ def is_cmc(x: Estimates, printed: Sequence[str]) -> list[bool]:
     return [a == AT_CMC and u != rounding.NONE for a, u in zip(x.scope, printed, strict=True)]
 
 
-def _pad_block(title: str, columns: dict[str, list[str]]) -> _Block:
+def _pad_block(title: str, columns: _Columns) -> _Block:
     """Centre the cells of each column in one width.
 
     Each column is as wide as its heading at least, and all together as wide as the title.
     """
-    least = (len(title) - GAP * (len(columns) - 1)) // len(columns)
-    padded = {}
-    for heading, cells in columns.items():
-        width = max(least, len(heading), *map(len, cells))
-        padded[heading] = [cell.center(width) for cell in cells]
+    least = (width_of(title) - GAP * (len(columns) - 1)) // len(columns)
+    padded = []
+    for heading, cells in columns:
+        width = max(least, width_of(heading), *map(width_of, cells))
+        padded.append((heading, [x.center(width - width_of(x) + len(x)) for x in cells]))
     return _Block(title, padded)
 
 
-def _align_decimal_points(cells: Sequence[str]) -> list[str]:
-    parts = [cell.partition(".") for cell in cells]
+def _align_decimal_points(words: Words, cells: Sequence[str]) -> list[str]:
+    sign = words("language.decimal")
+    parts = [cell.partition(sign) for cell in cells]
     left, right = max(len(p[0]) for p in parts), max(len(p[1] + p[2]) for p in parts)
     return [whole.rjust(left) + (point + rest).ljust(right) for whole, point, rest in parts]
 
@@ -244,11 +261,11 @@ def _append_marks(cells: list[str], marked: Sequence[bool], mark: str) -> list[s
     ]
 
 
-def findings(statement: Statement) -> Iterator[dict[str, str]]:
+def findings(words: Words, statement: Statement) -> Iterator[dict[str, str]]:
     """Yield the row of each specification at its worst point, which need not be a listed one."""
     for found in statement.findings:
         specification = found.specification
-        ((value, u, interval),) = round_figures(found.stated, [True])
+        ((value, u, interval),) = round_figures(words, found.stated, [True])
         if found.worst.scope[0] == OUTSIDE:
             value += "§"
         if is_cmc(found.worst, [u])[0]:
@@ -256,12 +273,12 @@ def findings(statement: Statement) -> Iterator[dict[str, str]]:
         if found.worst.tested[0] == REPLACED:
             interval += "¶"
         yield {
-            "subject": subject_text(*specification[:2]),
-            "limits": limits_text(specification.low, specification.high),
-            "judged": judged_text(found),
-            "frequency": hertz(found.frequency, 12),
+            "subject": subject_text(words, *specification[:2]),
+            "limits": limits_text(words, specification.low, specification.high),
+            "judged": judged_text(words, found),
+            "frequency": words.hertz(found.frequency, 12),
             "value": value,
             "U": f"{u}†" if is_lopsided(found.worst)[0] else u,
             "interval": interval,
-            "verdict": found.qualified_verdict,
+            "verdict": finding_verdict(words, found),
         }

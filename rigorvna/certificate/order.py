@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rigorvna.certificate import drafts, particulars, pdf
+from rigorvna.certificate import drafts, language, particulars, pdf
 from rigorvna.certificate.particulars import Particulars
 from rigorvna.definitions.toml import Section
 from rigorvna.errors import nearest
@@ -17,9 +17,10 @@ from rigorvna.tables.conformity import Specification
 from rigorvna.tables.request import Request
 from rigorvna.tables.scope_file import read_scope
 from rigorvna.uncertain import Array
+from rigorvna.words import Words
 
-FILE_KEYS = (*pdf.KEYS, "cmc", "previous")
-KEYS = (*request.KEYS, *particulars.KEYS, *FILE_KEYS, *drafts.KEYS)
+_FILE_KEYS = (*pdf.KEYS, "cmc", "previous")
+KEYS = (*request.KEYS, *particulars.KEYS, *_FILE_KEYS, *drafts.KEYS, language.KEY)
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class Order:
     look: pdf.Look
     accepted: Mapping[str, str]  # the laboratory's reason for each code of a doubt
     previous: Path | None  # the earlier results of the DUTs that name none of their own
+    words: Words
 
     def request_for(
         self, name: str, parameters: Sequence[str], band: Band | None, sweep: Array
@@ -87,14 +89,20 @@ def read_certificate_keys(section: Section, specifications: Sequence[Specificati
     found = particulars.read_particulars(section)
     look, accepted = pdf.read_look(section), drafts.read_accepted(section)
     previous = section.file("previous") if "previous" in section else None
-    return Order(wanted, (("*",),) * len(specifications), found, look, accepted, previous)
+    words = language.read_language(section)
+    return Order(wanted, (("*",),) * len(specifications), found, look, accepted, previous, words)
+
+
+def files_of_keys(section: Section) -> list[Path]:
+    """Return the files that the keys of [certificate] name."""
+    named = [section.file(key) for key in _FILE_KEYS if key in section]
+    return [*named, *filter(None, [language.words_file(section)])]
 
 
 def certificate_inputs(top: Section) -> list[Path]:
     """Return the files that certificates need: logo, template, scope, details and so on."""
-    keys = [(top.section("certificate", {}), key) for key in FILE_KEYS]
-    keys += [(table, "details") for table in top.sections("dut")]
-    return list(dict.fromkeys(section.file(key) for section, key in keys if key in section))
+    details = [table.file("details") for table in top.sections("dut") if "details" in table]
+    return list(dict.fromkeys([*files_of_keys(top.section("certificate", {})), *details]))
 
 
 def check_order(

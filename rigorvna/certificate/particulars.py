@@ -9,6 +9,7 @@ from typing import NamedTuple
 from rigorvna.certificate.text import text_of, writable
 from rigorvna.definitions.toml import Section
 from rigorvna.notices import warn
+from rigorvna.words import Words
 
 _TEXTS = (
     *("number", "signatory", "traceability", "location", "remarks", "replaces"),
@@ -40,10 +41,10 @@ class Ambient(NamedTuple):
     value: float
     limit: float | None
 
-    def text(self, unit: str) -> str:
+    def text(self, words: Words, unit: str) -> str:
         if self.limit is None:
-            return f"{self.value:g} {unit}"
-        return f"({self.value:g} ± {self.limit:g}) {unit}"
+            return words.figure(f"{self.value:g} {unit}")
+        return words.figure(f"({self.value:g} ± {self.limit:g}) {unit}")
 
 
 @dataclass(frozen=True)

@@ -12,15 +12,17 @@ from io import BytesIO
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from rigorvna.certificate import content, listing
+from rigorvna.certificate import listing
 from rigorvna.certificate.attachments import Attachment
 from rigorvna.certificate.content import Certificate
 from rigorvna.certificate.graphs import OUTSIDE_COLOUR, graphs
 from rigorvna.certificate.scaling import scale_small_quantities
+from rigorvna.certificate.text import is_wide
 from rigorvna.definitions.toml import Section
 from rigorvna.errors import FileError, RigorError
 from rigorvna.formats.text.encoding import read_bytes, read_text
 from rigorvna.notices import warn
+from rigorvna.words import Words
 
 if TYPE_CHECKING:
     import typst
@@ -65,6 +67,7 @@ def begin_pdf(
         "rigorvna.typ": _bundled_source("rigorvna.typ"),
         "template.typ": look.template or _bundled_source("template.typ"),
         "certificate.json": orjson.dumps(_template_data(certificate, look, attachments)),
+        "certificate-words.json": orjson.dumps(_template_words(certificate.words)),
         "certificate-logo.svg": look.logo,
     }
     attached = [x for x in attachments if x.data]
@@ -142,37 +145,42 @@ def _compiler(folder: Path | None, all_fonts: bool) -> "typst.Compiler":
     return typst.Compiler(root=folder or Path(__file__).parent, font_paths=fonts)
 
 
+def _template_words(words: Words) -> Mapping[str, str]:
+    """Return the words for a template, with a pattern of the characters that take two places."""
+    wide = "".join(sorted(filter(is_wide, set("".join(words.texts.values())))))
+    return {**words.texts, "wide": f"[{wide}]" if wide else ""}
+
+
 def _template_data(
     certificate: Certificate, look: Look, attachments: Sequence[Attachment]
 ) -> Mapping[str, object]:
     """Return what a template gets. docs/certificates.md lists it, and so it is permanent."""
     statement, given = scale_small_quantities(certificate.statement), certificate.particulars
+    words, change = certificate.words, certificate.change
     points = listing.printed_points(statement)
-    tables, findings = list(listing.listings(statement, points)), list(listing.findings(statement))
-    changes = (
-        list(listing.change_listings(certificate.change, statement)) if certificate.change else []
-    )
+    tables = list(listing.listings(words, statement, points))
+    findings = list(listing.findings(words, statement))
+    changes = list(listing.change_listings(words, change, statement)) if change else []
     cells = "".join(cell for table in tables for row in table["rows"] for cell in row)
     cells += "".join(found["value"] + found["U"] + found["interval"] for found in findings)
-    notes = [f"{mark} {text}" for mark, text in listing.MARKS.items() if mark in cells]
+    notes = [f"{mark} {words(key)}" for mark, key in listing.MARKS.items() if mark in cells]
     notes += certificate.notes()
-    plots = list(graphs(statement))
+    plots = list(graphs(words, statement))
     if any(OUTSIDE_COLOUR in plot["svg"] for plot in plots):
-        notes.append("In a plot, a grey background marks what is outside the laboratory's scope.")
+        notes.append(words("scope.grey"))
     if len(points) < len(statement.frequency):
-        total = len(statement.frequency)
-        notes.append(f"The tables list {len(points)} of the {total} measured frequencies.")
+        notes.append(words("notes.listed", count=len(points), total=len(statement.frequency)))
     notes += [x.note for x in attachments]
-    if changes and certificate.change:
-        notes.append(certificate.change.explanation)
+    if changes and change:
+        notes.append(change.explanation)
         if any(listing.BEYOND in "".join(row) for table in changes for row in table["rows"]):
-            notes.append(f"{listing.BEYOND} {listing.BEYOND_NOTE}")
+            notes.append(f"{listing.BEYOND} {words(listing.BEYOND_NOTE)}")
     return {
         "title": certificate.title,
         "number": certificate.number,
         "device": certificate.device,
         "draft": certificate.draft,
-        "laboratory": given.laboratory.lines or [f"Laboratory {content.NOT_STATED}"],
+        "laboratory": given.laboratory.lines or [words("page.no_laboratory")],
         "identity": certificate.identity(),
         "procedure": certificate.procedure(),
         "verdict": certificate.verdict,
@@ -181,9 +189,9 @@ def _template_data(
         "plots": plots,
         "tables": tables + changes,
         "notes": notes,
-        "statements": [content.SCOPE, content.COPYING],
-        "signatory": given.signatory or content.NOT_STATED,
-        "issued": str(given.issued),
+        "statements": certificate.conditions(),
+        "signatory": given.signatory or words.not_stated,
+        "issued": words.date(given.issued),
         "has_logo": bool(look.logo),
         "own_template": bool(look.template),
     }

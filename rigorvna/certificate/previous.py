@@ -17,6 +17,8 @@ from rigorvna.formats.text import markup
 from rigorvna.formats.text.encoding import read_bytes, read_text
 from rigorvna.network.sparameters import SParameters
 from rigorvna.notices import collecting
+from rigorvna.words import Words
+from rigorvna.words.stored import date_text
 
 
 class Previous(NamedTuple):
@@ -36,19 +38,19 @@ class Previous(NamedTuple):
         with collecting():
             return files.read_file(self.path, result=self.result)
 
-    def source_text(self) -> str:
+    def source_text(self, words: Words) -> str:
         """Say which result this is, without the folders of the laboratory."""
         file = writable(self.path.name)
         if self.absent:
-            return f"The file {file} has no result of this item."
-        sentences = [f"The file {file}."]
+            return words("change.absent", file=file)
+        sentences = [words("change.file", file=file)]
         if self.result:
-            sentences = [f"The result '{writable(self.result)}' in the file {file}."]
+            sentences = [words("change.result", name=writable(self.result), file=file)]
         if self.number:
-            sentences.append(f"Its certificate is {writable(self.number)}.")
+            sentences.append(words("change.number", number=writable(self.number)))
         if self.date:
-            sentences.append(f"Its date of calibration is {writable(self.date)}.")
-        return " ".join(sentences)
+            sentences.append(words("change.date", date=date_text(words, writable(self.date))))
+        return words.sentences(sentences)
 
 
 class _Stored(NamedTuple):

@@ -1,7 +1,15 @@
 // The parts of a certificate, for the built-in template and for a laboratory's own.
 
 #let c = json("certificate.json")
+#let words = json("certificate-words.json")
+#let own-fonts = words.at("language.fonts").split(",").map(str.trim).filter(name => name != "")
 #let alarm = rgb("#b3161c")
+
+// The text of a key of the file of words, with its placeholders filled. It is never read as markup.
+#let say(key, ..values) = {
+  let parts = words.at(key).split(regex("[{}]")).enumerate()
+  parts.map(((n, part)) => if calc.odd(n) { values.named().at(part) } else { part }).join()
+}
 
 // A word that is longer than a line may break anywhere.
 #let wrapped(string) = if string.len() < 40 or not string.contains(regex("\\S{40}")) { string } else {
@@ -18,7 +26,7 @@
 
 #let reasons() = if c.draft.len() > 0 {
   block(width: 100%, inset: 7pt, stroke: 1pt + alarm)[
-    #text(fill: alarm)[*DRAFT: not to be issued*]
+    #text(fill: alarm, strong(say("page.not_to_be_issued")))
     #list(..c.draft.map(wrapped))
   ]
 }
@@ -29,7 +37,7 @@
   ..rows.map(((name, fact)) => (strong(name), wrapped(fact))).flatten(),
 )
 
-#let verdict(word) = text(weight: "bold", fill: if word == "pass" { black } else { alarm }, word)
+#let verdict(word) = text(weight: "bold", fill: if word == say("verdicts.pass") { black } else { alarm }, word)
 
 #let findings() = {
   set text(8.5pt)
@@ -38,18 +46,22 @@
     stroke: (_, y) => (bottom: if y == 0 { 0.5pt } else { 0.25pt + gray }, top: if y == 0 { 0.5pt }),
     inset: (x: 3.5pt, y: 3.5pt),
     table.header(..(
-      "Quantity", "Limits", "Judged at", "Worst point", "Value", "U", "Interval", "Verdict",
+      say("columns.quantity"), say("columns.limits"), say("columns.judged"), say("columns.worst"),
+      say("columns.value"), "U", say("columns.interval"), say("columns.verdict"),
     ).map(strong)),
     ..c.findings.map(x => (
       wrapped(x.subject), x.limits, x.judged, x.frequency, x.value, x.U, x.interval,
-      block(width: if x.verdict.contains("(") { 24mm } else { auto }, verdict(x.verdict)),
+      context block(
+        width: if measure(verdict(x.verdict)).width > 24mm { 24mm } else { auto },
+        verdict(x.verdict),
+      ),
     )).flatten(),
   )
   if c.findings.any(x => x.U.ends-with("†")) {
-    par[† The quantity is not linear there, so only the interval describes its uncertainty.]
+    par[† #say("marks.not_linear_short")]
   }
-  if c.findings.any(x => x.U.contains("‡")) { par[‡ U is the laboratory's CMC.] }
-  if c.findings.any(x => x.value.contains("§")) { par[§ Outside the laboratory's scope.] }
+  if c.findings.any(x => x.U.contains("‡")) { par[‡ #say("marks.cmc_short")] }
+  if c.findings.any(x => x.value.contains("§")) { par[§ #say("marks.outside")] }
 }
 
 #let plot(p) = {
@@ -73,7 +85,11 @@
 // The rows are lines of one paragraph, which is set several times as fast as a cell for each number.
 #let values(t) = {
   let (size, gap, most) = (7.5pt, 2, 50)
-  let widths = t.rows.first().map(cell => (cell.clusters().len() + gap) * size * 1233 / 2048)
+  let pitch = size * 1233 / 2048
+  // A character such as a Japanese one takes two places.
+  let wide = if words.wide != "" { regex(words.wide) }
+  let places(cell) = cell.clusters().len() + if wide != none { cell.matches(wide).len() } else { 0 }
+  let widths = t.rows.first().map(cell => (places(cell) + gap) * pitch)
   let head = block(below: 4pt, text(8.5pt, grid(
     columns: widths,
     align: center,
@@ -95,8 +111,12 @@
     block(breakable: false, sticky: n == chunks.len() and t == c.tables.last(), {
       head
       set par(leading: 0.55em, spacing: 4pt)
-      set text(size, font: "DejaVu Sans Mono")
-      par(" " + rows.map(row => row.join(space).trim(at: end)).join("\n "))
+      set text(size, font: ("DejaVu Sans Mono", ..own-fonts), cjk-latin-spacing: none)
+      let lines = " " + rows.map(row => row.join(space).trim(at: end)).join("\n ")
+      par(if wide == none { lines } else {
+        show wide: character => box(width: 2 * pitch, align(center, character))
+        lines
+      })
       line(length: widths.sum(), stroke: 0.5pt)
     })
   }
@@ -107,7 +127,7 @@
 #let signature() = block(breakable: false, grid(
   columns: (38mm, 1fr, 60mm),
   row-gutter: 0.62em,
-  [*Date of issue*], [*Authorised by*], [*Signature*],
+  ..("labels.issued", "labels.signatory", "labels.signature").map(key => strong(say(key))),
   c.issued, wrapped(c.signatory), box(width: 100%, height: 9mm, stroke: (bottom: 0.5pt)),
 ))
 
@@ -123,7 +143,8 @@
   // No style that acts on the body may hold a DUT's data. Then Typst can reuse the layout of all
   // that the certificates of a batch have in common, which halves its time.
   { set document(title: identifier(c)); metadata(none) }
-  set text(9.5pt, lang: "en", ligatures: false, hyphenate: false)
+  set text(9.5pt, font: ("Libertinus Serif", ..own-fonts), ligatures: false, hyphenate: false)
+  set text(lang: say("language.code"), dir: ltr)
   set page(
     paper: "a4",
     margin: (x: 18mm, top: 18mm, bottom: 22mm),
@@ -131,10 +152,11 @@
       columns: (1fr, auto),
       column-gutter: 8mm,
       wrapped(identifier(json("certificate.json"))),
-      [Page #counter(page).display() of #counter(page).final().first()],
+      say("page.number", page: counter(page).display(), pages: str(counter(page).final().first())),
     )),
     foreground: if c.draft.len() > 0 {
-      rotate(-45deg, text(110pt, fill: alarm.transparentize(88%), "DRAFT"))
+      let mark(size) = text(size, fill: alarm.transparentize(88%), say("page.draft"))
+      context rotate(-45deg, mark(110pt * calc.min(1, 170mm / measure(mark(110pt)).width)))
     },
   )
   body

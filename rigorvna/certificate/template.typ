@@ -16,31 +16,28 @@
 
 #reasons()
 
-#facts((("Certificate number", c.number), ..c.identity))
+#facts(((say("labels.number"), c.number), ..c.identity))
 
-= Measurement
+= #say("page.measurement")
 #facts(c.procedure)
 
 #if c.verdict != "" [
-  = Conformity: #verdict(c.verdict)
+  = #say("page.conformity", verdict: verdict(c.verdict))
   #findings()
-  #text(8.5pt)[*Decision rule.* #c.decision_rule]
+  #text(8.5pt)[#strong(say("forms.sentence", text: say("labels.decision_rule"))) #c.decision_rule]
 ]
 
 #v(0.6em)
 #block(breakable: false)[
   #signature()
-  #text(8.5pt, c.statements.join(" "))
+  #text(8.5pt, c.statements.join(say("language.sentences")))
 ]
 
-= Results
+= #say("page.results")
 #plots()
-#text(8.5pt)[
-  The plots show all measured frequencies, with the coverage interval
-  shaded#if c.verdict != "" [ and the limits dashed].
-]
+#text(8.5pt, say(if c.verdict == "" { "page.plots" } else { "page.plots_with_limits" }))
 
 #for t in c.tables { values(t) }
 #notes()
 
-#align(center, strong[End of certificate])
+#align(center, strong(say("page.end")))

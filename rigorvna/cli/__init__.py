@@ -19,6 +19,7 @@ from rigorvna.cli import (
     jobs,
     kits,
     ripple,
+    words,
 )
 
 app = typer.Typer(
@@ -60,6 +61,7 @@ app.command()(compare.compare)
 app.command()(history.history)
 app.command()(kits.kits)
 app.command()(kits.kit_from)
+app.command()(words.words)
 characterise.app.command()(ripple.ripple)
 app.add_typer(characterise.app, name="characterise")
 

@@ -26,6 +26,7 @@ from rigorvna.report.method import method_blocks
 from rigorvna.report.provenance import path_shortener, provenance_blocks
 from rigorvna.report.results import device_blocks
 from rigorvna.tables.request import Request
+from rigorvna.words import english
 
 COLOURS = "0b5fa5 d55e00 00876c b03a8c 8a6d00 3aa0d8 6a4fb3 c1272d 5f8f1f 7a4a2a 555555 e69f00"
 STYLE: dict[str, Any] = {
@@ -91,7 +92,9 @@ def _statement_text(run: Execution) -> str:
     request = run.settings.certifier.order.request if run.settings.certifier else Request()
     expanded = FOR_FACTOR if request.k else FOR_PROBABILITY
     expanded = expanded.format(coverage=Coverage(request.probability, request.k))
-    return STATEMENT.format(expanded=expanded) + floor_text(request)
+    return english().sentences(
+        [STATEMENT.format(expanded=expanded), floor_text(english(), request)]
+    )
 
 
 def _blocks(run: Execution, today: str) -> Iterator[Block]:

@@ -28,6 +28,7 @@ from rigorvna.tables.points import points_near_round_frequencies
 from rigorvna.tables.request import Request, short_name
 from rigorvna.tables.statement import Statement, make_statement, with_trials
 from rigorvna.uncertain.internal import checkpoint
+from rigorvna.words import english
 
 MOST_IN_GROUP = 12  # all transmissions of a four-port
 MOST_BUDGETS = 4
@@ -127,8 +128,9 @@ def _device_facts(
     if device.band:
         yield "Band", band_text(device.band)
     if device.fixtures.given:
-        yield "Reference plane", plane_behind_fixtures(device, run.setup)
-    for name, text in device.item._asdict().items():
+        yield "Reference plane", plane_behind_fixtures(device, run.setup, english())
+    item = device.item._replace(connectors=device.item.connectors_text(english()))
+    for name, text in item._asdict().items():
         if text and name != "number":
             yield name.capitalize(), text
     if "verdict" in outcome.summary:

@@ -14,15 +14,14 @@ from rigorvna.tables.rounding import NONE, format_fixed, format_two_digits
 from rigorvna.tables.scope import OUTSIDE
 from rigorvna.uncertain import Array, as_uncertain
 from rigorvna.uncertain.internal import budget_of, u_of
+from rigorvna.words import english
 
 MOST_SOURCES = 10
 SCALED = 1e-12, 0.01  # values between these are shown with a power of ten
 _HEADINGS = {"real": "Real", "imag": "Imaginary", "magnitude": "Magnitude"}
 _NOTES = {
     "*": "The point of the sweep with the largest uncertainty.",
-    "†": listing.MARKS["†"],
-    "‡": listing.MARKS["‡"],
-    "§": listing.MARKS["§"],
+    **{mark: english()(listing.MARKS[mark]) for mark in "†‡§"},
     "¶": "Monte Carlo does not confirm a linear interval here: use those in the .mc.csv file.",
 }
 
@@ -87,7 +86,7 @@ def _printed_figures(
 ) -> tuple[list[str], list[str], list[str]]:
     """Return the values, their U and any intervals, with the digits and marks of the PDF."""
     wanted = (listing.is_lopsided(x) | every_interval).tolist()
-    values, expanded, intervals = zip(*listing.round_figures(x, wanted), strict=True)
+    values, expanded, intervals = zip(*listing.round_figures(english(), x, wanted), strict=True)
     outside, raised = x.scope == OUTSIDE, listing.is_cmc(x, expanded)
     return (
         [f"{cell}§" if marked else cell for cell, marked in zip(values, outside, strict=True)],

@@ -112,7 +112,6 @@ class ResidualSolution(Solution):
 
 RESIDUAL = Method(
     name="residual",
-    title="Its own correction, with stated residual errors (complex residual model)",
     solution=ResidualSolution,
     port_by_port=True,
     takes_standards=False,

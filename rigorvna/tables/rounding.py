@@ -74,10 +74,15 @@ def format_interval(low: float, high: float, u: float) -> str:
     >>> format_interval(0.01239, 0.01561, 0.0016)
     '0.0123 to 0.0157'
     """
+    return " to ".join(interval_ends(low, high, u)) or NONE
+
+
+def interval_ends(low: float, high: float, u: float) -> list[str]:
+    """Return both ends as `format_interval` rounds them, or none without an uncertainty."""
     if not (isfinite(u) and u >= NEGLIGIBLE):
-        return NONE
+        return []
     step, ends = Decimal(1).scaleb(-decimal_places(u)), []
     for end, way in ((low, ROUND_FLOOR), (high, ROUND_CEILING)):
         end = float(Decimal(f"{end:.15g}").quantize(step, way)) if isfinite(end) else end
         ends.append(format_fixed(end, decimal_places(u)))
-    return " to ".join(ends)
+    return ends

@@ -11,6 +11,7 @@ from rigorvna.certificate.previous import Previous
 from rigorvna.tables.quantities import QUANTITIES
 from rigorvna.tables.request import read_request
 from rigorvna.tables.statement import make_statement
+from rigorvna.words import english
 from tests.certificate.conftest import F
 from tests.certificate.reading import text_of
 
@@ -25,7 +26,7 @@ def measured(value, z0=50):
 def change_of(today, earlier, path, **keys):
     earlier.write(path)
     statement = make_statement(today, read_request({"k": 2} | keys, []))
-    return change_since(Previous(path), statement, ())
+    return change_since(Previous(path), statement, (), english())
 
 
 @pytest.mark.parametrize(

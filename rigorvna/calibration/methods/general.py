@@ -13,7 +13,6 @@ from rigorvna.instrument.measurement import Recording
 
 GENERAL = Method(
     name="general",
-    title="General (weighted least squares over all standards)",
     needs_switch_terms=True,
     one_thru=False,
     for_redundancy="a further standard",

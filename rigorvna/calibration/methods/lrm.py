@@ -41,13 +41,11 @@ _BLIND = (
 
 LRM = Method(
     name="lrm",
-    title="LRM (line, reflect, match)",
     needs_switch_terms=True,
     for_redundancy="a further standard",
 )
 LRRM = Method(
     name="lrrm",
-    title="LRRM (line, reflect, reflect, match)",
     needs_switch_terms=True,
     for_redundancy="a further standard",
 )

@@ -77,7 +77,6 @@ class OnePathSolution(Solution):
 
 ONE_PATH = Method(
     name="one-path",
-    title="One-path two-port",
     solution=OnePathSolution,
     port_by_port=True,
     complete=False,

@@ -11,9 +11,7 @@ from rigorvna.calibration.solving import MethodOutput, implements, solve_and_che
 from rigorvna.errors import CalibrationError
 from rigorvna.instrument.figures import Instrument
 
-OSM = Method(
-    name="osm", title="One-port (open, short, match, or other known reflections)", port_by_port=True
-)
+OSM = Method(name="osm", port_by_port=True)
 
 
 @implements(OSM)

@@ -83,7 +83,6 @@ class ResponseSolution(Solution):
 
 RESPONSE = Method(
     name="response",
-    title="Response",
     solution=ResponseSolution,
     port_by_port=True,
     complete=False,

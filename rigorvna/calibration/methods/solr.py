@@ -36,7 +36,6 @@ from rigorvna.uncertain import Array, Numbers, value_of
 
 SOLR = Method(
     name="solr",
-    title="SOLR (short, open, load, unknown thru)",
     port_by_port=True,
     needs_switch_terms=True,
     for_redundancy="a fourth one-port standard, or a thru with a definition",

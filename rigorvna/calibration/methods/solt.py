@@ -30,7 +30,7 @@ from rigorvna.instrument.figures import Instrument
 from rigorvna.instrument.measurement import Recording
 from rigorvna.uncertain import Numbers, value_of
 
-SOLT = Method(name="solt", title="SOLT (short, open, load, thru)", port_by_port=True)
+SOLT = Method(name="solt", port_by_port=True)
 
 
 @implements(SOLT)

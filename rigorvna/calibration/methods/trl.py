@@ -48,14 +48,12 @@ Plane = Literal["centre", "ends"]
 
 TRL = Method(
     name="trl",
-    title="TRL (thru, reflect, line)",
     uses_lines=True,
     needs_switch_terms=True,
     one_thru=False,
 )
 MULTILINE_TRL = Method(
     name="multiline-trl",
-    title="Multiline TRL",
     uses_lines=True,
     one_thru=False,
     needs_switch_terms=True,

@@ -13,7 +13,6 @@ from rigorvna.uncertain import value_of
 
 # Assumed: a reflection below this changes too little with its sign to show such an exchange.
 TELLING = 0.05
-BY_SPARE_REFLECTION = "By a spare known reflection among the standards."
 _TEXT = "the calibration has no verification standard, and no spare known reflection"
 
 

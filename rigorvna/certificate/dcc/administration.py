@@ -2,9 +2,8 @@
 
 from xml.etree.ElementTree import Element
 
-from rigorvna.certificate.content import NOT_STATED, Certificate
+from rigorvna.certificate.content import Certificate
 from rigorvna.certificate.dcc.elements import (
-    LANGUAGE,
     Child,
     certificate_reference,
     identification,
@@ -17,6 +16,7 @@ from rigorvna.certificate.dcc.statements import statement_elements
 from rigorvna.certificate.particulars import Party
 from rigorvna.certificate.previous import Previous
 from rigorvna.certificate.text import writable
+from rigorvna.words import Words
 
 # The schema demands both, so a draft that lacks them gets what nobody can take for real.
 NO_DATE, NO_COUNTRY = "0001-01-01", "ZZ"
@@ -24,9 +24,9 @@ NO_DATE, NO_COUNTRY = "0001-01-01", "ZZ"
 
 def administrative_data(certificate: Certificate) -> Element:
     """Return the element with the number, the dates, the parties and the statements."""
-    given = certificate.particulars
+    given, words = certificate.particulars, certificate.words
     calibrated = str(given.calibrated or NO_DATE)
-    person = node("person", text_element("name", given.signatory or NOT_STATED))
+    person = node("person", text_element("name", given.signatory or words.not_stated))
     signatory = node("respPerson", person, leaf("mainSigner", "true"))
     return node(
         "administrativeData",
@@ -34,28 +34,28 @@ def administrative_data(certificate: Certificate) -> Element:
         node(
             "coreData",
             leaf("countryCodeISO3166_1", given.laboratory.country or NO_COUNTRY),
-            leaf("usedLangCodeISO639_1", LANGUAGE),
-            leaf("mandatoryLangCodeISO639_1", LANGUAGE),
+            leaf("usedLangCodeISO639_1", words.code),
+            leaf("mandatoryLangCodeISO639_1", words.code),
             leaf("uniqueIdentifier", certificate.number),
             leaf("beginPerformanceDate", calibrated),
             leaf("endPerformanceDate", calibrated),
             leaf("performanceLocation", "other" if given.location else "laboratory"),
             leaf("issueDate", str(given.issued)),
             _replaced_element(certificate.item.replaces),
-            _previous_element(certificate.change.previous if certificate.change else None),
+            _previous_element(words, certificate.change.previous if certificate.change else None),
         ),
         node("items", _item_element(certificate)),
-        node("calibrationLaboratory", _contact_element("contact", given.laboratory)),
-        node("respPersons", signatory, _operator_element(given.operator)),
-        _contact_element("customer", given.customer),
+        node("calibrationLaboratory", _contact_element(words, "contact", given.laboratory)),
+        node("respPersons", signatory, _operator_element(words, given.operator)),
+        _contact_element(words, "customer", given.customer),
         node("statements", *statement_elements(certificate)),
     )
 
 
-def _operator_element(name: str) -> Child:
+def _operator_element(words: Words, name: str) -> Child:
     """Return the person who made the measurement, if one is named."""
     person = node("person", text_element("name", name))
-    return node("respPerson", person, leaf("role", "Operator")) if name else None
+    return node("respPerson", person, leaf("role", words("labels.operator"))) if name else None
 
 
 def _replaced_element(number: str) -> Child:
@@ -64,24 +64,21 @@ def _replaced_element(number: str) -> Child:
     return node("reportAmendedSubstituted", *parts) if number else None
 
 
-def _previous_element(previous: Previous | None) -> Child:
+def _previous_element(words: Words, previous: Previous | None) -> Child:
     """Return the reference to the certificate of the previous calibration, if that is known."""
     if previous is None:
         return None
-    name, number = "Certificate of the previous calibration", writable(previous.number)
+    name, number = words("dcc.previous"), writable(previous.number)
     return certificate_reference("previousReport", name, number, previous.checksum)
 
 
 def _item_element(certificate: Certificate) -> Element:
     """Return the element that identifies the calibrated device."""
-    item = certificate.item
-    headed = {"Connectors": item.connectors, "Port 1": item.port_1, "Condition": item.condition}
-    facts = [f"{heading}: {text}" for heading, text in headed.items() if text]
+    item, words = certificate.item, certificate.words
+    facts = [words.labelled(*fact) for fact in certificate.handling()]
     identifications = (
-        identification("manufacturer", item.serial, "Serial number"),
-        identification(
-            "calibrationLaboratory", certificate.name, "Name in the laboratory's records"
-        ),
+        identification("manufacturer", item.serial, words("labels.serial")),
+        identification("calibrationLaboratory", certificate.name, words("dcc.own_name")),
     )
     return node(
         "item",
@@ -95,9 +92,9 @@ def _item_element(certificate: Certificate) -> Element:
     )
 
 
-def _contact_element(tag: str, party: Party) -> Element:
+def _contact_element(words: Words, tag: str, party: Party) -> Element:
     """Return the name and the address of the laboratory or the customer as an element."""
-    further = party.address or ("" if party.city or party.country else NOT_STATED)
+    further = party.address or ("" if party.city or party.country else words.not_stated)
     place = leaf("city", party.city), leaf("countryCode", party.country)
     location = node("location", *place, text_element("further", further))
-    return node(tag, text_element("name", party.name or NOT_STATED), location)
+    return node(tag, text_element("name", party.name or words.not_stated), location)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from xml.etree.ElementTree import Element
 
-from rigorvna.certificate.content import NOT_STATED, Certificate
+from rigorvna.certificate.content import Certificate
 from rigorvna.certificate.dcc.elements import (
     Child,
     certificate_reference,
@@ -15,6 +15,7 @@ from rigorvna.certificate.dcc.elements import (
 )
 from rigorvna.certificate.equipment import ANALYSER, KIT, Equipment
 from rigorvna.certificate.particulars import Ambient, Particulars
+from rigorvna.words import Words
 
 ZERO_CELSIUS = 273.15  # K
 _KINDS = {ANALYSER: "rigorvna_analyser", KIT: "basic_normalUsed"}
@@ -22,56 +23,61 @@ _KINDS = {ANALYSER: "rigorvna_analyser", KIT: "basic_normalUsed"}
 
 def methods_element(certificate: Certificate) -> Element:
     """Return the method, with all that is said of it, and the laboratory's procedure."""
-    facts = [f"{name}: {text}" for name, text in certificate.method.items()]
-    name = text_element("name", certificate.method.get("Method") or NOT_STATED)
+    words = certificate.words
+    facts = [words.labelled(*fact) for fact in certificate.with_labels(certificate.method)]
+    name = text_element("name", certificate.method.get("labels.method") or words.not_stated)
     methods = [node("usedMethod", name, text_element("description", *facts))]
     if procedure := certificate.particulars.procedure:
-        reference = leaf("reference", procedure)
-        methods.append(node("usedMethod", text_element("name", "Procedure"), reference))
+        name = text_element("name", words("labels.procedure"))
+        methods.append(node("usedMethod", name, leaf("reference", procedure)))
     return node("usedMethods", *methods)
 
 
-def equipment_element(equipment: Sequence[Equipment]) -> Child:
+def equipment_element(words: Words, equipment: Sequence[Equipment]) -> Child:
     """Return the analyser and the kit, or None if neither is named."""
-    return node("measuringEquipments", *map(_piece_element, equipment)) if equipment else None
+    pieces = [_piece_element(words, piece) for piece in equipment]
+    return node("measuringEquipments", *pieces) if pieces else None
 
 
-def _piece_element(piece: Equipment) -> Element:
+def _piece_element(words: Words, piece: Equipment) -> Element:
     """Return one piece of equipment with its serial number and its own certificate."""
-    serial = identification("manufacturer", piece.serial, "Serial number")
+    serial = identification("manufacturer", piece.serial, words("labels.serial"))
     dates = (
-        f"Calibrated on {piece.calibrated}." if piece.calibrated else "",
-        f"Valid until {piece.valid_until}." if piece.valid_until else "",
+        words("dcc.calibrated", date=words.date(piece.calibrated)) if piece.calibrated else "",
+        words("dcc.valid", date=words.date(piece.valid_until)) if piece.valid_until else "",
     )
     return node(
         "measuringEquipment",
-        text_element("name", piece.name or NOT_STATED),
-        text_element("description", piece.role, piece.description, *dates),
-        certificate_reference("certificate", "Calibration certificate", piece.certificate),
+        text_element("name", piece.name or words.not_stated),
+        text_element("description", words(piece.role), piece.description, *dates),
+        certificate_reference("certificate", words("page.title"), piece.certificate),
         None if serial is None else node("identifications", serial),
         kind=_KINDS[piece.role],
     )
 
 
-def ambient_element(given: Particulars) -> Element:
+def ambient_element(words: Words, given: Particulars) -> Element:
     """Return the temperature and any humidity."""
-    temperature = _condition_data("Temperature", given.temperature, r"\kelvin", ZERO_CELSIUS, 1)
+    temperature = _condition_data(
+        words, "labels.temperature", given.temperature, r"\kelvin", ZERO_CELSIUS, 1
+    )
     conditions = [node("influenceCondition", *temperature, kind="basic_temperature")]
     if given.humidity:
-        humidity = _condition_data("Relative humidity", given.humidity, r"\one", 0, 100)
+        humidity = _condition_data(words, "labels.humidity", given.humidity, r"\one", 0, 100)
         conditions.append(node("influenceCondition", *humidity, kind="basic_humidityRelative"))
     return node("influenceConditions", *conditions)
 
 
 def _condition_data(
-    name: str, given: Ambient | None, unit: str, zero: float, per: int
+    words: Words, key: str, given: Ambient | None, unit: str, zero: float, per: int
 ) -> tuple[Child, Child]:
     """Return a condition's name, and its value and limits in SI as `(value + zero) / per`."""
-    data: Sequence[Child] = [text_element("text", NOT_STATED)]
+    data: Sequence[Child] = [text_element("text", words.not_stated)]
     if given:
-        ends = (("Lower limit", -given.limit), ("Upper limit", given.limit)) if given.limit else ()
+        half = given.limit
+        ends = {"columns.lower_limit": -half, "columns.upper_limit": half} if half else {}
         data = [
-            real_quantity(title, round((given.value + step + zero) / per, 9), unit)
-            for title, step in ((name, 0.0), *ends)
+            real_quantity(words(title), round((given.value + step + zero) / per, 9), unit)
+            for title, step in ({key: 0.0} | ends).items()
         ]
-    return text_element("name", name), node("data", *data)
+    return text_element("name", words(key)), node("data", *data)

@@ -9,7 +9,6 @@ from rigorvna import __version__
 from rigorvna.uncertain import Array
 
 Child: TypeAlias = Element | None
-LANGUAGE = "en"
 
 
 def node(tag: str, *children: Child, kind: str = "") -> Element:
@@ -36,8 +35,13 @@ def text_element(tag: str, *paragraphs: str) -> Child:
     """
     if (content := leaf("content", "\n".join(filter(None, paragraphs)))) is None:
         return None
-    content.set("lang", LANGUAGE)
     return node(tag, content)
+
+
+def mark_language(element: Element, code: str) -> None:
+    """Give all texts within an element their language."""
+    for content in element.iter("dcc:content"):
+        content.set("lang", code)
 
 
 def number_list(tag: str, values: Array | float) -> Child:

@@ -19,6 +19,7 @@ from rigorvna.network.sparameters import SParameters, parameter_names
 from rigorvna.tables.statement import Statement
 from rigorvna.uncertain.inputs import make_semi_definite
 from rigorvna.uncertain.internal import spread_of
+from rigorvna.words import Words
 
 # libxml2 refuses a text of over 10 MB, and base64 adds a third.
 LARGEST_PART = 7_000_000  # bytes
@@ -26,65 +27,54 @@ LARGEST_PART = 7_000_000  # bytes
 MOST_SDATB_VALUES = 10_000
 MOST_COVARIANCE_ENTRIES = 2**25
 
-_SDATCV = "All measured frequencies, with the covariance of all parameters."
-_SDATB = (
-    "All measured frequencies, with every input, and so with the covariance between frequencies."
-)
-_VALUES = (
-    "The values at all measured frequencies. Their covariance is in a file for each parameter, "
-    "since that between parameters is too large to embed."
-)
-_PARAMETER = "{parameter} at all measured frequencies, with the covariance of its two parts."
-_PART = "This is part {number} of {count}. Join the parts in order to get the file {name}."
-_BELOW_CMC = "The uncertainty is the evaluated one, which may be below the CMC."
 
-
-def file_elements(statement: Statement) -> Iterator[Element]:
+def file_elements(words: Words, statement: Statement) -> Iterator[Element]:
     """Yield an element for each embedded file, or for each part of one that is too large."""
     if statement.result is None:
         return
-    for name, text, pieces in _files_of(statement.result):
+    below_cmc = words("dcc.below_cmc") if statement.request.scope else ""
+    for name, text, pieces in _files_of(words, statement.result):
         kind = "application/octet-stream" if name == dcc.SDATB else "text/plain"
         count = len(parts := _cut_into_parts(pieces))
         for number in range(1, count + 1):
-            place = _PART.format(number=number, count=count, name=name) if count > 1 else ""
+            place = words("dcc.part", number=number, total=count, file=name) if count > 1 else ""
             yield node(
                 "byteData",
-                text_element(
-                    "description", text, place, _BELOW_CMC if statement.request.scope else ""
-                ),
+                text_element("description", text, place, below_cmc),
                 leaf("fileName", dcc.part_name(name, number, count)),
                 leaf("mimeType", kind),
                 leaf("dataBase64", b64encode(parts.popleft()).decode()),
             )
 
 
-def _files_of(result: SParameters) -> Iterator[tuple[str, str, Iterable[bytes]]]:
+def _files_of(words: Words, result: SParameters) -> Iterator[tuple[str, str, Iterable[bytes]]]:
     """Yield the name, the description and the content of each file."""
     entries = len(result) * (2 * result.ports**2) ** 2
     if entries > MOST_COVARIANCE_ENTRIES or result.ports > limits.MAX_COVARIANCE_PORTS:
-        yield from _files_by_parameter(result)
+        yield from _files_by_parameter(words, result)
         return
     content = files.encode_in_pieces(result, Path(dcc.SDATCV))
-    yield dcc.SDATCV, _SDATCV, [content] if isinstance(content, bytes) else content
+    yield dcc.SDATCV, words("dcc.sdatcv"), [content] if isinstance(content, bytes) else content
     if result.s.size <= MOST_SDATB_VALUES:
         with suppress(FileError):  # not every result can be an .sdatb
             if data := sdatb.encode_if_small(result, LARGEST_PART):
-                yield dcc.SDATB, _SDATB, [data]
+                yield dcc.SDATB, words("dcc.sdatb"), [data]
 
 
-def _files_by_parameter(result: SParameters) -> Iterator[tuple[str, str, Iterable[bytes]]]:
+def _files_by_parameter(
+    words: Words, result: SParameters
+) -> Iterator[tuple[str, str, Iterable[bytes]]]:
     """Yield a file of all values, and one for each parameter with the covariance of its parts."""
     s, z0 = np.ascontiguousarray(result.s.value), result.z0.astype(complex)
     values = Table(result.frequency, s, z0, ports=result.labels, doubts=result.doubts)
-    yield dcc.VALUES, _VALUES, sdatcv.encode_in_pieces(values)
+    yield dcc.VALUES, words("dcc.values"), sdatcv.encode_in_pieces(values)
     spread = spread_of(result.s)
     blocks = np.stack([spread.rr, spread.ri, spread.ri, spread.ii], -1).reshape(*s.shape, 2, 2)
     places = np.ndindex(result.ports, result.ports)
     for name, (row, column) in zip(parameter_names(result.labels), places, strict=True):
         one = Table(result.frequency, s[:, row, column, None, None], z0[[column]])
         one = replace(one, covariance=make_semi_definite(blocks[:, row, column]))
-        text = _PARAMETER.format(parameter=name)
+        text = words("dcc.parameter", parameter=name)
         yield dcc.parameter_file(row, column), text, sdatcv.encode_in_pieces(one)
 
 

@@ -1,45 +1,44 @@
 """The statements of a DCC, such as its traceability, its specifications and their verdicts."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from math import isfinite
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from rigorvna.certificate import content
+from rigorvna.certificate import content, terms
 from rigorvna.certificate.content import Certificate
 from rigorvna.certificate.dcc import tables
 from rigorvna.certificate.dcc.elements import Child, leaf, node, real_quantity, text_element
 from rigorvna.certificate.dcc.units import foreign_units, unit_of
-from rigorvna.network.sweep import hertz
 from rigorvna.tables.conformity import Finding
+from rigorvna.words import Words
 
 
 def statement_elements(certificate: Certificate) -> Iterator[Element]:
     """Yield an element for each statement of the certificate."""
-    given, statement = certificate.particulars, certificate.statement
+    given, statement, words = certificate.particulars, certificate.statement, certificate.words
     if certificate.draft:
-        draft = _statement("DRAFT: not to be issued", *certificate.draft)
+        draft = _statement(words("page.not_to_be_issued"), *certificate.draft)
         yield node("statement", *draft, leaf("valid", "false"))
     for name, *paragraphs in (
-        ("Scope", content.SCOPE, content.COPYING),
-        ("Accreditation", given.accreditation),
-        ("Replaces", dict(certificate.identity()).get("Replaces", "")),
-        ("Place of calibration", given.location),
-        *(fact for fact in certificate.procedure() if fact[0] not in certificate.method),
-        ("Notes", *certificate.notes()),
+        (words("dcc.validity"), *certificate.conditions()),
+        (words("labels.accreditation"), given.accreditation),
+        (words("labels.replaces"), certificate.replaces),
+        (words("labels.place"), given.location),
+        *certificate.procedure(with_method=False),
+        (words("dcc.notes"), *certificate.notes()),
     ):
         if any(paragraphs):
             yield node("statement", *_statement(name, *paragraphs))
     for marked, unit in foreign_units(x.quantity for x in statement.columns).items():
-        definition = f"The unit {unit}, as the laboratory gave it. It has no known name in D-SI."
+        definition = words("dcc.foreign_unit", unit=unit)
         parts = leaf("nonSIDefinition", definition), leaf("nonSIUnit", marked)
-        yield node("statement", text_element("name", "Unit"), *parts)
+        yield node("statement", text_element("name", words("dcc.unit")), *parts)
     if verdict := certificate.verdict:
-        yield _verdict_element(
-            "Conformity with all specifications", certificate.decision_rule(), verdict
-        )
-    yield from map(_finding_element, statement.findings)
+        said = words("dcc.verdict", verdict=verdict), certificate.decision_rule()
+        yield _verdict_element(words("dcc.all_specifications"), said, statement.qualified_verdict)
+    yield from (_finding_element(words, found) for found in statement.findings)
 
 
 def _statement(name: str, *paragraphs: str) -> tuple[Child, Child]:
@@ -47,45 +46,47 @@ def _statement(name: str, *paragraphs: str) -> tuple[Child, Child]:
     return text_element("name", name), text_element("declaration", *paragraphs)
 
 
-def _verdict_element(name: str, text: str, verdict: str, data: Child = None) -> Element:
-    """Return a statement with a verdict.
+def _verdict_element(name: str, said: Iterable[str], verdict: str, data: Child = None) -> Element:
+    """Return a statement that says a verdict, and marks it for a program by the English `verdict`.
 
     The schema has no word for a qualified verdict, and a program would miss the caveat.
     """
     word = leaf("conformity", tables.CONFORMITY.get(verdict, ""))
-    start = _statement(name, f"Verdict: {verdict}.", text)
+    start = _statement(name, *said)
     return node("statement", *start, word, data, kind="basic_conformity")
 
 
-def _finding_element(found: Finding) -> Element:
+def _finding_element(words: Words, found: Finding) -> Element:
     """Return one specification with its limits, its band, its worst point and its verdict."""
     specification = found.specification
-    subject = content.subject_text(specification.parameter, specification.quantity)
+    subject = terms.subject_text(words, specification.parameter, specification.quantity)
     unit = unit_of(specification.quantity)
     limits = (
-        ("Lower limit", specification.low, tables.LOWER_LIMIT),
-        ("Upper limit", specification.high, tables.UPPER_LIMIT),
+        ("columns.lower_limit", specification.low, tables.LOWER_LIMIT),
+        ("columns.upper_limit", specification.high, tables.UPPER_LIMIT),
     )
     frequencies = {
-        "Lowest frequency judged": found.judged[0],
-        "Highest frequency judged": found.judged[-1],
-        "Frequency of the worst point": found.frequency,
+        "dcc.lowest": found.judged[0],
+        "dcc.highest": found.judged[-1],
+        "dcc.worst": found.frequency,
     }
     if band := specification.band:
         frequencies |= {
-            "Start of the specified band": band[0],
-            "End of the specified band": band[1],
+            "dcc.band_start": band[0],
+            "dcc.band_end": band[1],
         }
-    worst = f"{subject} at the worst point"
+    worst = words("dcc.at_worst", subject=subject)
     data = node(
         "data",
-        *(real_quantity(name, x, unit, kind=kind) for name, x, kind in limits if isfinite(x)),
-        *(real_quantity(name, f, r"\hertz") for name, f in frequencies.items() if isfinite(f)),
-        tables.stated_quantity(worst, unit, found.stated, np.array([found.frequency])),
+        *(real_quantity(words(key), x, unit, kind=kind) for key, x, kind in limits if isfinite(x)),
+        *(real_quantity(words(key), f, r"\hertz") for key, f in frequencies.items() if isfinite(f)),
+        tables.stated_quantity(words, worst, unit, found.stated, np.array([found.frequency])),
     )
-    return _verdict_element(
-        f"Specification: {subject} {content.limits_text(specification.low, specification.high)}",
-        f"Judged at {content.judged_text(found)}. The worst is {hertz(found.frequency, 12)}.",
-        found.qualified_verdict,
-        data,
+    ends = content.limits_text(words, specification.low, specification.high)
+    span, frequency = content.judged_text(words, found), words.hertz(found.frequency, 12)
+    said = (
+        words("dcc.verdict", verdict=content.finding_verdict(words, found)),
+        words("dcc.judged", span=span, frequency=frequency),
     )
+    name = words("dcc.specification", subject=subject, limits=ends)
+    return _verdict_element(name, said, found.qualified_verdict, data)

@@ -5,7 +5,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from rigorvna.certificate import content, listing, scope_notes, trial_notes
+from rigorvna.certificate import content, listing, scope_notes, terms, trial_notes
 from rigorvna.certificate.dcc.elements import (
     Child,
     exact_column,
@@ -20,6 +20,7 @@ from rigorvna.tables.conformity import UNJUDGED, VERDICTS
 from rigorvna.tables.quantities import Estimates
 from rigorvna.tables.statement import Column, Statement
 from rigorvna.uncertain import Array, coverage
+from rigorvna.words import Words
 
 # libxml2 refuses a text of over 10 MB. A number takes up to 25 bytes, and a remark 20 for each row.
 MOST_ROWS = 200_000
@@ -30,40 +31,31 @@ CONFORMITY = dict(
 MEASURED = "basic_measuredValue"
 LOWER_LIMIT, UPPER_LIMIT = "basic_toleranceLimitLower", "basic_toleranceLimitUpper"
 
-_LOPSIDED = (
-    "Where the coverage probability is NaN, value ± U does not describe this result, as the "
-    "quantity is not linear there. The coverage interval does."
-)
-_INTERVAL = "An end is NaN where the interval has no bound on that side, or is not defined."
-_LIMITS = (
-    "The limits and verdicts at the listed frequencies. A limit is NaN where there is none. The "
-    "statements of conformity judge every measured frequency."
-)
 
-
-def complex_lists(statement: Statement) -> Iterator[Element]:
+def complex_lists(words: Words, statement: Statement) -> Iterator[Element]:
     """Yield the S-parameters at the listed frequencies, with the covariance of their parts.
 
     The list is not marked as a table, since PTB's reader fails on a table with complex values.
     """
     for rows in _runs_of_rows(statement.frequency):
-        frequency = exact_column("Frequency", statement.frequency[rows], r"\hertz")
-        parameters = (_complex_column(statement, name, rows) for name in statement.elements)
+        frequency = exact_column(words("dcc.frequency"), statement.frequency[rows], r"\hertz")
+        parameters = (_complex_column(words, statement, name, rows) for name in statement.elements)
         yield node("list", frequency, *parameters)
 
 
 def real_tables(
-    frequency: Array, columns: Sequence[Column], *, title: str = "{subject}", kind: str = MEASURED
+    words: Words, frequency: Array, columns: Sequence[Column], *, of_change: bool = False
 ) -> Iterator[Element]:
-    """Yield a table of real quantities, marked so that PTB's reader finds it.
-
-    `title` gives the name of each column, and `kind` its refType.
-    """
-    names = [title.format(subject=content.subject_text(x.parameter, x.quantity)) for x in columns]
+    """Yield a table of real quantities or of their change, marked for PTB's reader to find it."""
+    names, kind = [terms.subject_text(words, x.parameter, x.quantity) for x in columns], MEASURED
+    if of_change:
+        names, kind = [words("dcc.change_of", subject=x) for x in names], "rigorvna_change"
     for rows in _runs_of_rows(frequency):
-        index = exact_column("Frequency", frequency[rows], r"\hertz", kind="basic_tableIndex0")
+        index = exact_column(
+            words("dcc.frequency"), frequency[rows], r"\hertz", kind="basic_tableIndex0"
+        )
         quantities = (
-            _real_column(name, kind, column, frequency, rows)
+            _real_column(words, name, kind, column, frequency, rows)
             for name, column in zip(names, columns, strict=True)
         )
         yield node("list", index, *quantities, kind="basic_1IndexTable")
@@ -75,7 +67,7 @@ def _runs_of_rows(frequency: Array) -> list[Array]:
     return np.split(rows, rows[MOST_ROWS::MOST_ROWS])
 
 
-def _complex_column(statement: Statement, name: str, rows: Array) -> Element:
+def _complex_column(words: Words, statement: Statement, name: str, rows: Array) -> Element:
     """Return one S-parameter with the covariance of its parts and its ellipse's factor."""
     element, evaluation = statement.elements[name], statement.at_listed
     s, probability = statement.listed.s, statement.request.probability
@@ -98,7 +90,9 @@ def _complex_column(statement: Statement, name: str, rows: Array) -> Element:
         leaf("si:unitXMLList", r"\one"),
         node("si:measurementUncertaintyBivariateXMLList", region),
     )
-    remark = scope_notes.marks_text(statement.frequency[rows], evaluation.scope_of(element)[rows])
+    remark = scope_notes.marks_text(
+        words, statement.frequency[rows], evaluation.scope_of(element)[rows]
+    )
     return node("quantity", text_element("name", name), text_element("description", remark), values)
 
 
@@ -122,16 +116,25 @@ def _coverage_lists(k: Array, probability: Array) -> tuple[Child, Child]:
     )
 
 
-def _real_column(name: str, kind: str, column: Column, frequency: Array, rows: Array) -> Element:
+def _real_column(
+    words: Words, name: str, kind: str, column: Column, frequency: Array, rows: Array
+) -> Element:
     """Return one column of the table, with its limits and verdicts if it has any."""
     unit, frequency = unit_of(column.quantity), frequency[rows]
     limits = column.limit_low[rows], column.limit_high[rows]
-    judged = _limits_element(name, unit, frequency, limits, column.grades[rows])
-    return stated_quantity(name, unit, column.stated.at(rows), frequency, judged, kind=kind)
+    judged = _limits_element(words, name, unit, frequency, limits, column.grades[rows])
+    return stated_quantity(words, name, unit, column.stated.at(rows), frequency, judged, kind=kind)
 
 
 def stated_quantity(
-    name: str, unit: str, x: Estimates, frequency: Array, judged: Child = None, *, kind: str = ""
+    words: Words,
+    name: str,
+    unit: str,
+    x: Estimates,
+    frequency: Array,
+    judged: Child = None,
+    *,
+    kind: str = "",
 ) -> Element:
     """Return a quantity as the PDF states it: value and U, and the interval where they mislead.
 
@@ -147,36 +150,40 @@ def stated_quantity(
         *_coverage_lists(x.k, probability),
         leaf("si:distributionXMLList", "normal" if is_normal else ""),
     )
-    interval = _interval_element(name, unit, x.low, x.high) if lopsided.any() else None
-    remarks = "" if interval is None else _LOPSIDED, scope_notes.marks_text(frequency, x.scope)
+    interval = _interval_element(words, name, unit, x.low, x.high) if lopsided.any() else None
+    remarks = (
+        "" if interval is None else words("dcc.not_linear"),
+        scope_notes.marks_text(words, frequency, x.scope),
+        trial_notes.marks_text(words, frequency, x.tested),
+    )
     metadata = node("measurementMetaData", interval, judged)
     return node(
         "quantity",
         text_element("name", name),
-        text_element("description", *remarks, trial_notes.marks_text(frequency, x.tested)),
+        text_element("description", *remarks),
         real_list(x.value, unit, node("si:measurementUncertaintyUnivariateXMLList", uncertainty)),
         metadata if len(metadata) else None,
         kind=kind,
     )
 
 
-def _interval_element(name: str, unit: str, low: Array, high: Array) -> Element:
+def _interval_element(words: Words, name: str, unit: str, low: Array, high: Array) -> Element:
     """Return the ends of a quantity's coverage intervals."""
     return node(
         "metaData",
-        text_element("name", "Coverage interval"),
-        text_element("description", _INTERVAL),
+        text_element("name", words("dcc.interval")),
+        text_element("description", words("dcc.open_end")),
         node(
             "data",
-            exact_column(f"{name}: lower end of the interval", low, unit, kind="rigorvna_low"),
-            exact_column(f"{name}: upper end of the interval", high, unit, kind="rigorvna_high"),
+            exact_column(words("dcc.lower_end", subject=name), low, unit, kind="rigorvna_low"),
+            exact_column(words("dcc.upper_end", subject=name), high, unit, kind="rigorvna_high"),
         ),
         kind="rigorvna_coverageInterval",
     )
 
 
 def _limits_element(
-    name: str, unit: str, frequency: Array, limits: tuple[Array, Array], grades: Array
+    words: Words, name: str, unit: str, frequency: Array, limits: tuple[Array, Array], grades: Array
 ) -> Child:
     """Return a quantity's limits and verdicts at the listed frequencies, or None without any.
 
@@ -184,29 +191,29 @@ def _limits_element(
     """
     if (grades == UNJUDGED).all():
         return None
-    titles = f"{name}: lower limit", f"{name}: upper limit"
+    titles = words("dcc.lower_limit", subject=name), words("dcc.upper_limit", subject=name)
     columns = (
         exact_column(title, ends, unit, kind=kind)
         for title, ends, kind in zip(titles, limits, (LOWER_LIMIT, UPPER_LIMIT), strict=True)
         if np.isfinite(ends).any()
     )
-    verdicts = text_element("declaration", *_verdict_sentences(frequency, grades))
+    verdicts = text_element("declaration", *_verdict_sentences(words, frequency, grades))
     if (grades != UNJUDGED).all():
-        words = np.array(list(CONFORMITY.values()))[grades]
-        verdicts = leaf("conformityXMLList", " ".join(words.tolist()))
+        marks = np.array(list(CONFORMITY.values()))[grades]
+        verdicts = leaf("conformityXMLList", " ".join(marks.tolist()))
     return node(
         "metaData",
-        text_element("name", "Conformity"),
-        text_element("description", _LIMITS),
+        text_element("name", words("labels.conformity")),
+        text_element("description", words("dcc.limits")),
         verdicts,
         node("data", *columns),
         kind="basic_conformity",
     )
 
 
-def _verdict_sentences(frequency: Array, grades: Array) -> Iterator[str]:
+def _verdict_sentences(words: Words, frequency: Array, grades: Array) -> Iterator[str]:
     """Yield a sentence for each verdict, with the frequencies that have it."""
-    for grade, verdict in enumerate(VERDICTS):
+    for grade, verdict in enumerate(terms.verdict_words(words)[: len(VERDICTS)]):
         if (chosen := grades == grade).any():
-            frequencies = scope_notes.ranges_text(frequency, chosen, len(frequency))
-            yield f"Verdict at {frequencies}: {verdict}."
+            frequencies = scope_notes.ranges_text(words, frequency, chosen, len(frequency))
+            yield words("dcc.verdict_at", bands=frequencies, verdict=verdict)

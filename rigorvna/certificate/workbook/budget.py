@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from rigorvna.certificate.listing import ALL_UP_TO, printed_points
+from rigorvna.certificate.terms import group_name
 from rigorvna.certificate.text import writable
 from rigorvna.certificate.workbook.cells import Cells, decimals_of, number_cells
 from rigorvna.certificate.workbook.tables import leading_columns
@@ -13,9 +14,9 @@ from rigorvna.tables.quantities import value_and_sensitivity
 from rigorvna.tables.statement import Statement
 from rigorvna.uncertain import Array
 from rigorvna.uncertain.internal import budget_of
+from rigorvna.words import Words
 
 MOST_GROUPS = 40  # chosen for legibility; the smallest of more are lumped
-OTHERS = "{count} others"
 
 
 def budget_points(statement: Statement) -> Array:
@@ -26,7 +27,7 @@ def budget_points(statement: Statement) -> Array:
     return points
 
 
-def budget_columns(statement: Statement) -> list[Cells]:
+def budget_columns(words: Words, statement: Statement) -> list[Cells]:
     """Return a row for each value, with its standard uncertainty and a column for each group."""
     points, columns = budget_points(statement), statement.columns
     budgets = list(_budgets(statement, points))
@@ -42,14 +43,20 @@ def budget_columns(statement: Statement) -> list[Cells]:
     with np.errstate(invalid="ignore"):
         shares = np.nansum((u / combined) ** 2, axis=1)
     order = [n for n in np.argsort(-shares, kind="stable").tolist() if shares[n] > 0]
-    parts = [(writable(groups[n]), u[n]) for n in order]
+    parts = [(writable(group_name(words, groups[n])), u[n]) for n in order]
     if len(order) > MOST_GROUPS:
         rest = u[order[MOST_GROUPS - 1 :]]
-        parts[MOST_GROUPS - 1 :] = [(OTHERS.format(count=len(rest)), np.linalg.norm(rest, axis=0))]
+        others = words("columns.others", count=len(rest))
+        parts[MOST_GROUPS - 1 :] = [(others, np.linalg.norm(rest, axis=0))]
     places = decimals_of(combined) + 1  # one for the whole row, so that the large ones stand out
     return [
-        *leading_columns(statement.frequency[points], columns, statement.interpolated[points]),
-        *(number_cells(name, x, places) for name, x in [("Combined u", combined), *parts]),
+        *leading_columns(
+            words, statement.frequency[points], columns, statement.interpolated[points]
+        ),
+        *(
+            number_cells(name, x, places)
+            for name, x in [(words("columns.combined"), combined), *parts]
+        ),
     ]
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rigorvna.certificate.text import width_of
 from rigorvna.tables import rounding
 from rigorvna.uncertain import Array
 
@@ -37,7 +38,7 @@ class Cells(NamedTuple):
         numbers = np.zeros(1) if self.numbers is None else self.numbers
         digits = len(f"{abs(numbers[np.isfinite(numbers)]).max(initial=0):.0f}")
         shown = (self.kinds[n] for n in np.unique(self.chosen).tolist())
-        return max(len(x.pattern) + digits if x.pattern else len(x.text) for x in shown)
+        return max(len(x.pattern) + digits if x.pattern else width_of(x.text) for x in shown)
 
 
 def text_cells(heading: str, words: Sequence[str], chosen: Array | None = None) -> Cells:

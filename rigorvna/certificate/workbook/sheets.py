@@ -5,14 +5,15 @@ from datetime import datetime, time
 from io import BytesIO
 from textwrap import wrap
 from typing import TYPE_CHECKING
-from unicodedata import east_asian_width
 
 import numpy as np
 
 from rigorvna.certificate.content import Certificate, Facts, shorten
+from rigorvna.certificate.text import is_wide, width_of
 from rigorvna.certificate.workbook.cells import Cells, Kind
 from rigorvna.certificate.workbook.rows import Rows, fill_in_rows
 from rigorvna.errors import RigorError
+from rigorvna.words import Words
 
 if TYPE_CHECKING:
     from xlsxwriter.format import Format
@@ -54,15 +55,15 @@ class Book:
         """Add a sheet of labels and texts under the certificate's title. `alarms` come first."""
         sheet = self._add_sheet(name, (LABEL_WIDTH, TEXT_WIDTH))
         sheet.hide_gridlines(2)
-        sheet.write_string(0, 0, self._certificate.title, self._format(bold=True, font_size=16))
+        _write_text(sheet, 0, 0, self._certificate.title, self._format(bold=True, font_size=16))
         for n, (label, text) in enumerate([*alarms, *facts]):
             colour = ALARM if n < len(alarms) else "#000000"
             bold = self._format(bold=True, valign="top", text_wrap=True, font_color=colour)
-            sheet.write_string(n + 2, 0, label, bold)
+            _write_text(sheet, n + 2, 0, label, bold)
             # As text, it stays text even if somebody edits the cell.
             pattern = "@" if len(text) < 256 else ""
             plain = self._format(text_wrap=True, valign="top", num_format=pattern)
-            sheet.write_string(n + 2, 1, text, plain)
+            _write_text(sheet, n + 2, 1, text, plain)
             lines = max(_count_lines(label, LABEL_WIDTH), _count_lines(text, TEXT_WIDTH))
             sheet.set_row(n + 2, min(LINE * lines + 3, TALLEST_ROW))
 
@@ -73,7 +74,7 @@ class Book:
         widths = list(map(_column_width, columns))
         sheet, lines, heading_lines = self._add_sheet(name, widths), np.ones(count, int), 1
         for n, (column, width) in enumerate(zip(columns, widths, strict=True)):
-            sheet.write_string(0, n, column.heading, self._heading_format(column))
+            _write_text(sheet, 0, n, column.heading, self._heading_format(column))
             heading_lines = max(heading_lines, _count_lines(column.heading, width - FILTER_BUTTON))
             # LibreOffice does not make room for wrapped text: it runs over the row above.
             needed = [_count_lines(kind.text, width - MARGIN) for kind in column.kinds]
@@ -111,7 +112,7 @@ class Book:
         elif kind.text:
             side, indent = ("right", 0) if kind.among_numbers else ("left", 1)
             style = self._format(num_format="@", text_wrap=wrapped, align=side, indent=indent)
-            sheet.write_string(row, column, kind.text, style)
+            _write_text(sheet, row, column, kind.text, style)
 
     def _format(self, **properties: str | int) -> "Format":
         """Return the cell format with these properties, which is made only once."""
@@ -124,9 +125,10 @@ class Book:
         sheet, certificate = self._book.add_worksheet(name), self._certificate
         for column, width in enumerate(widths):
             sheet.set_column(column, column, width)
+        pages = _page_numbers(certificate.words)
         for setter, text, right in (
             (sheet.set_header, f"{certificate.title} {certificate.number}", "&A"),
-            (sheet.set_footer, certificate.device, "Page &P of &N"),
+            (sheet.set_footer, certificate.device, pages),
         ):
             setter(f"&L{shorten(text, 110).replace('&', '&&')}&R{right}")
         sheet.set_paper(9)  # A4
@@ -134,13 +136,27 @@ class Book:
         return sheet
 
 
+def _write_text(sheet: "Worksheet", row: int, column: int, text: str, style: "Format") -> None:
+    """Write a text into a cell. XlsxWriter would take one in <r> and </r> for its own XML."""
+    if text.startswith("<r>") and text.endswith("</r>"):
+        sheet.write_rich_string(row, column, text[0], text[1], text[2:], style)
+    else:
+        sheet.write_string(row, column, text, style)
+
+
+def _page_numbers(words: Words) -> str:
+    """Return the footer's "Page 1 of 2", in which only our own & start a code."""
+    text = words("page.number", page="{P}", pages="{N}").replace("&", "&&")
+    return text.replace("{P}", "&P").replace("{N}", "&N")
+
+
 def _column_width(column: Cells) -> int:
     """Return the width that a column needs for its cells, and for its heading with the filter."""
-    heading = min(len(column.heading), WIDEST_HEADING) + FILTER_BUTTON + 2
+    heading = min(width_of(column.heading), WIDEST_HEADING) + FILTER_BUTTON + 2
     return max(heading, min(column.characters + MARGIN, WIDEST_COLUMN))
 
 
 def _count_lines(text: str, width: int) -> int:
     """Count the lines that a text needs in this width. A Japanese character takes two places."""
-    spread = "".join(c * 2 if east_asian_width(c) in "WF" else c for c in text)
+    spread = "".join(c * 2 if is_wide(c) else c for c in text)
     return sum(len(wrap(line, width)) or 1 for line in spread.split("\n"))

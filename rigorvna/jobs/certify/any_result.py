@@ -11,7 +11,7 @@ from typing import Unpack
 from rigorvna.certificate import items, order
 from rigorvna.certificate.attachments import make_attachments
 from rigorvna.certificate.change import Change, change_since
-from rigorvna.certificate.content import NOT_STATED, Certificate
+from rigorvna.certificate.content import Certificate
 from rigorvna.certificate.drafts import Standing
 from rigorvna.certificate.equipment import ANALYSER, KIT, Equipment
 from rigorvna.certificate.order import Order
@@ -22,6 +22,8 @@ from rigorvna.errors import FigureError, FileError, nearest
 from rigorvna.formats.paths import FilePath
 from rigorvna.jobs.certify import subject as subjects
 from rigorvna.jobs.certify.documents import Issuer
+from rigorvna.jobs.certify.equipment import kit_equipment
+from rigorvna.jobs.certify.facts import kit_text, method_text
 from rigorvna.jobs.certify.keywords import CertificateKeys, as_table
 from rigorvna.jobs.certify.subject import NamedValues, Subject
 from rigorvna.jobs.folder import outputs
@@ -30,6 +32,7 @@ from rigorvna.network.sparameters import SParametersLike
 from rigorvna.notices import Notice, collecting, distinct, issue, warn
 from rigorvna.notices.codes import UNVERIFIED
 from rigorvna.notices.record import only_doubts, without_folders
+from rigorvna.standards.dates import doubts_of_expiry
 from rigorvna.tables import request
 from rigorvna.tables.conformity import Specification
 from rigorvna.tables.statement import Statement, make_statement, parameter_places
@@ -73,10 +76,11 @@ def write_certificate(
     ports
         The analyser's port at each port of the result, as for `table`. Only `cmc` needs it.
     **keys
-        The keys of a job's `[certificate]`, such as `number`, `laboratory`, `frequencies`, `cmc`
-        and `accept`, and those of the item, such as `serial`, `connectors` and `previous`. `name`
-        names the item; by default the result's or the file's name does. A result does not record
-        how it was made, so say that in the texts `method`, `analyser`, `kit` and `reference_plane`.
+        The keys of a job's `[certificate]`, such as `number`, `laboratory`, `language`, `cmc` and
+        `accept`, and those of the item, such as `serial`, `connectors` and `previous`. `name`
+        names the item; by default the result's or the file's name does. The texts `method`,
+        `analyser`, `kit` and `reference_plane` say how it was measured. By default, the method and
+        the kit are those of the calibrations from whose results it is made.
 
     Returns
     -------
@@ -110,11 +114,12 @@ def write_certificate(
         statement = make_statement(subject.result, wanted.request, named=subject.named)
         subjects.warn_of_exact_values(statement)
         carried = subjects.doubts_of_subject(subject)
+        carried += _doubts_of_kits(subject, wanted, carried)
         certificate = _gather_certificate(path, section, subject, wanted, statement, carried)
-        inputs = [section.file(key) for key in order.FILE_KEYS if key in section]
+        inputs = order.files_of_keys(section)
         doubts = [without_folders(x, inputs) for x in distinct(carried, only_doubts(raised))]
         stem = outputs.stem(path.stem)
-        attachments = make_attachments(statement, stem) if kind == "pdf" else []
+        attachments = make_attachments(wanted.words, statement, stem) if kind == "pdf" else []
         issuer = Issuer(wanted, [kind], place.issues)
         made = issuer.begin_documents(certificate.name, certificate, doubts, attachments)()
     still_open = made.certificate.standing.open
@@ -168,6 +173,15 @@ def _read_limits(keys: object, subject: Subject) -> Specification:
     return parse_specification(keys, (name, known[name].quantity))
 
 
+def _doubts_of_kits(
+    subject: Subject, wanted: Order, carried: Sequence[Notice]
+) -> tuple[Notice, ...]:
+    """Doubt each kit that has expired by the certificate's date, unless the result does so."""
+    known = {x.subjects for x in carried if x.code == "kit_expired" and not x.source}
+    late = (x for kit in subject.kits for x in doubts_of_expiry(kit, wanted.particulars.calibrated))
+    return tuple(x for x in late if x.subjects not in known)
+
+
 def _gather_certificate(
     path: Path,
     section: Section,
@@ -182,23 +196,25 @@ def _gather_certificate(
     name = text_of(section, "name") or own or writable(path.stem.removesuffix(".dcc"))
     if item.number and item.replaces == item.number:
         section.fail("replaces", "a certificate cannot replace itself: give it a new number")
+    words, unverified = wanted.words, any(x.code == UNVERIFIED for x in doubts)
+    method, analyser, kit = (text_of(section, key) for key in _OF_CALIBRATION)
+    kits = [] if kit else subject.kits
     facts = {
-        "Method": text_of(section, "method") or "Vector network analyser",
-        "Analyser": text_of(section, "analyser") or NOT_STATED,
-        "Kit": text_of(section, "kit") or NOT_STATED,
-        "Reference impedance": "" if result is None else subjects.impedance_text(result),
-        "Reference plane": item.reference_plane or NOT_STATED,
-        "Connection": "" if result is None else subjects.modes_text(result),
-        "Effects counted": subjects.effects_text(subject),
-        "Verification": "None." if any(x.code == UNVERIFIED for x in doubts) else "",
+        "labels.method": method or method_text(words, (tier.method for tier in subject.tiers)),
+        "labels.analyser": analyser or words.not_stated,
+        "labels.kit": kit or "\n".join(kit_text(words, x) for x in kits) or words.not_stated,
+        "labels.impedance": "" if result is None else subjects.impedance_text(words, result),
+        "labels.plane": item.reference_plane or words.not_stated,
+        "labels.connection": "" if result is None else subjects.modes_text(words, result),
+        "labels.effects": subjects.effects_text(words, subject),
+        "labels.verification": words("verification.none") if unverified else "",
     }
-    facts = {heading: text for heading, text in facts.items() if text}
     change = _change_since_previous(path, section, name, item, wanted, statement)
     item = item._replace(previous="", previous_result="")
-    named = {ANALYSER: text_of(section, "analyser"), KIT: text_of(section, "kit")}
-    equipment = tuple(Equipment(role, text) for role, text in named.items() if text)
+    named = (Equipment(role, text) for role, text in ((ANALYSER, analyser), (KIT, kit)) if text)
+    equipment = *named, *map(kit_equipment, kits)
     return Certificate(
-        name, item, wanted.particulars, facts, Standing(), statement, change, equipment
+        name, item, wanted.particulars, words, facts, Standing(), statement, change, equipment
     )
 
 
@@ -214,4 +230,4 @@ def _change_since_previous(
         section.fail("previous", f"the certificate would overwrite {path}: choose another name")
     with section.locate_errors("previous"):
         previous = find_previous(wanted.previous, name, item, shared=False)
-        return change_since(previous, statement, wanted.accepted)
+        return change_since(previous, statement, wanted.accepted, wanted.words)

@@ -33,8 +33,8 @@ from rigorvna.tables.request import Request
 from rigorvna.tables.statement import Statement, make_statement, parameter_places
 from rigorvna.tables.values import encode_table
 from rigorvna.uncertain import Array
-
-_EFFECT_WORDS = {"connector": "connectors", "cable": "cables", "crosstalk": "cross-talk"}
+from rigorvna.words import english
+from rigorvna.words.stored import effect_text
 
 
 class CertificateFiles(NamedTuple):
@@ -52,7 +52,7 @@ class Certifier:
 
     order: Order
     formats: frozenset[str]
-    facts: Mapping[str, str]  # of the calibration
+    facts: Mapping[str, str]  # of the calibration, by the keys of their labels
     equipment: tuple[Equipment, ...]
     doubts: Sequence[Notice]  # of the job's own text, such as its date
     method: Method
@@ -144,7 +144,8 @@ class Certifier:
             )
         with watching() as of_change:
             previous = self.previous.get(device.name)
-            change = previous and change_since(previous, statement, self.order.accepted)
+            order = self.order
+            change = previous and change_since(previous, statement, order.accepted, order.words)
         doubts = distinct(doubts, self.doubts, only_doubts(raised), only_doubts(of_change))
         certificate = replace(self.certificate(device, statement, doubts), change=change)
         return self._begin_documents(device, certificate, doubts, covariance)
@@ -159,7 +160,9 @@ class Certifier:
     ) -> Callable[[], CertificateFiles]:
         """Begin the PDF, and return the function that finishes all of a DUT's documents."""
         statement, stem = certificate.statement, writable(outputs.stem(device.name))
-        attachments = make_attachments(statement, stem, covariance) if "pdf" in self.formats else []
+        attachments = []
+        if "pdf" in self.formats:
+            attachments = make_attachments(certificate.words, statement, stem, covariance)
         issuer = Issuer(self.order, self.formats, self.issues)
         begun = issuer.begin_documents(device.name, certificate, doubts, attachments)
 
@@ -169,7 +172,8 @@ class Certifier:
             standing, summary = certificate.standing, _verdict_summary(statement)
             shown = distinct(standing.open, (doubt for doubt, _ in standing.accepted))
             if files:
-                summary |= {"number": certificate.item.number, "draft": certificate.draft}
+                summary["number"] = certificate.item.number
+                summary["draft"] = certificate.draft_in(english())
                 summary["open_doubts"] = list(dict.fromkeys(x.code for x in standing.open))
                 summary["accepted"] = {doubt.code: reason for doubt, reason in standing.accepted}
             own = None if standing.open else issue
@@ -188,50 +192,53 @@ class Certifier:
         item = item._replace(previous="", previous_result="")  # `Change` says which result it is
         assert statement.result is not None
         verified = not any(doubt.code == UNVERIFIED for doubt in doubts)
+        words, verification = self.order.words, self.verification if verified else ""
+        plane = self.planes.get(device.name, self.facts["labels.plane"])
         facts = {
             **self.facts,
-            "Connection": self._connection_text(device),
-            "Effects counted": self._effects_text(device, statement.result, doubts),
-            "Verification": (self.verification if verified else "") or "None.",
+            "labels.plane": "\n".join(filter(None, (item.reference_plane, plane))),
+            "labels.connection": self._connection_text(device),
+            "labels.effects": self._effects_text(device, statement.result, doubts),
+            "labels.verification": verification or words("verification.none"),
         }
-        plane = self.planes.get(device.name, facts["Reference plane"])
-        facts["Reference plane"] = "\n".join(filter(None, (item.reference_plane, plane)))
-        standing = drafts.Standing()
-        return Certificate(name, item, given, facts, standing, statement, equipment=self.equipment)
+        return Certificate(
+            name, item, given, words, facts, drafts.Standing(), statement, equipment=self.equipment
+        )
 
     def _effects_text(self, device: Device, result: SParameters, doubts: Sequence[Notice]) -> str:
         """Say which effects the uncertainty counts, and why it does not count the others."""
-        omitted = omissions.effects_left_out(doubts)
+        words, left_out = self.order.words, omissions.effects_left_out(doubts)
         repeated = {"noise"} if len(device.connections[0].files) > 1 else set()
-        omitted += dict.fromkeys(n for x in doubts if x.code == FIGURE_LEFT_OUT for n in x.subjects)
-        first = "The standards" if self.method.takes_standards else "The stated residual errors"
-        counted, negligible = [first], []
+        left_out += dict.fromkeys(
+            n for x in doubts if x.code == FIGURE_LEFT_OUT for n in x.subjects
+        )
+        first = "effects.standards" if self.method.takes_standards else "effects.residual"
+        counted, negligible, omitted = [words(first)], [], [effect_text(words, x) for x in left_out]
         exact = {name for x in doubts if x.code == EXACT and not x.source for name in x.subjects}
         for file in dict.fromkeys(device.fixtures.given):
-            (omitted if file.name in exact else counted).append(
-                f"the fixture '{writable(file.name)}'"
-            )
+            fixture = words("effects.fixture", name=writable(file.name))
+            (omitted if file.name in exact else counted).append(fixture)
         for effect in EFFECTS:
             if effect == "crosstalk" and not self.method.feels_crosstalk(result.ports):
                 continue
-            if effect in self.effects | repeated and effect not in omitted:
-                counted.append(_EFFECT_WORDS.get(effect, effect))
-            elif effect not in omitted:
-                negligible.append(_EFFECT_WORDS.get(effect, effect))
-        lists = {"Stated as negligible": negligible, "Not counted": omitted}
-        others = (f" {title}: {', '.join(names)}." for title, names in lists.items() if names)
-        return f"{', '.join(counted)}.{''.join(others)}"
+            if effect in self.effects | repeated and effect not in left_out:
+                counted.append(words(f"effects.{effect}"))
+            elif effect not in left_out:
+                negligible.append(words(f"effects.{effect}"))
+        lists = {"effects.negligible": negligible, "effects.not_counted": omitted}
+        others = (words(key, effects=words.names(names)) for key, names in lists.items() if names)
+        return words.sentences([words("forms.sentence", text=words.names(counted)), *others])
 
     def _connection_text(self, device: Device) -> str:
         """Say in words how the DUT was connected to the analyser."""
-        ports, count = self._placements(device)[0], len(device.connections)
-        text = ", ".join(f"port {n} to the analyser's port {p}" for n, p in enumerate(ports, 1))
-        both_ways = bool(device.turned) or len({x.turned for x in device.connections}) > 1
-        if both_ways:
-            text += ", and also turned round"
-        if count > 1:
-            text += f"; the mean of {count} connections"
-        return f"The item's {text}"
+        words, ports = self.order.words, enumerate(self._placements(device)[0], 1)
+        each = words.names(words("connection.port", port=n, analyser=p) for n, p in ports)
+        text = words("connection.of_item", ports=each)
+        if device.turned or len({x.turned for x in device.connections}) > 1:
+            text = words("connection.turned", text=text)
+        if (count := len(device.connections)) > 1:
+            text = words("connection.mean", text=text, count=count)
+        return text
 
 
 def _parameters_to_omit(device: Device, result: SParameters, filled: set[str]) -> set[str]:
@@ -262,8 +269,8 @@ def _verdict_summary(statement: Statement) -> Summary:
     """Return the verdict, the least margin and the words on the scope, for an outcome's summary."""
     summary: Summary = {}
     if statement.request.scope:
-        summary["scope"] = scope_notes.summary_text(statement)
-        summary["outside_scope"] = any(scope_notes.outside_by_parameter(statement))
+        summary["scope"] = scope_notes.summary_text(english(), statement)
+        summary["outside_scope"] = any(scope_notes.outside_notes(english(), statement))
     if not statement.findings:
         return summary
     found = conformity.tightest_finding(statement.findings)

@@ -7,6 +7,7 @@ from rigorvna.certificate.equipment import ANALYSER, KIT, Equipment
 from rigorvna.certificate.text import writable
 from rigorvna.jobs.read.calibrate import Setup
 from rigorvna.jobs.read.description import original_provenance
+from rigorvna.uncertain.record.marks import KitFacts
 
 
 def equipment_of(setup: Setup) -> Iterator[Equipment]:
@@ -22,10 +23,15 @@ def equipment_of(setup: Setup) -> Iterator[Equipment]:
         description = (
             described.description if described is not None and described.name == kit.name else ""
         )
-        piece = _piece(KIT, kit.name, kit.serial, description, kit.certificate)
-        yield piece._replace(calibrated=kit.calibrated, valid_until=kit.valid_until)
+        yield kit_equipment(kit, description)
     if not solution.kits and isinstance(stored, dict):  # an archive of 0.2 has only its job's word
         yield _piece(KIT, stored.get("name"), stored.get("serial"))
+
+
+def kit_equipment(kit: KitFacts, description: str = "") -> Equipment:
+    """Return a kit with its own certificate and dates."""
+    piece = _piece(KIT, kit.name, kit.serial, description, kit.certificate)
+    return piece._replace(calibrated=kit.calibrated, valid_until=kit.valid_until)
 
 
 def _piece(

@@ -40,6 +40,7 @@ class CertificateKeys(TypedDict, total=False):
     remarks: str | None
     temperature_c: float | Mapping[str, float] | None
     humidity_percent: float | Mapping[str, float] | None
+    language: FilePath | None
     logo: FilePath | None
     template: FilePath | None
     # The item

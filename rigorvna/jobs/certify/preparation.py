@@ -18,7 +18,7 @@ from rigorvna.definitions.toml import Section
 from rigorvna.formats import paths
 from rigorvna.jobs.certify.certifier import Certifier
 from rigorvna.jobs.certify.equipment import equipment_of
-from rigorvna.jobs.certify.planes import plane_text
+from rigorvna.jobs.certify.facts import facts_of_job
 from rigorvna.jobs.folder import outputs
 from rigorvna.jobs.folder.issued import Issue
 from rigorvna.jobs.read import description
@@ -31,6 +31,7 @@ from rigorvna.tables.conformity import Specification
 from rigorvna.tables.request import locate_frequencies
 from rigorvna.tables.statement import make_statement, parameter_places
 from rigorvna.uncertain import quantity
+from rigorvna.words.stored import verification_text
 
 
 def prepare_certifier(
@@ -59,18 +60,20 @@ def prepare_certifier(
     inside = points_in_band(solution.sweep, solution.band or (0.0, np.inf))
     sweep, usable = solution.sweep[inside], solution.usable[inside]
     check_order(job.top, order, parameters, sweep, usable)
-    facts = description.certificate_facts(job, setup) | {"Reference plane": plane_text(job, setup)}
+    words = order.words
     tables = job.top.sections("dut")
     for device in devices:
         check_connectors(tables[device.table], len(_port_labels(device, calibration)))
     certifier = Certifier(
         order=order,
         formats=wanted,
-        facts={name: writable(text) for name, text in facts.items()},
+        facts=facts_of_job(words, job, setup),
         doubts=doubts,
         method=solution.method,
         effects=frozenset(solution.counted_effects()),
-        verification=writable(" ".join(solution.verification)),
+        verification=writable(
+            words.sentences(verification_text(words, x) for x in solution.verification)
+        ),
         ports=calibration.ports,
         numbering=solution.numbering or Numbering(),
         calibrated=sweep[usable],
@@ -79,7 +82,7 @@ def prepare_certifier(
         issues=issues,
         equipment=tuple(equipment_of(setup)),
         planes={
-            x.name: writable(description.plane_behind_fixtures(x, setup))
+            x.name: writable(description.plane_behind_fixtures(x, setup, words))
             for x in devices
             if x.fixtures.given
         },

@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from rigorvna.certificate.terms import group_name
 from rigorvna.certificate.text import writable
 from rigorvna.errors import FigureError, RigorError, nearest
 from rigorvna.formats.archive.archive import Archive
@@ -23,6 +24,9 @@ from rigorvna.uncertain import Array, Uncertain, is_exact
 from rigorvna.uncertain.array import node_of, warn_if_unreliable
 from rigorvna.uncertain.internal import budget_of, u_of
 from rigorvna.uncertain.record.graph import CHECKPOINT, INPUT, LISTED, ancestors
+from rigorvna.uncertain.record.marks import KitFacts, TierMark
+from rigorvna.uncertain.tiers import nearest_tiers
+from rigorvna.words import Words
 
 NamedValues: TypeAlias = Mapping[str, tuple[Uncertain | Derived, str]]
 
@@ -42,6 +46,16 @@ class Subject(NamedTuple):
     def arrays(self) -> list[Uncertain]:
         """All its uncertain arrays, each with the frequency along its first axis."""
         return [*([] if self.result is None else [self.result.s]), *(x.values for x in self.named)]
+
+    @property
+    def tiers(self) -> tuple[TierMark, ...]:
+        """The calibrations from whose results it is made directly."""
+        return nearest_tiers(map(node_of, self.arrays))
+
+    @property
+    def kits(self) -> list[KitFacts]:
+        """The kits of those calibrations."""
+        return list(dict.fromkeys(kit for tier in self.tiers for kit in tier.kits))
 
 
 def read_subject(
@@ -183,36 +197,37 @@ def warn_of_exact_values(statement: Statement) -> None:
             warn("exact_data", text, bands=bands_of(statement.sweep, exact), parameters=[name])
 
 
-def impedance_text(result: SParameters) -> str:
+def impedance_text(words: Words, result: SParameters) -> str:
     """Say to which impedances S-parameters refer."""
     z0 = np.atleast_2d(result.z0)
     if (z0 != z0[0]).any():
-        return "It changes with the frequency, as the data file states."
+        return words("impedance.varies")
     each = [f"{z.real:.6g} Ω" if not z.imag else f"({z:.6g}) Ω" for z in z0[0].astype(complex)]
     if len(set(each)) == 1:
-        return each[0]
-    return "\n".join(f"Port {label}: {z}" for label, z in zip(result.labels, each, strict=True))
+        return words.figure(each[0])
+    ports = (words("forms.port", port=label) for label in result.labels)
+    return "\n".join(map(words.labelled, ports, map(words.figure, each)))
 
 
-def modes_text(result: SParameters) -> str:
+def modes_text(words: Words, result: SParameters) -> str:
     """Say which single-ended ports make each port of a mixed-mode result, or return ""."""
     if all(label.isdigit() for label in result.labels):
         return ""
-    text = "In a port's name, d is the differential mode and c the common mode."
     terminals = origin_of(result).terminals
     pairs = dict(zip((x.rstrip("dcs") for x in result.labels), terminals, strict=False))
-    return text + "".join(
-        f" Port {port} is made of the item's ports {ends[0]} and {ends[1]}."
+    each = (
+        words("connection.pair", port=port, first=ends[0], second=ends[1])
         if len(ends) == 2
-        else f" Port {port} is the item's port {ends[0]}."
+        else words("connection.single", port=port, first=ends[0])
         for port, ends in pairs.items()
     )
+    return words.sentences([words("connection.modes"), *each])
 
 
-def effects_text(subject: Subject) -> str:
+def effects_text(words: Words, subject: Subject) -> str:
     """Name the groups of inputs that add to the uncertainty."""
     budgets = [budget_of(x) for x in subject.arrays]
     groups = {name.split(" / ")[0] for x in budgets for name, u in x.items() if np.any(u)}
-    names = sorted(map(one_line, groups))
-    listed = ", ".join(names[:MOST_GROUPS]) + (", …" if names[MOST_GROUPS:] else "")
-    return f"The budget has these groups of inputs: {listed}."
+    names = [group_name(words, name) for name in sorted(map(one_line, groups))]
+    listed = words.names([*names[:MOST_GROUPS], "…" if names[MOST_GROUPS:] else ""])
+    return words("effects.groups", groups=listed)

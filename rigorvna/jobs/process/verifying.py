@@ -21,11 +21,11 @@ from rigorvna.jobs.read.calibrate import Setup
 from rigorvna.jobs.read.job import Device, Job
 from rigorvna.network.doubts import doubts_of
 from rigorvna.network.sparameters import SParameters
-from rigorvna.network.sweep import span_text
 from rigorvna.notices import Notice, collecting, distinct, issue, silenced, warn
 from rigorvna.notices.codes import UNVERIFIED
 from rigorvna.notices.record import only_doubts, without_folders
 from rigorvna.uncertain import as_uncertain
+from rigorvna.words import english
 
 
 def verification_standards(job: Job) -> list[Device]:
@@ -67,11 +67,9 @@ def verify_calibration(job: Job, setup: Setup) -> Setup:
                 own, calibration.ports, joined=joined, doubts=doubts
             )
             doubts = verification.doubts_after_verification(doubts, ports, calibration.ports)
-            sentences.append(
-                f"With '{device.name}' against its reference values, at "
-                f"{span_text(found.frequency)}: En is at most "
-                f"{max(found.en.max(), found.en_magnitude.max()):.2f}."
-            )
+            span = english().span(found.frequency)
+            en = f"{max(found.en.max(), found.en_magnitude.max()):.2f}"
+            sentences.append(english()("verification.standard", name=device.name, span=span, en=en))
     changed = with_solution(
         calibration, doubts=distinct(doubts), verification=tuple(dict.fromkeys(sentences))
     )

@@ -19,9 +19,9 @@ from rigorvna.standards.models import length_of
 from rigorvna.standards.physical import WaveguideLine, WaveguideShort
 from rigorvna.uncertain import value_of
 from rigorvna.uncertain.record.marks import KitFacts
+from rigorvna.words import Words, english, stored as stored_words
 
 WAVEGUIDES = (WaveguideLine, WaveguideShort)
-_LINES_OWN = "The characteristic impedance of the lines, which the kit does not state"
 
 
 def ports_text(ports: Iterable[int | str]) -> str:
@@ -46,10 +46,38 @@ def date_of_devices(job: Job, setup: Setup) -> dt.date | None:
     return certificate_date(job) or own or day_of(min(times, default=None))
 
 
-def kit_life_text(kit: KitFacts) -> str:
+def kit_life_text(words: Words, kit: KitFacts) -> str:
     """Say in words what a kit states of its own calibration, which may be nothing."""
-    headings = ("certificate", "calibrated on", "valid until")
-    return ", ".join(f"{name} {x}" for name, x in zip(headings, kit[2:], strict=True) if x)
+    parts = (
+        words("facts.kit_certificate", number=kit.certificate) if kit.certificate else "",
+        words("facts.kit_calibrated", date=words.date(kit.calibrated)) if kit.calibrated else "",
+        words("facts.kit_valid", date=words.date(kit.valid_until)) if kit.valid_until else "",
+    )
+    return words.names(parts)
+
+
+def with_serial(words: Words, name: str, serial: str | None) -> str:
+    """Name a piece of equipment, with its serial number if it has one."""
+    return words.names([name, words("forms.serial", serial=serial) if serial else ""])
+
+
+def kit_name_and_serial(words: Words, setup: Setup) -> tuple[str, str | None]:
+    """Return the kit's name, or "", and its serial number, or None if that is in the name."""
+    if (kit := setup.kit) is not None:
+        return f"{kit.name} ({kit.description})" if kit.description else kit.name, kit.serial or ""
+    if isinstance(stored := original_provenance(setup).get("kit"), dict):
+        return str(stored.get("name")), str(stored.get("serial") or "")
+    kits = solution_of(setup.calibration).kits
+    return " + ".join(with_serial(words, x.name, x.serial) for x in kits), None
+
+
+def singular_points_text(words: Words, setup: Setup) -> str:
+    """Say where the calibration has no result, or return ""."""
+    solution = solution_of(setup.calibration)
+    if not (dropped := ~solution.usable).any():
+        return ""
+    where = stored_words.bands_text(words, bands_text(solution.sweep, dropped))
+    return words("facts.singular", count=int(dropped.sum()), bands=where)
 
 
 def calibration_facts(job: Job, setup: Setup) -> dict[str, str]:
@@ -57,39 +85,18 @@ def calibration_facts(job: Job, setup: Setup) -> dict[str, str]:
     return dict(_facts(job, setup))
 
 
-def certificate_facts(job: Job, setup: Setup) -> dict[str, str]:
-    """Return those facts of the calibration that a certificate prints."""
-    known = calibration_facts(job, setup)
-    chosen = {"Method": f"Vector network analyser, calibrated by: {known['Method']}"}
-    takes_kit = solution_of(setup.calibration).method.takes_standards
-    for name in ("Analyser", "Kit") if takes_kit else ("Analyser",):
-        serial = known.get(f"{name}'s serial", "not stated")
-        chosen[name] = known.get(name, "not stated")
-        if serial != "not stated":
-            chosen[name] += f", serial {serial}"
-    if life := known.get("Kit's calibration"):
-        chosen["Kit"] += f"; {life}"
-    others = ("Reference impedance", "Reference plane", "Standards in bands", "No result")
-    return chosen | {name: known[name] for name in others if name in known}
-
-
 def _facts(job: Job, setup: Setup) -> Iterator[tuple[str, str]]:
     """Yield each heading of the calibration's description, with its text."""
-    calibration, kit = setup.calibration, setup.kit
+    calibration, words = setup.calibration, english()
     solution, table = solution_of(calibration), calibration_table(job, setup)
     instrument = solution.model.influences.figures.instrument
     yield "Method", solution.method.title
-    if kit is None:
-        origin = original_provenance(setup)
-        if isinstance(stored := origin.get("kit"), dict):
-            yield "Kit", str(stored.get("name"))
-            yield "Kit's serial", str(stored.get("serial") or "not stated")
-        elif solution.kits:
-            yield "Kit", " + ".join(x.title for x in solution.kits)
-    else:
-        yield "Kit", f"{kit.name} ({kit.description})" if kit.description else kit.name
-        yield "Kit's serial", kit.serial or "not stated"
-    if life := "; ".join(filter(None, map(kit_life_text, solution.kits))):
+    name, serial = kit_name_and_serial(words, setup)
+    if name:
+        yield "Kit", name
+    if serial is not None:
+        yield "Kit's serial", serial or "not stated"
+    if life := words.clauses(kit_life_text(words, kit) for kit in solution.kits):
         yield "Kit's calibration", life
     if solution.standard_bands:
         yield "Standards in bands", "; ".join(solution.standard_bands)
@@ -99,9 +106,8 @@ def _facts(job: Job, setup: Setup) -> Iterator[tuple[str, str]]:
     yield "Sweep", span_text(solution.sweep)
     if solution.band:
         yield "Band", f"Every recording is cut to {band_text(solution.band)}"
-    if (dropped := ~solution.usable).any():
-        where = bands_text(solution.sweep, dropped)
-        yield "No result", f"{dropped.sum()} singular point(s): {where}"
+    if singular := singular_points_text(words, setup):
+        yield "No result", singular
     plane = "The calibrated test ports"
     if not solution.method.takes_standards:
         plane = "That of the analyser's own calibration"
@@ -124,39 +130,35 @@ def reference_impedance(setup: Setup) -> str:
 
     Only the kit tells, so an archive keeps the answer.
     """
-    nominal, kit = f"{setup.calibration.z0:g} Ω", setup.kit
+    nominal, kit, words = f"{setup.calibration.z0:g} Ω", setup.kit, english()
     if isinstance(stored := original_provenance(setup).get("reference_impedance"), str):
         return stored
     used = [kit[name] for name, _ in setup.standards] if kit else []
     if any(isinstance(x, WAVEGUIDES) for x in used):
-        return f"That of a perfect guide of the test port's size; the files call it {nominal}"
+        return words("impedance.guide", z0=nominal)
     if not solution_of(setup.calibration).method.uses_lines:
         return nominal
     lines = [x for x in used if isinstance(x, UniformLine) and value_of(length_of(x))]
     if not lines:
-        return f"{nominal}, or the lines' own if their kit states no impedance"
+        return words("impedance.perhaps_lines", z0=nominal)
     if all(isinstance(x, Line) and x.impedance is x.capacitance is None for x in lines):
-        return f"{_LINES_OWN}; the files call it {nominal}"
+        return words("impedance.lines", z0=nominal)
     if isinstance(x := lines[0], Line) and x.impedance is x.capacitance is None:
-        return f"{nominal}, which '{x.name}' is taken to have"
+        return words("impedance.of_line", z0=nominal, name=x.name)
     return nominal
 
 
-def plane_behind_fixtures(device: Device, setup: Setup) -> str:
+def plane_behind_fixtures(device: Device, setup: Setup, words: Words) -> str:
     """Say in words where the reference plane of a DUT with fixtures is."""
     ports, places = len(device.connections[0].ports or setup.calibration.ports), []
     for side, file in enumerate(device.fixtures):
         if file:
             width = setup.fixtures[file].ports // 2
             numbers = range(ports - width + 1, ports + 1) if side else range(1, width + 1)
-            places.append(
-                f"'{file.name}' on {'ports' if width > 1 else 'port'} {ports_text(numbers)}"
-            )
-    subject = "fixtures" if len(places) > 1 else "fixture"
-    return (
-        f"Behind the {subject} {' and '.join(places)}. The results are de-embedded, and are of "
-        "the item alone"
-    )
+            key = "plane.fixture_on_ports" if width > 1 else "plane.fixture_on_port"
+            places.append(words(key, name=file.name, ports=words.names(map(str, numbers))))
+    key = "plane.behind_fixtures" if len(places) > 1 else "plane.behind_fixture"
+    return words(key, fixtures=words.all_of(places))
 
 
 def calibration_table(job: Job, setup: Setup) -> dict[str, Any]:
