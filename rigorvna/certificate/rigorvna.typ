@@ -32,12 +32,15 @@
 }
 
 #let facts(rows) = grid(
-  columns: (38mm, 1fr),
+  columns: (36.5mm, 1fr),
+  column-gutter: 1.5mm,
   row-gutter: 0.62em,
   ..rows.map(((name, fact)) => (strong(name), wrapped(fact))).flatten(),
 )
 
 #let verdict(word) = text(weight: "bold", fill: if word == say("verdicts.pass") { black } else { alarm }, word)
+
+#let narrow(most, body) = context block(width: if measure(body).width > most { most } else { auto }, body)
 
 #let findings() = {
   set text(8.5pt)
@@ -46,15 +49,12 @@
     stroke: (_, y) => (bottom: if y == 0 { 0.5pt } else { 0.25pt + gray }, top: if y == 0 { 0.5pt }),
     inset: (x: 3.5pt, y: 3.5pt),
     table.header(..(
-      say("columns.quantity"), say("columns.limits"), say("columns.judged"), say("columns.worst"),
-      say("columns.value"), "U", say("columns.interval"), say("columns.verdict"),
+      say("columns.quantity"), say("columns.limits"), say("columns.judged"),
+      narrow(21mm, say("columns.worst")), say("columns.value"), "U", say("columns.interval"), say("columns.verdict"),
     ).map(strong)),
     ..c.findings.map(x => (
       wrapped(x.subject), x.limits, x.judged, x.frequency, x.value, x.U, x.interval,
-      context block(
-        width: if measure(verdict(x.verdict)).width > 24mm { 24mm } else { auto },
-        verdict(x.verdict),
-      ),
+      narrow(24mm, verdict(x.verdict)),
     )).flatten(),
   )
   if c.findings.any(x => x.U.ends-with("†")) {

@@ -34,7 +34,7 @@
 ]
 
 = #say("page.results")
-#plots()
+#block(sticky: true, plots())
 #text(8.5pt, say(if c.verdict == "" { "page.plots" } else { "page.plots_with_limits" }))
 
 #for t in c.tables { values(t) }

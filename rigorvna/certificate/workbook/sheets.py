@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 MOST_ROWS = 2**20  # of a sheet
 TALLEST_ROW = 409  # points; a spreadsheet allows no more
-LINE = 15  # points
+LINE, WIDE_LINE = 15, 18  # points; a script such as Japanese needs the second
 # The widths are in characters, and chosen for legibility.
 LABEL_WIDTH, TEXT_WIDTH = 24, 90
 WIDEST_COLUMN, WIDEST_HEADING = 36, 14
@@ -86,7 +86,9 @@ class Book:
         sheet.freeze_panes(1, frozen)
         sheet.repeat_rows(0)
         sheet.set_landscape()
-        heights = np.where(lines > 1, np.minimum(LINE * lines, TALLEST_ROW), 0)
+        wide = any(is_wide(c) for column in columns for kind in column.kinds for c in kind.text)
+        heights = np.minimum((WIDE_LINE if wide else LINE) * lines, TALLEST_ROW)
+        heights[heights == LINE] = 0
         self._tables[len(self._book.worksheets())] = Rows(columns, heights)
 
     def _heading_format(self, column: Cells) -> "Format":
