@@ -29,7 +29,7 @@ from rigorvna.network.tiers import tiers_of
 from rigorvna.notices import Notice, collecting, distinct, issue, silenced, watching
 from rigorvna.notices.record import only_doubts, overlaps, without_unverified
 from rigorvna.standards.base import Standard
-from rigorvna.standards.dates import doubts_of_expiry
+from rigorvna.standards.dates import doubts_of_kit_dates
 from rigorvna.standards.models import date_of_use, inherited_doubts, kit_of
 from rigorvna.uncertain import Array, digest, value_of
 from rigorvna.words import english
@@ -176,7 +176,7 @@ def _solve_and_review(
     rows = [*_check_recordings(measured, solved.errors), *rows, *solved.checks]
     issue(*doubts_of_checks(rows, enlarge=measured.enlarge))
     doubts = _carried_doubts(measured, solved.errors)
-    _warn_of_expiry(_standards_of(measured), measured)
+    _warn_of_kit_dates(_standards_of(measured), measured)
     unverified = verification.unverified_ports(measured)
     doubts += [verification.unverified_doubt(unverified)] if unverified else []
     spare = len(unverified) < len(measured.ports)
@@ -231,11 +231,11 @@ def _standards_of(measured: MeasuredStandards) -> list[Standard]:
     return list(dict.fromkeys(x for x in both if x))
 
 
-def _warn_of_expiry(standards: Sequence[Standard], measured: MeasuredStandards) -> None:
-    """Warn of each kit that is used after the last day on which it is valid."""
+def _warn_of_kit_dates(standards: Sequence[Standard], measured: MeasuredStandards) -> None:
+    """Warn of each kit that is used on a day on which it is not valid."""
     recorded = measured.model.influences.first_day
     uses = dict.fromkeys((kit, date_of_use(x) or recorded) for x in standards if (kit := kit_of(x)))
-    issue(*(doubt for use in uses for doubt in doubts_of_expiry(*use)))
+    issue(*(doubt for use in uses for doubt in doubts_of_kit_dates(*use)))
 
 
 def _review(

@@ -46,6 +46,10 @@ DOUBTS = {
         "The calibration kit was used after the last day on which it is valid.",
         "Have the kit calibrated again, or accept this doubt with your evidence that it is stable.",
     ),
+    "kit_used_early": Code(
+        "The calibration kit was used before the day of its calibration.",
+        "Correct the dates, or accept this doubt if you had the kit calibrated afterwards.",
+    ),
     "ageing_not_counted": Code(
         "The ageing of a standard is not counted in the uncertainty.",
         'Give the day of its use, as in kit.on("2026-03-01").',

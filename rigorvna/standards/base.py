@@ -33,7 +33,7 @@ from rigorvna.network.waves import PortTwoPort, matrix, reflection
 from rigorvna.notices import Notice, issue, warn, watching
 from rigorvna.notices.record import inherit_doubt
 from rigorvna.standards.ageing import ageing_weights
-from rigorvna.standards.dates import Date, checked_date, doubts_of_expiry
+from rigorvna.standards.dates import Date, checked_date, doubts_of_kit_dates
 from rigorvna.uncertain import Array, Number, Numbers, Uncertain, as_number, value_of
 from rigorvna.uncertain.record.marks import KitFacts
 from rigorvna.uncertain.tiers import mark_inputs_of_kit
@@ -248,7 +248,7 @@ class Standard:
             elif self._ages():
                 text = f"the ageing of '{self.name}' is not counted, as it has no date of use"
                 warn("ageing_not_counted", text, subjects=[self.name])
-            issue(*(doubts_of_expiry(self._kit, self._used) if self._kit else ()))
+            issue(*(doubts_of_kit_dates(self._kit, self._used) if self._kit else ()))
             defined = SParameters(frequency, s, z0=self.z0, name=self.name)
         doubts = [*self.doubts, *self._inherited_doubts(), *raised]
         return with_doubts(defined, doubts) if doubts else defined

@@ -28,8 +28,11 @@ def checked_date(x: Date | np.datetime64, key: str) -> dt.date:
     return x.date() if isinstance(x, dt.datetime) else x
 
 
-def doubts_of_expiry(kit: KitFacts, used: dt.date | None) -> list[Notice]:
-    """Return the doubt of a kit that is used after the last day on which it is valid, or none."""
+def doubts_of_kit_dates(kit: KitFacts, used: dt.date | None) -> list[Notice]:
+    """Return the doubt of a kit that is used before its calibration or after it has expired."""
+    if used and kit.calibrated and used < kit.calibrated:
+        text = f"the kit '{kit.name}' was calibrated on {kit.calibrated}, but is used on {used}"
+        return [Notice("kit_used_early", text, (kit.name,))]
     if not (used and kit.valid_until and used > kit.valid_until):
         return []
     text = f"the kit '{kit.name}' was valid until {kit.valid_until}, and is used on {used}"

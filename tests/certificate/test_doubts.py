@@ -196,6 +196,9 @@ CAUSES = {
     "kit_expired": edit(
         "kit.toml", "[standards.open]", "valid_until = 2020-02-29\n[standards.open]"
     ),
+    "kit_used_early": edit(
+        "kit.toml", "[standards.open]", "calibrated = 2020-03-02\n[standards.open]"
+    ),
     "ageing_not_counted": defined_by(
         lambda: rv.Load(ageing=1e-3, calibrated="2020-01-01").definition(F)
     ),

@@ -32,7 +32,7 @@ from rigorvna.network.sparameters import SParametersLike
 from rigorvna.notices import Notice, collecting, distinct, issue, warn
 from rigorvna.notices.codes import UNVERIFIED
 from rigorvna.notices.record import only_doubts, without_folders
-from rigorvna.standards.dates import doubts_of_expiry
+from rigorvna.standards.dates import doubts_of_kit_dates
 from rigorvna.tables import request
 from rigorvna.tables.conformity import Specification
 from rigorvna.tables.statement import Statement, make_statement, parameter_places
@@ -176,10 +176,12 @@ def _read_limits(keys: object, subject: Subject) -> Specification:
 def _doubts_of_kits(
     subject: Subject, wanted: Order, carried: Sequence[Notice]
 ) -> tuple[Notice, ...]:
-    """Doubt each kit that has expired by the certificate's date, unless the result does so."""
-    known = {x.subjects for x in carried if x.code == "kit_expired" and not x.source}
-    late = (x for kit in subject.kits for x in doubts_of_expiry(kit, wanted.particulars.calibrated))
-    return tuple(x for x in late if x.subjects not in known)
+    """Doubt each kit that is not valid on the certificate's date, unless the result does so."""
+    known = {(x.code, x.subjects) for x in carried if not x.source}
+    late = (
+        x for kit in subject.kits for x in doubts_of_kit_dates(kit, wanted.particulars.calibrated)
+    )
+    return tuple(x for x in late if (x.code, x.subjects) not in known)
 
 
 def _gather_certificate(
