@@ -38,7 +38,7 @@ def linear_estimates(values: Uncertain, request: Request, scope: int = NO_SCOPE)
     value, expanded = np.array(values.value, float), k * np.sqrt(spread.rr)
     ends = value - expanded, value + expanded
     flagged, least = np.zeros(shape, bool), np.zeros(shape)
-    marks = np.full(shape, scope), np.full(shape, UNTESTED)
+    marks = np.full(shape, scope), np.full(shape, UNTESTED), np.zeros(shape, bool)
     return Estimates(value, expanded, k, *ends, dof, flagged, least, *marks)
 
 

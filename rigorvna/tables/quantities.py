@@ -78,6 +78,7 @@ class Estimates(NamedTuple):
     least: Array  # the floor of U, or 0
     scope: Array  # places in SCOPE_WORDS
     tested: Array  # places in TEST_WORDS
+    unstated: Array  # the phases and the dB of values that may be zero, whose U says nothing
 
     def at(self, points: Array) -> "Estimates":
         """Return the estimates at some of the points."""
@@ -141,8 +142,7 @@ class QuantityEvaluation:
         if quantity in ("real", "imag", "phase_deg"):
             low, high = x.value + below, x.value + above
             if quantity == "phase_deg":  # an interval of a whole turn always holds
-                holds = (x.high - x.low > FULL_TURN) & (tested != UNTESTED)
-                tested = np.where(holds, VALIDATED, tested)
+                tested = np.where(x.unstated & (tested != UNTESTED), VALIDATED, tested)
         else:
             size = abs(self._z[:, element])
             with np.errstate(divide="ignore", invalid="ignore"):
@@ -173,8 +173,8 @@ class QuantityEvaluation:
             value, expanded = z.imag if second else z.real, np.maximum(k * u, least)
             if covered is not None:
                 scope = np.select([~covered, k * u < least], [OUTSIDE, AT_CMC], WITHIN)
-            ends, flagged = (value - expanded, value + expanded), np.zeros(len(z), bool)
-            return Estimates(value, expanded, k, *ends, dof, flagged, least, scope, tested)
+            ends, nowhere = (value - expanded, value + expanded), np.zeros(len(z), bool)
+            return Estimates(value, expanded, k, *ends, dof, nowhere, least, scope, tested, nowhere)
         with np.errstate(divide="ignore", invalid="ignore"):
             value, slope = value_and_sensitivity(z, quantity)
             # Zero has no direction, in which to take the uncertainty, unless it is exact.
@@ -197,7 +197,8 @@ class QuantityEvaluation:
         if covered is not None:
             expanded = np.maximum(expanded, least)
             scope = np.select([~covered, raised], [OUTSIDE, AT_CMC], WITHIN)
-        return Estimates(value, expanded, k, low, high, dof, flagged, least, scope, tested)
+        marks = scope, tested, _may_be_zero(quantity, low, high)
+        return Estimates(value, expanded, k, low, high, dof, flagged, least, *marks)
 
     def _floor_in_direction(self, element: int, quantity: str) -> tuple[Array, Array | None]:
         """Return the floor of a part, the phase or else the magnitude, and where it holds."""
@@ -254,6 +255,16 @@ class QuantityEvaluation:
         if self._k is None:
             return coverage.interval_factor(dof, self._probability)
         return np.full(dof.shape, self._k)
+
+
+def _may_be_zero(quantity: str, low: Array, high: Array) -> Array:
+    """Mark the phases and the figures in dB whose linear interval admits a value of zero.
+
+    That of the trials cannot tell, since no trial of a magnitude is ever zero.
+    """
+    if quantity == "phase_deg":
+        return np.asarray(high - low > FULL_TURN)
+    return np.asarray((np.isinf(low) | np.isinf(high)) & (quantity in ("db", "return_loss_db")))
 
 
 def _flatten_spread(spread: coverage.Spread) -> coverage.Spread:

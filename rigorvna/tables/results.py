@@ -40,7 +40,7 @@ def encode_verdicts(
     columns = []
     for quantity, (run, part) in runs.items():
         step = parts_of(run).refuted.shape[1] // len(names)
-        linear, ends, validated, refuted = (x[..., part::step] for x in parts_of(run))
+        linear, ends, validated, refuted, _ = (x[..., part::step] for x in parts_of(run))
         verdict = np.where(validated, "linear", np.where(refuted, "not linear", "undecided"))
         defined = np.where(np.isfinite(linear), linear.astype(object), "")
         columns.append([np.full(verdict.shape, quantity), verdict, *defined, *ends])

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rigorvna.tables.quantities import FULL_TURN, USUAL, Estimates
+from rigorvna.tables.quantities import USUAL, Estimates
 from rigorvna.uncertain import Array
 
 NEAR_ZERO = ("real", "imag", "magnitude")  # these describe any value
@@ -23,22 +23,13 @@ def default_quantities(magnitude: Estimates, *, reflection: bool) -> Sequence[st
     return (*USUAL, "real", "imag") if seldom or passes else NEAR_ZERO
 
 
-def is_unstated(x: Estimates, quantity: str) -> Array:
-    """Mark the phases and the figures in dB whose value may be zero, so that U says nothing."""
-    if quantity == "phase_deg":
-        return np.asarray(x.high - x.low > FULL_TURN)
-    if quantity in ("db", "return_loss_db"):
-        return np.asarray(np.isinf(x.low) | np.isinf(x.high))
-    return np.zeros(len(x.value), bool)
-
-
 def stated_estimates(x: Estimates, quantity: str, judged: Array | bool = False) -> Estimates:
     """Return the estimates with NaN for each figure that no document states.
 
     Where the value may be zero, its phase has no figure at all. Its dB have only their interval,
     and their value too if a specification has `judged` it.
     """
-    if not (unstated := is_unstated(x, quantity)).any():
+    if not (unstated := x.unstated).any():
         return x
     if quantity == "phase_deg":
         value, u, low, high = np.where(unstated, np.nan, [x.value, x.U, x.low, x.high])

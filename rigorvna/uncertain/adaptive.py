@@ -3,6 +3,9 @@
 The trials run in batches. A point is done when twice the standard deviation of the batches'
 average, for the mean, u and both ends of the interval, is within the numerical tolerance
 (JCGM 101, 7.9.4). The ends are then compared with the linear ones (JCGM 101, 8).
+
+Each interval is that of one real number. So the mean of n observations is drawn with n - 1 degrees
+of freedom (JCGM 101, 6.4.9), even if it is complex: the n - 2 of JCGM 102 serve a coverage region.
 """
 
 from collections.abc import Sequence
@@ -16,13 +19,12 @@ from rigorvna.errors import RigorError
 from rigorvna.uncertain.array import Uncertain
 from rigorvna.uncertain.montecarlo.excerpt import WIDE, excerpt_model, linear_steps
 from rigorvna.uncertain.montecarlo.sampling import Model
-from rigorvna.uncertain.montecarlo.tally import Tally, Totals, totals_of
+from rigorvna.uncertain.montecarlo.tally import Tally, Totals, errors_of_ends, totals_of
 from rigorvna.uncertain.record import layout
 from rigorvna.uncertain.record.graph import Array, Node
 from rigorvna.uncertain.record.layout import traced_of
 from rigorvna.uncertain.threads import map_in_threads
 from rigorvna.uncertain.trials import (
-    CONFIDENCE,
     linear_interval,
     numerical_tolerance,
     run_pilot,
@@ -34,6 +36,7 @@ from rigorvna.uncertain.trials import (
 LEAST_BATCH, TAIL_TRIALS = 10_000, 100  # JCGM 101, 7.9.4: M = max(100 / (1 - p), 10,000)
 FOR_VALIDATION = 5  # JCGM 101, 8.2: the tolerance over this, to tell a close case
 # These are our own choice.
+CONFIDENCE = 4  # standard errors by which a verdict is clear
 DIGITS = 1  # of u, that matter for the verdict
 STATED_PRECISION = 0.015  # of half its width, to which a replacing interval is stable
 MOST_TRIALS = 1_000_000  # at one point
@@ -54,7 +57,7 @@ class Validation(NamedTuple):
     ends: Array  # those of the trials; if they are not stable, moved outwards by their scatter
     stable: Array
     validated: Array
-    refuted: Array  # what is stable is either validated or refuted
+    refuted: Array  # only if the ends can be stated; what is stable is validated or refuted
 
     def at(self, points: Array) -> "Validation":
         """Return the findings at some of the points."""
@@ -86,14 +89,18 @@ class Validator:
         resolutions: Sequence[float],
         probability: float,
         seed: int,
+        k: float | None = None,
     ) -> None:
-        """`resolutions` are the rounding errors of the results, where their size does not tell."""
+        """`resolutions` are the rounding errors of the results, where their size does not tell.
+
+        With `k`, the linear intervals have that coverage factor, whatever the degrees of freedom.
+        """
         self._results = [layout.with_axis(traced_of(x), 0) for x in results]
         self._resolutions, self._probability, self._seed = resolutions, probability, seed
-        self._batch = batch_size(probability)
+        self._batch, self._k = batch_size(probability), k
         whole = Model([x.node for x in self._results])
+        whole.bivariate.clear()
         warn_of_few_dof(whole)
-        self._bivariate = whole.bivariate
         self._steps = linear_steps(whole.roots)
         self._gathered = max((x.points or 1 for x in self._steps), default=1)
         self._is_quick = self._gathered == 1 and not whole.listed_count  # to cut down to points
@@ -115,6 +122,7 @@ class Validator:
         roots = [layout.select_points(x, points, 0).node for x in self._results]
         model = excerpt_model(roots, self._steps)
         model.roots = model.roots[: len(roots)]
+        model.bivariate.clear()
         return model
 
     def _validate_group(self, points: Array) -> list[Validation]:
@@ -125,9 +133,7 @@ class Validator:
             self._results, self._resolutions, run_pilot(model, seed, False), strict=True
         ):
             part = layout.select_points(x, points, 0)
-            ends, tolerance = linear_interval(
-                part, self._probability, DIGITS, least, self._bivariate
-            )
+            ends, tolerance = linear_interval(part, self._probability, DIGITS, least, k=self._k)
             tracks.append(_Track(Tally(centre, scale, False), ends.swapaxes(0, 1), tolerance))
         running, batches = np.arange(len(points)), 0
         finished: list[tuple[Array, list[Validation]]] = []
@@ -197,7 +203,7 @@ class _Track:
         with np.errstate(invalid="ignore"):
             scatter = np.std(self.figures, 0, ddof=1) / np.sqrt(len(self.figures))
             # A few batches can agree by chance, so the trials' own density sets a least scatter.
-            of_ends = np.fmax(scatter[:, :2], totals.errors)
+            of_ends = np.fmax(scatter[:, :2], errors_of_ends(self.tally, trials, probability))
             misses = np.nan_to_num(abs(self.linear - totals.ends), nan=np.inf) - tolerance[:, None]
             half = (totals.ends[:, 1] - totals.ends[:, 0]) / 2
         holds = (misses < -CONFIDENCE * of_ends).all(axis=1)
@@ -206,8 +212,8 @@ class _Track:
         # The linear u may be far off where it fails, so the tolerance is then that of the trials.
         own = np.maximum(numerical_tolerance(_figures_of(totals)[:, 3], DIGITS), tolerance)
         wanted = np.select([holds, fails], [tolerance, own], tolerance / FOR_VALIDATION)
-        wanted = np.where(within, wanted, np.fmin(wanted, STATED_PRECISION * half))
-        stable = 2 * of_ends.max(axis=1) <= wanted
+        determined = ~(2 * of_ends.max(axis=1) > STATED_PRECISION * half)
+        stable = (2 * of_ends.max(axis=1) <= wanted) & (within | determined)
         if moments:
             stable &= ~(2 * scatter[:, 2:].max(axis=1) > own)
         outwards = np.where(stable[:, None], 0, 2 * of_ends) * np.array([[-1], [1]])
@@ -219,5 +225,5 @@ class _Track:
             totals.ends + outwards,
             stable,
             holds | (stable & within),
-            fails | (stable & ~within),
+            (fails & determined) | (stable & ~within),
         )

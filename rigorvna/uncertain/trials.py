@@ -18,7 +18,14 @@ from rigorvna.uncertain import coverage
 from rigorvna.uncertain.array import NumbersLike, Uncertain, as_uncertain
 from rigorvna.uncertain.linear import propagation, queries
 from rigorvna.uncertain.montecarlo.sampling import Model
-from rigorvna.uncertain.montecarlo.tally import BINS, Tally, Totals, full_covariance, totals_of
+from rigorvna.uncertain.montecarlo.tally import (
+    BINS,
+    Tally,
+    Totals,
+    bounds_of_ends,
+    full_covariance,
+    totals_of,
+)
 from rigorvna.uncertain.record import layout
 from rigorvna.uncertain.record.graph import Array
 from rigorvna.uncertain.record.layout import Traced, traced_of
@@ -33,7 +40,7 @@ LONG_PILOT_TRIALS = 512  # if most of those are infinite
 CHUNK_POINTS = 2**13  # trials times points in one evaluation, which then stays in the cache
 MOST_TASKS = 32  # each has its own random stream, so this is part of what a seed means
 MOST_COUNTS = 2**25  # in the histograms of one result; more points are run in several batches
-CONFIDENCE = 4  # standard errors by which an interval must miss, to refute the linear result
+RISK = 1e-3  # that the scatter of the trials refutes any number of a result that is linear
 
 Progress: TypeAlias = Callable[[int, int], None]
 Mapper: TypeAlias = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
@@ -123,6 +130,7 @@ class Parts(NamedTuple):
     ends: Array
     validated: Array
     refuted: Array
+    excess: Array  # by how much, at the least, the trials' interval reaches beyond the linear one
 
 
 def parts_of(run: MonteCarlo) -> Parts:
@@ -266,6 +274,7 @@ def simulate(
     numbers = max((x.node.points or 1) * x.node.parts for x in swept)
     batches = 1 if full else -(-numbers * BINS // MOST_COUNTS)
     found: list[list[Totals]] = [[] for _ in swept]
+    bounds: list[list[Array]] = [[] for _ in swept]
     bivariate: set[bytes] = set()
     for batch in range(batches):
         parts = {k: part for k, x in enumerate(swept) if (part := _select_batch(x, batch, batches))}
@@ -283,10 +292,13 @@ def simulate(
         tallies = _tally_trials(model, trials, int(seed) + (batch << 64), full, mapper, advance)
         for k, tally in zip(parts, tallies, strict=True):
             found[k].append(totals_of(tally, trials, probability))
+            # The two ends of every number share the risk, or a long sweep would always be refuted.
+            bounds[k].append(bounds_of_ends(tally, probability, RISK / (2 * numbers)))
     return [
         _summarise(
             x,
             Totals(*map(np.concatenate, zip(*found[k], strict=True))),
+            np.concatenate(bounds[k]),
             full_covariance(tallies[k], trials) if full else None,
             (trials, seed, probability),
             linear_interval(x, probability, digits, resolutions[k], bivariate),
@@ -346,6 +358,7 @@ def warn_of_lost_trials(valid: int, trials: int) -> None:
 def _summarise(
     x: Traced,
     totals: Totals,
+    bounds: Array,
     everything: Array | None,
     settings: tuple[int, int, float],
     linear: tuple[Array, Array],
@@ -360,12 +373,14 @@ def _summarise(
             "the model is infinite for some draws of its inputs, so there is no mean and no "
             "standard uncertainty: rely on the coverage interval, which counts those draws",
         )
-    ends, errors = totals.ends.swapaxes(0, 1), totals.errors.swapaxes(0, 1)
+    ends, (least, most) = totals.ends.swapaxes(0, 1), np.moveaxis(bounds, 0, 2)
     linear_ends, tolerance = linear
     with np.errstate(invalid="ignore"):
         misses = np.nan_to_num(abs(linear_ends - ends), nan=np.inf) - tolerance
+        possible = (least - tolerance <= linear_ends) & (linear_ends <= most + tolerance)
+        excess = np.maximum(linear_ends[0] - most[0], least[1] - linear_ends[1])
     validated = (misses <= 0).all(axis=0)
-    refuted = (misses > CONFIDENCE * errors).any(axis=0)
+    refuted = ~validated & ~possible.all(axis=0)
 
     def shaped(parts: Array) -> Any:
         return queries.parts_to_shape(parts, x)[()]
@@ -387,23 +402,29 @@ def _summarise(
         for_numbers(refuted, np.any),
         covariance if x.shape else covariance[0],
         everything,
-        Parts(linear_ends, ends, validated, refuted),
+        Parts(linear_ends, ends, validated, refuted, excess),
     )
 
 
 def linear_interval(
-    x: Traced, probability: float, digits: int, least: float, bivariate: Collection[bytes]
+    x: Traced,
+    probability: float,
+    digits: int,
+    least: float,
+    bivariate: Collection[bytes] = (),
+    k: float | None = None,
 ) -> tuple[Array, Array]:
-    """Return the ends of the linear result's interval, and their numerical tolerance."""
+    """Return the ends of the linear result's interval, and their numerical tolerance.
+
+    A coverage factor `k` takes the place of the one that follows from the probability.
+    """
 
     def parts(array: Any) -> Array:
         return np.array(array, x.data.dtype, order="C").reshape(x.node.points or 1, -1).view(float)
 
     with silenced():  # the verdict says where it is undefined
-        u, expanded = (
-            parts(queries.standard_uncertainty(x)),
-            parts(coverage.expanded_uncertainty(x, probability, bivariate)),
-        )
+        u = parts(queries.standard_uncertainty(x))
+        expanded = k * u if k else parts(coverage.expanded_uncertainty(x, probability, bivariate))
     value = parts(x.value)
     # The complex numbers at one point are taken to have one unit, as S-parameters do.
     size = np.nan_to_num(abs(value), posinf=0)

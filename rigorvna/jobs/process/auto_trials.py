@@ -45,7 +45,7 @@ class AutoTrials:
 
     def __init__(self, x: Uncertain, sweep: Array, names: Sequence[str], seed: int) -> None:
         self._x, self._sweep, self._names, self._seed = x, sweep, names, seed
-        self._probability = Request().probability
+        self._request = Request()
         self._validators: dict[bool, Validator] = {}
         self._pieces: list[tuple[Array, Array, list[Validation]]] = []  # with frequency and value
         self.has_statement = False
@@ -61,7 +61,7 @@ class AutoTrials:
 
         A document that states the covariance too keeps any doubt about that.
         """
-        self._probability, self.has_statement = tested_probability(linear.request), True
+        self._request, self.has_statement = linear.request, True
         wanted = np.union1d(sampled_points.first_frequencies(linear), self._telling_frequencies())
         if linear.between is not None:
             self._sample(linear.between.s, linear.frequency, linear.frequency[linear.interpolated])
@@ -96,7 +96,8 @@ class AutoTrials:
         """Return the validator of the result, or of its interpolation."""
         if (swept := x is self._x) not in self._validators:
             results = [x, abs(x), as_uncertain(np.angle(x, deg=True))]
-            self._validators[swept] = Validator(results, RESOLUTIONS, self._probability, self._seed)
+            probability, k = tested_probability(self._request), self._request.k
+            self._validators[swept] = Validator(results, RESOLUTIONS, probability, self._seed, k)
         return self._validators[swept]
 
     def _telling_frequencies(self) -> Array:
@@ -133,7 +134,7 @@ class AutoTrials:
         below, above = self._figures("ends").swapaxes(0, 1) - value
         verdicts = [self._figures("validated"), self._figures("refuted")]
         marks = np.select(verdicts, [VALIDATED, REPLACED], UNDECIDED)
-        return TrialIntervals(self._probability, frequency, marks, below, above)
+        return TrialIntervals(tested_probability(self._request), frequency, marks, below, above)
 
     def mean_and_covariance(self) -> tuple[Array, Array, Array]:
         """Return the sampled frequencies, and the trials' mean and covariance at each."""
@@ -169,7 +170,8 @@ class AutoTrials:
                 "monte_carlo",
                 f"{np.count_nonzero(unstable)} value(s) at {bands_text(frequency, points)} are not "
                 f"stable after {runs[0].trials[points].max():,} trials, the most that 'auto' runs: "
-                "their intervals are widened by twice the scatter of the trials",
+                "the trials' intervals are widened by twice their scatter, and replace a linear "
+                "one only if that scatter is small",
             )
         undecided = self._too_narrow() & ~self._figures("refuted")
         for what in KINDS:

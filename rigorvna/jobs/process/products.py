@@ -317,6 +317,5 @@ class Products:
 
 def _too_narrow(run: MonteCarlo) -> Array:
     """Mark the refuted intervals that the trials reach beyond. A wider one is only cautious."""
-    (low, high), (first, last), _, refuted = parts_of(run)
-    beyond = np.maximum(low - first, last - high)
-    return np.asarray(refuted & ~(beyond <= UNDERSTATED * (high - low) / 2))
+    (low, high), _, _, refuted, excess = parts_of(run)
+    return np.asarray(refuted & ~(excess <= UNDERSTATED * (high - low) / 2))

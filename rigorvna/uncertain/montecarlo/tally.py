@@ -1,5 +1,6 @@
 """Running sums and histograms of trials, whose memory does not grow with their number."""
 
+from bisect import bisect_left
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -98,7 +99,6 @@ class Totals(NamedTuple):
     mean: Array
     covariance: Array
     ends: Array  # (points, 2, parts), of the coverage interval
-    errors: Array  # the standard errors of the ends
 
 
 def totals_of(tally: Tally, trials: int, probability: float) -> Totals:
@@ -112,15 +112,45 @@ def totals_of(tally: Tally, trials: int, probability: float) -> Totals:
     variances = np.einsum("pkk->pk", covariance)
     np.maximum(variances, 0, out=variances)
     tail = (1 - probability) / 2
-    step = min(np.sqrt(tail * (1 - tail) / trials), tail / 2)
     ends = [tally.quantile(p) for p in (tail, 1 - tail)]
     below, above = tally.infinite > 0
     covariance[(below | above)[:, :, None] | (below | above)[:, None]] = np.nan
     with np.errstate(invalid="ignore"):
-        spans = [tally.quantile(p + step) - tally.quantile(p - step) for p in (tail, 1 - tail)]
-        errors = [np.where(np.isnan(span), 0, span / 2) for span in spans]
         mean = tally.centre + shift + np.where(above, np.inf, 0) - np.where(below, np.inf, 0)
-    return Totals(tally.count, mean, covariance, np.stack(ends, 1), np.stack(errors, 1))
+    return Totals(tally.count, mean, covariance, np.stack(ends, 1))
+
+
+def errors_of_ends(tally: Tally, trials: int, probability: float) -> Array:
+    """Return the standard errors of the interval's ends, for a hundred trials or more in a tail."""
+    tail = (1 - probability) / 2
+    step = np.sqrt(tail * (1 - tail) / trials)
+    with np.errstate(invalid="ignore"):
+        spans = [tally.quantile(p + step) - tally.quantile(p - step) for p in (tail, 1 - tail)]
+    return np.stack([np.where(np.isnan(span), 0, span / 2) for span in spans], 1)
+
+
+def bounds_of_ends(tally: Tally, probability: float, risk: float) -> Array:
+    """Return the least and the most that each end of the interval can be, but for this risk.
+
+    The number of trials beyond a true end is binomial, whatever their distribution. So the bounds
+    are trials of known ranks, and infinite if there are too few. The shape is
+    (points, bounds, ends, parts).
+    """
+    from scipy.special import bdtr, bdtrc
+
+    count, tail = int(tally.count.min()), (1 - probability) / 2
+    numbers = range(count + 1)
+    outer = bisect_left(numbers, risk, key=lambda k: bdtr(k, count, tail))
+    inner = bisect_left(numbers, -risk, key=lambda k: -bdtrc(k, count, tail)) + 1
+
+    def ranked(rank: int) -> Array:
+        """Return the trial that has this place from the bottom, counted from 1."""
+        if 1 <= rank <= count:
+            return tally.quantile((rank - 0.5) / count)
+        return np.full(tally.centre.shape, np.inf if rank > 0 else -np.inf)
+
+    ranks = (outer, count + 1 - inner), (inner, count + 1 - outer)
+    return np.stack([np.stack([ranked(rank) for rank in bound], 1) for bound in ranks], 1)
 
 
 def full_covariance(tally: Tally, trials: int) -> Array:
