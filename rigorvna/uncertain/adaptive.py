@@ -18,6 +18,7 @@ import numpy as np
 from rigorvna.errors import RigorError
 from rigorvna.uncertain.array import Uncertain
 from rigorvna.uncertain.montecarlo.excerpt import WIDE, excerpt_model, linear_steps
+from rigorvna.uncertain.montecarlo.marginal import marginal_model
 from rigorvna.uncertain.montecarlo.sampling import Model
 from rigorvna.uncertain.montecarlo.tally import Tally, Totals, errors_of_ends, totals_of
 from rigorvna.uncertain.record import layout
@@ -43,6 +44,7 @@ MOST_TRIALS = 1_000_000  # at one point
 MOST_WORK = 40_000_000  # trials times points, where each trial needs the whole sweep
 FEW_DOF, WAITED_BATCHES = 6, 10  # with such an input, mean and u may never settle
 CHUNK_POINTS = 2**13  # trials times points in one evaluation
+CHUNK_DRAWS = 2**22  # trials times variables, which bounds its memory
 GROUP_POINTS = 32  # that share their trials
 GATHERED_POINTS = 1600  # chosen points times swept ones, whose sensitivities are held at a time
 
@@ -120,7 +122,7 @@ class Validator:
     def _model_at(self, points: Array) -> Model:
         """Return the model of all results at some points."""
         roots = [layout.select_points(x, points, 0).node for x in self._results]
-        model = excerpt_model(roots, self._steps)
+        model = marginal_model(excerpt_model(roots, self._steps), len(points))
         model.roots = model.roots[: len(roots)]
         model.bivariate.clear()
         return model
@@ -164,7 +166,10 @@ class Validator:
     def _run_batches(self, model: Model, tracks: list["_Track"], seed: int, numbers: range) -> None:
         """Run the batches of these numbers, each on a random stream of its own."""
         blanks = [(x.tally.centre, x.tally.scale, False) for x in tracks]
-        size = max(1, CHUNK_POINTS // _points_of(model))
+        variables = model.listed_count + sum(
+            x.count * (x.points or 1) for x in model.sources.values()
+        )
+        size = max(1, min(CHUNK_POINTS // _points_of(model), CHUNK_DRAWS // max(1, variables)))
         chunks = [min(size, self._batch - start) for start in range(0, self._batch, size)]
         tasks = [(number + 1, chunks) for number in numbers]
         for _, tallies in map_in_threads(partial(run_task, model, blanks, seed), tasks):

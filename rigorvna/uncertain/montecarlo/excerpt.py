@@ -194,10 +194,7 @@ def _compact_catalogues(
     shares = (1 / (squares.sum(1) + 1e-300)) @ squares
     stays[of_files[np.argsort(-shares, kind="stable")[:MOST_LISTED]]] = True
 
-    # A variable that is drawn from Student's t counts with the width of its interval.
-    dof = np.array([x.dof if x.distribution == "normal" else inf for x in kinds])
-    widths = coverage.interval_factor(dof, 0.95) / coverage.interval_factor(inf, 0.95)
-    rest = _root_of_covariance(matrix, np.where(stays, 0, widths[kind]))
+    rest = _root_of_covariance(matrix, np.where(stays, 0, widths_of_intervals(kinds)[kind]))
     others = Source(new_key("the rest of the sweep"), "", "", len(rest), None)
     ids = np.concatenate([ids[stays], variable_ids(others)])
     kind = np.concatenate([kind[stays], np.full(len(rest), len(kinds))])
@@ -209,6 +206,12 @@ def _compact_catalogues(
     ]
 
 
+def widths_of_intervals(kinds: Sequence[Kind]) -> Array:
+    """Return the u of normal variables that stand for these: for Student's t, by its interval."""
+    dof = np.array([x.dof if x.distribution == "normal" else inf for x in kinds])
+    return np.asarray(coverage.interval_factor(dof, 0.95) / coverage.interval_factor(inf, 0.95))
+
+
 def _root_of_covariance(matrix: "csc_array", weights: Array) -> Array:
     """Return a square factor of the covariance that the weighted columns of a matrix give."""
     covariance = np.zeros((matrix.shape[0],) * 2)
@@ -216,7 +219,11 @@ def _root_of_covariance(matrix: "csc_array", weights: Array) -> Array:
     for some in np.array_split(columns, 1 + len(columns) * matrix.shape[0] // 2**21):
         block = matrix[:, some].toarray() * weights[some]
         covariance += block @ block.T
-    u = np.sqrt(np.diag(covariance)) + 1e-150
-    sizes, directions = np.linalg.eigh(covariance / u / u[:, None])
-    # The symmetric root, which unlike the directions does not jump with the last digits.
-    return np.asarray(u[:, None] * (directions * np.sqrt(sizes.clip(0))) @ directions.T)
+    return symmetric_root(covariance)
+
+
+def symmetric_root(covariance: Array) -> Array:
+    """Return a factor of each covariance that, unlike its axes, does not jump with rounding."""
+    u = np.sqrt(np.einsum("...kk->...k", covariance))[..., None] + 1e-150
+    sizes, axes = np.linalg.eigh(covariance / u / u.mT)
+    return np.asarray(u * (axes * np.sqrt(sizes.clip(0))[..., None, :]) @ axes.mT)
