@@ -116,8 +116,17 @@ class Validator:
     def validate(self, points: Array) -> list[Validation]:
         """Return what the trials find of each result at these points, which must rise."""
         size = min(GROUP_POINTS, max(1, GATHERED_POINTS // self._gathered))
-        groups = np.array_split(points, -(-len(points) // size))
-        return [join_validations(x) for x in zip(*map(self._validate_group, groups), strict=True)]
+        linear = [
+            linear_interval(
+                layout.select_points(x, points, 0), self._probability, DIGITS, least, k=self._k
+            )
+            for x, least in zip(self._results, self._resolutions, strict=True)
+        ]
+        found = (
+            self._validate_group(points[own], [(x[:, own], y[own]) for x, y in linear])
+            for own in np.array_split(np.arange(len(points)), -(-len(points) // size))
+        )
+        return [join_validations(x) for x in zip(*found, strict=True)]
 
     def _model_at(self, points: Array) -> Model:
         """Return the model of all results at some points."""
@@ -127,16 +136,16 @@ class Validator:
         model.bivariate.clear()
         return model
 
-    def _validate_group(self, points: Array) -> list[Validation]:
-        """Run batches until every point is done, and leave out those that are on the way."""
+    def _validate_group(self, points: Array, linear: list[tuple[Array, Array]]) -> list[Validation]:
+        """Run batches until every point is done, and leave out those that are on the way.
+
+        `linear` has the ends of each result's linear intervals, and their tolerance.
+        """
         model, seed = self._model_at(points), self._seed + (int(points[0]) << 64)
-        tracks = []
-        for x, least, (centre, scale, _) in zip(
-            self._results, self._resolutions, run_pilot(model, seed, False), strict=True
-        ):
-            part = layout.select_points(x, points, 0)
-            ends, tolerance = linear_interval(part, self._probability, DIGITS, least, k=self._k)
-            tracks.append(_Track(Tally(centre, scale, False), ends.swapaxes(0, 1), tolerance))
+        tracks = [
+            _Track(Tally(*blank), ends.swapaxes(0, 1), tolerance)
+            for blank, (ends, tolerance) in zip(run_pilot(model, seed, False), linear, strict=True)
+        ]
         running, batches = np.arange(len(points)), 0
         finished: list[tuple[Array, list[Validation]]] = []
         while True:

@@ -12,7 +12,8 @@ import numpy as np
 
 from rigorvna.uncertain.montecarlo.excerpt import symmetric_root, widths_of_intervals
 from rigorvna.uncertain.montecarlo.sampling import Model
-from rigorvna.uncertain.record.catalogue import Catalogue, Kind, variable_ids
+from rigorvna.uncertain.montecarlo.sums import listed_nodes, with_sums_folded
+from rigorvna.uncertain.record.catalogue import Kind, variable_ids
 from rigorvna.uncertain.record.graph import INPUT, LISTED, MAP, Node, ancestors
 from rigorvna.uncertain.record.maps import Stencil
 from rigorvna.uncertain.record.sources import Source, new_key
@@ -30,9 +31,7 @@ def marginal_model(excerpt: Model, points: int) -> Model:
         listed = cuts[0].params[0].keys
         sources = {key: x for key, x in sources.items() if key not in listed}
     elif cuts:
-        catalogues = _marginal_catalogues(cuts, points, sources, excerpt.sources)
-        for cut, own in zip(cuts, catalogues, strict=True):
-            new[cut] = Node(LISTED, (), (own,), cut.value, points)
+        new = _marginal_cuts(cuts, points, sources, excerpt.sources)
     shared = {key: _as_shared(x) for key, x in sources.items()}
     for node in excerpt.nodes:
         if node.op == INPUT and (source := shared.get(node.params[0].source.key)):
@@ -40,9 +39,9 @@ def marginal_model(excerpt: Model, points: int) -> Model:
             new[node].params = (replace(node.params[0], source=source),)
         elif any(parent in new for parent in node.parents):
             new[node] = node.copy_onto(new)
-            if node not in mixed:  # a number that was fitted to the sweep now differs by point
-                new[node].points = points
-    return Model([new.get(root, root) for root in excerpt.roots])
+            new[node].points = points  # a number that was fitted to the sweep now differs by point
+    model = Model([new.get(root, root) for root in excerpt.roots])
+    return with_sums_folded(model, points, mixed)
 
 
 def _as_shared(source: Source) -> Source:
@@ -73,15 +72,13 @@ def _sources_to_share(nodes: Sequence[Node], mixed: set[Node]) -> dict[bytes, So
     return {key: x for key, x in first.items() if key not in unsuited}
 
 
-def _marginal_catalogues(
+def _marginal_cuts(
     cuts: Sequence[Node], points: int, to_share: dict[bytes, Source], sources: dict[bytes, Source]
-) -> list[Catalogue]:
-    """Return each cut's sensitivities to the shared draws, and to a few variables for the rest.
+) -> dict[Node, Node]:
+    """Return each cut as a function of the shared draws, and of a few variables for the rest.
 
     The cuts of an excerpt all list the same variables.
     """
-    from scipy import sparse
-
     old = cuts[0].params[0]
     blocks = [x.params[0].matrix.toarray().reshape(x.points or 1, x.parts, -1) for x in cuts]
     matrix = np.concatenate([np.broadcast_to(x, (points, *x.shape[1:])) for x in blocks], 1)
@@ -111,7 +108,4 @@ def _marginal_catalogues(
     ids += [old.ids[stays], variable_ids(Source(new_key(REST), "", "", rows, None))]
     kind += [old.kind[stays], np.full(rows, len(old.kinds))]
     variables = np.concatenate(ids), [*old.kinds, Kind(REST)], np.concatenate(kind)
-    by_cut = np.split(
-        np.concatenate(columns, 2), np.cumsum([x.parts for x in cuts[:-1]], dtype=int), 1
-    )
-    return [Catalogue(*variables, sparse.csr_array(x.reshape(-1, x.shape[2]))) for x in by_cut]
+    return listed_nodes(cuts, np.concatenate(columns, 2), *variables)

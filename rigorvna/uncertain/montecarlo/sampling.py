@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from math import inf, sqrt
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -24,6 +24,9 @@ from rigorvna.uncertain.record.graph import (
 from rigorvna.uncertain.record.restored import NodeReader
 from rigorvna.uncertain.record.sources import DIVISORS, Source
 from rigorvna.uncertain.record.stored import Tape, Writer
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 Generator: TypeAlias = "np.random.Generator"  # quoted, since numpy loads that module on demand
 Shape = tuple[int, int, int]
@@ -80,6 +83,11 @@ def _fills_a_plane(matrix: Any) -> bool:
     return bool((rr * ii - ri * ri > 1e-12 * (rr + ii) ** 2).any())
 
 
+def _quickest_form(matrix: "csr_array") -> "csr_array | Array":
+    """Return a sparse matrix as a plain one if it is mostly filled."""
+    return matrix.toarray() if 2 * matrix.nnz > np.prod(matrix.shape) else matrix
+
+
 def _sets_drawn_together(register: Register) -> list[tuple[Source, Array]]:
     """Return the listed variables in sets that are drawn together, with their numbers."""
     sets = [(source, register.numbers(source.key)) for source in register.overlap]
@@ -127,6 +135,7 @@ class Model:
                 if node.complex and _is_student(source) and source.group != MISFIT:  # one variance
                     self.bivariate.add(source.key)
         catalogues = list(dict.fromkeys(n.params[0] for n in self.nodes if n.op == LISTED))
+        self._matrices = {x: _quickest_form(x.matrix) for x in catalogues}
         self._register = Register(catalogues, self.sources) if catalogues else None
         self._listed = _sets_drawn_together(self._register) if self._register else []
         self.listed_count = len(self._register.ids) if self._register else 0
@@ -201,7 +210,7 @@ class Model:
         if node.op == LISTED:
             assert self._register
             catalogue = node.params[0]
-            parts = catalogue.matrix @ values[b"listed"][self._register.numbers(catalogue)]
+            parts = self._matrices[catalogue] @ values[b"listed"][self._register.numbers(catalogue)]
             parts = parts.reshape(node.points or 1, node.size, -1, trials)
             change = parts[:, :, 0] + 1j * parts[:, :, 1] if node.complex else parts[:, :, 0]
             return node.value + change.transpose(1, 2, 0).reshape(*node.shape, trials, -1)
@@ -228,15 +237,30 @@ class Model:
         step, unknown = node.parents
         start = values[unknown]
         tolerance = SETTLED * abs(values[step] - start).max(-2, keepdims=True) + 1e-13 * abs(start)
+        solved = np.array(
+            np.broadcast_to(values[step], (*node.shape, trials, values[step].shape[-1]))
+        )
+        lanes, own = np.arange(trials), dict(values)
         for _ in range(MOST_STEPS):
-            if not (moving := abs(values[step] - values[unknown]) > tolerance).any():
-                break
-            values[unknown] = values[step]
+            moving = abs(own[step] - own[unknown]) > tolerance
+            busy = np.asarray(moving.any(axis=(*range(moving.ndim - 2), -1)))
+            if not busy.any():
+                return solved
+            if 2 * busy.sum() < len(busy):  # a few trials need many more steps than the others
+                own = {n: _in_lanes(x, busy) for n, x in own.items() if isinstance(n, Node)}
+                lanes = lanes[busy]
+            own[unknown] = own[step]
             for inner in self._loops[node]:
-                values[inner] = self._evaluate_node(inner, values, trials, variables_of)
-        far = moving & (abs(values[step] - values[unknown]) > 1e3 * tolerance)
-        values[unknown] = start
-        return np.where(far, np.nan, values[step])
+                own[inner] = self._evaluate_node(inner, own, len(lanes), variables_of)
+            solved[..., lanes, :] = own[step]
+        far = abs(own[step] - own[unknown]) > 1e3 * tolerance
+        solved[..., lanes, :] = np.where(far, np.nan, own[step])
+        return solved
+
+
+def _in_lanes(value: Array, chosen: Array) -> Array:
+    """Return a value in the chosen trials, unless it is the same in all."""
+    return value if value.shape[-2] == 1 else value[..., chosen, :]
 
 
 def _restore_model(tape: Tape) -> Model:
