@@ -238,6 +238,6 @@ class _Track:
             self.linear,
             totals.ends + outwards,
             stable,
-            holds | (stable & within),
-            (fails & determined) | (stable & ~within),
+            within & (holds | stable | determined),
+            ~within & determined,
         )

@@ -91,6 +91,24 @@ def test_every_document_states_the_interval_of_the_trials(lab):
     assert " to ".join(f"{float(x) / 1000:.4f}" for x in thousandths) + "¶" in pdf
 
 
+def test_a_value_that_may_be_zero_has_no_u_in_db_with_trials_either(lab, rough):
+    near_zero(lab).change("k = 2", 'k = 2\nquantities = ["magnitude", "db", "return_loss_db"]')
+    lab.run("table,pdf,xlsx", monte_carlo="auto")
+    for quantity in ("db", "return_loss_db"):
+        stated = rows(lab, "a.table.csv", quantity=quantity)
+        assert {(x["U"], x["monte_carlo"]) for x in stated} == {("", "replaced")}
+    header, *cells = openpyxl.load_workbook(lab.out / "a.xlsx")["Results"].values
+    assert {x[header.index("U")] for x in cells if "dB" in x[2]} == {"–†"}
+    pdf = " ".join(x.extract_text() for x in PdfReader(lab.out / "a.pdf").pages)
+    assert pdf.count("–†") == 4  # two quantities at two frequencies
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_hundred_trials_cast_no_doubt_on_a_right_job(long_lab, seed):
+    run = long_lab.add("dut", "a", 0.5).run("sdatcv", monte_carlo=100, seed=seed)
+    assert run.outcomes[0].summary["not_linear"] == 0
+
+
 def test_the_verdict_rests_on_the_replaced_interval(lab):
     """The linear interval ends at 0.0002 + 2 u = 0.0063, and Rice's at 2.75 u = 0.0083."""
     near_zero(lab, 0.0002).change('"vswr"\nmax = 1.3', '"magnitude"\nmax = 0.0075')

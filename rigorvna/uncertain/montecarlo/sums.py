@@ -118,4 +118,4 @@ def _slopes(sums: Model, ids: Array) -> Array:
 
     runs = zip(sums.evaluate(len(ids) + 1, variables), sums.roots, strict=True)
     parts = np.concatenate([as_variables(run, node) for run, node in runs])
-    return np.moveaxis(parts[:, :-1] - parts[:, -1:], 2, 0)
+    return np.asarray(np.moveaxis(parts[:, :-1] - parts[:, -1:], 2, 0))

@@ -5,8 +5,10 @@ import pytest
 from scipy import stats
 
 import rigorvna as rv
+from rigorvna.network.correlation import swept_error
 from rigorvna.uncertain import adaptive
 from rigorvna.uncertain.adaptive import Validator
+from rigorvna.uncertain.montecarlo import sampling
 from rigorvna.uncertain.montecarlo.excerpt import curvatures, linear_steps
 from rigorvna.uncertain.record.layout import traced_of
 
@@ -46,6 +48,33 @@ def test_the_limit_of_trials_leaves_a_close_case_undecided(monkeypatch):
     assert not found.validated.any()
 
 
+@pytest.mark.expects("monte_carlo")
+@pytest.mark.parametrize("k", [None, 2])
+def test_a_part_of_three_complex_observations_has_students_interval_of_two_degrees(k):
+    x = rv.type_a(np.array([[0.011 + 0.002j], [0.002 - 0.004j], [-0.003 + 0.007j]]))
+    (found,) = Validator([x], [0.0], 0.95, 0, k).validate(np.array([0]))
+    half = np.diff(found.ends[0], axis=0)[0] / 2
+    assert half == pytest.approx(stats.t.ppf(0.975, 2) * x.u.view(float), rel=0.04)
+    assert (found.refuted if k else found.validated).all()
+
+
+@pytest.mark.expects("monte_carlo")
+def test_an_interval_that_the_trials_have_not_determined_replaces_none(monkeypatch):
+    monkeypatch.setattr(adaptive, "MOST_TRIALS", 20_000)
+    x = rv.type_a(np.array([[0.011], [0.002]]))
+    (found,) = Validator([x], [0.0], 0.95, 0, 2).validate(np.array([0]))
+    assert np.diff(found.ends.ravel()) > 5 * np.diff(found.linear.ravel())
+    assert not (found.refuted | found.validated | found.stable).any()
+
+
+def drifting():
+    """The steps of a drift, with a correlation width, of which two recordings share some."""
+    f = np.linspace(1e9, 9e9, 64)
+    u = np.linspace(0.003, 0.009, 64)
+    steps = [swept_error(0j, u, (64,), f, 2e9, label="d", group="d", id=str(n)) for n in range(12)]
+    return np.exp(sum(steps[1:8], steps[0])) / np.exp(0.5 * sum(steps[5:], steps[4]))
+
+
 def sweep():
     own = rv.quantity(np.full(64, 0.5 + 0j), 0.004)
     return own * (1 + rv.quantity(0j, 0.008, distribution="disk"))
@@ -65,14 +94,29 @@ def listed(x, folder):
         ),
         lambda x, _: np.cumsum(x) / np.arange(1, 65) - 0.5 * x,
         lambda x, folder: listed(x, folder) - 0.9 * x,
+        lambda x, _: x * drifting(),
+        lambda x, _: (y := x * drifting()) - 1.5 * np.cumsum(y) / np.arange(1, 65),
+        lambda x, _: (y := x * drifting()) - 0.9 * y[np.maximum(np.arange(64) - 2, 0)],
     ],
-    ids=["mean", "fit", "running mean", "listed"],
+    ids=["mean", "fit", "running mean", "listed", "drift", "gathered drift", "neighbours"],
 )
 def test_an_excerpt_has_the_intervals_of_the_whole_model(model, tmp_path):
     y = model(sweep(), tmp_path).real
     found, plain = validate(y, POINTS), rv.monte_carlo(y[POINTS], 20_000, seed=1)
     ends = np.transpose([plain.low, plain.high])
     assert (abs(found.ends[..., 0] - ends) < 0.045 * np.diff(ends) / 2).all()
+
+
+def test_a_trial_draws_no_more_variables_for_more_points_or_more_steps(monkeypatch):
+    counts, draw = [], sampling.draw
+
+    def counted(source, trials, rng, **options):
+        counts.append(source.count * (source.points or 1) * trials)
+        return draw(source, trials, rng, **options)
+
+    monkeypatch.setattr(sampling, "draw", counted)
+    found = validate(drifting(), range(0, 64, 4))
+    assert sum(counts) < 5 * found.trials.max()  # two complex sums
 
 
 def test_a_gathering_step_that_is_not_linear_is_run_in_full():

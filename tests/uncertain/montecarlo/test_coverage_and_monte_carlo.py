@@ -167,3 +167,10 @@ def test_the_limits_of_a_magnitude_cover_a_true_zero():
     errors = 0.01 * np.random.default_rng(9).standard_normal(8000).view(complex)
     magnitude = rv.derive(rv.quantity(errors, 0.01), "magnitude")
     assert np.mean(magnitude.low == 0) == pytest.approx(0.95, abs=0.011)  # 3 standard errors
+
+
+@pytest.mark.parametrize("trials", [100, 1000])
+def test_few_trials_refute_a_gross_error_and_none_of_many_linear_numbers(trials):
+    x = rv.quantity(np.zeros(3000), 0.009)
+    assert not rv.monte_carlo(x, trials, seed=1).refuted.any()
+    assert rv.monte_carlo(x + 300 * x**2, trials, seed=1).refuted.all()
