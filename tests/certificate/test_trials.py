@@ -98,9 +98,9 @@ def test_a_value_that_may_be_zero_has_no_u_in_db_with_trials_either(lab, rough):
         stated = rows(lab, "a.table.csv", quantity=quantity)
         assert {(x["U"], x["monte_carlo"]) for x in stated} == {("", "replaced")}
     header, *cells = openpyxl.load_workbook(lab.out / "a.xlsx")["Results"].values
-    assert {x[header.index("U")] for x in cells if "dB" in x[2]} == {"–†"}
+    assert {x[header.index("U")] for x in cells if "dB" in x[2]} == {"\N{EN DASH}†"}
     pdf = " ".join(x.extract_text() for x in PdfReader(lab.out / "a.pdf").pages)
-    assert pdf.count("–†") == 4  # two quantities at two frequencies
+    assert pdf.count("\N{EN DASH}†") == 4  # two quantities at two frequencies
 
 
 @pytest.mark.parametrize("seed", range(3))
