@@ -3,6 +3,9 @@
 The trials run in batches. A point is done when twice the standard deviation of the batches'
 average, for the mean, u and both ends of the interval, is within the numerical tolerance
 (JCGM 101, 7.9.4). The ends are then compared with the linear ones (JCGM 101, 8).
+
+Each interval is that of one real number. So the mean of n observations is drawn with n - 1 degrees
+of freedom (JCGM 101, 6.4.9), even if it is complex: the n - 2 of JCGM 102 serve a coverage region.
 """
 
 from collections.abc import Sequence
@@ -15,14 +18,14 @@ import numpy as np
 from rigorvna.errors import RigorError
 from rigorvna.uncertain.array import Uncertain
 from rigorvna.uncertain.montecarlo.excerpt import WIDE, excerpt_model, linear_steps
+from rigorvna.uncertain.montecarlo.marginal import marginal_model
 from rigorvna.uncertain.montecarlo.sampling import Model
-from rigorvna.uncertain.montecarlo.tally import Tally, Totals, totals_of
+from rigorvna.uncertain.montecarlo.tally import Tally, Totals, errors_of_ends, totals_of
 from rigorvna.uncertain.record import layout
 from rigorvna.uncertain.record.graph import Array, Node
 from rigorvna.uncertain.record.layout import traced_of
 from rigorvna.uncertain.threads import map_in_threads
 from rigorvna.uncertain.trials import (
-    CONFIDENCE,
     linear_interval,
     numerical_tolerance,
     run_pilot,
@@ -34,12 +37,14 @@ from rigorvna.uncertain.trials import (
 LEAST_BATCH, TAIL_TRIALS = 10_000, 100  # JCGM 101, 7.9.4: M = max(100 / (1 - p), 10,000)
 FOR_VALIDATION = 5  # JCGM 101, 8.2: the tolerance over this, to tell a close case
 # These are our own choice.
+CONFIDENCE = 4  # standard errors by which a verdict is clear
 DIGITS = 1  # of u, that matter for the verdict
 STATED_PRECISION = 0.015  # of half its width, to which a replacing interval is stable
 MOST_TRIALS = 1_000_000  # at one point
 MOST_WORK = 40_000_000  # trials times points, where each trial needs the whole sweep
 FEW_DOF, WAITED_BATCHES = 6, 10  # with such an input, mean and u may never settle
 CHUNK_POINTS = 2**13  # trials times points in one evaluation
+CHUNK_DRAWS = 2**22  # trials times variables, which bounds its memory
 GROUP_POINTS = 32  # that share their trials
 GATHERED_POINTS = 1600  # chosen points times swept ones, whose sensitivities are held at a time
 
@@ -54,7 +59,7 @@ class Validation(NamedTuple):
     ends: Array  # those of the trials; if they are not stable, moved outwards by their scatter
     stable: Array
     validated: Array
-    refuted: Array  # what is stable is either validated or refuted
+    refuted: Array  # only if the ends can be stated; what is stable is validated or refuted
 
     def at(self, points: Array) -> "Validation":
         """Return the findings at some of the points."""
@@ -86,14 +91,18 @@ class Validator:
         resolutions: Sequence[float],
         probability: float,
         seed: int,
+        k: float | None = None,
     ) -> None:
-        """`resolutions` are the rounding errors of the results, where their size does not tell."""
+        """`resolutions` are the rounding errors of the results, where their size does not tell.
+
+        With `k`, the linear intervals have that coverage factor, whatever the degrees of freedom.
+        """
         self._results = [layout.with_axis(traced_of(x), 0) for x in results]
         self._resolutions, self._probability, self._seed = resolutions, probability, seed
-        self._batch = batch_size(probability)
+        self._batch, self._k = batch_size(probability), k
         whole = Model([x.node for x in self._results])
+        whole.bivariate.clear()
         warn_of_few_dof(whole)
-        self._bivariate = whole.bivariate
         self._steps = linear_steps(whole.roots)
         self._gathered = max((x.points or 1 for x in self._steps), default=1)
         self._is_quick = self._gathered == 1 and not whole.listed_count  # to cut down to points
@@ -107,28 +116,36 @@ class Validator:
     def validate(self, points: Array) -> list[Validation]:
         """Return what the trials find of each result at these points, which must rise."""
         size = min(GROUP_POINTS, max(1, GATHERED_POINTS // self._gathered))
-        groups = np.array_split(points, -(-len(points) // size))
-        return [join_validations(x) for x in zip(*map(self._validate_group, groups), strict=True)]
+        linear = [
+            linear_interval(
+                layout.select_points(x, points, 0), self._probability, DIGITS, least, k=self._k
+            )
+            for x, least in zip(self._results, self._resolutions, strict=True)
+        ]
+        found = (
+            self._validate_group(points[own], [(x[:, own], y[own]) for x, y in linear])
+            for own in np.array_split(np.arange(len(points)), -(-len(points) // size))
+        )
+        return [join_validations(x) for x in zip(*found, strict=True)]
 
     def _model_at(self, points: Array) -> Model:
         """Return the model of all results at some points."""
         roots = [layout.select_points(x, points, 0).node for x in self._results]
-        model = excerpt_model(roots, self._steps)
+        model = marginal_model(excerpt_model(roots, self._steps), len(points))
         model.roots = model.roots[: len(roots)]
+        model.bivariate.clear()
         return model
 
-    def _validate_group(self, points: Array) -> list[Validation]:
-        """Run batches until every point is done, and leave out those that are on the way."""
+    def _validate_group(self, points: Array, linear: list[tuple[Array, Array]]) -> list[Validation]:
+        """Run batches until every point is done, and leave out those that are on the way.
+
+        `linear` has the ends of each result's linear intervals, and their tolerance.
+        """
         model, seed = self._model_at(points), self._seed + (int(points[0]) << 64)
-        tracks = []
-        for x, least, (centre, scale, _) in zip(
-            self._results, self._resolutions, run_pilot(model, seed, False), strict=True
-        ):
-            part = layout.select_points(x, points, 0)
-            ends, tolerance = linear_interval(
-                part, self._probability, DIGITS, least, self._bivariate
-            )
-            tracks.append(_Track(Tally(centre, scale, False), ends.swapaxes(0, 1), tolerance))
+        tracks = [
+            _Track(Tally(*blank), ends.swapaxes(0, 1), tolerance)
+            for blank, (ends, tolerance) in zip(run_pilot(model, seed, False), linear, strict=True)
+        ]
         running, batches = np.arange(len(points)), 0
         finished: list[tuple[Array, list[Validation]]] = []
         while True:
@@ -158,7 +175,10 @@ class Validator:
     def _run_batches(self, model: Model, tracks: list["_Track"], seed: int, numbers: range) -> None:
         """Run the batches of these numbers, each on a random stream of its own."""
         blanks = [(x.tally.centre, x.tally.scale, False) for x in tracks]
-        size = max(1, CHUNK_POINTS // _points_of(model))
+        variables = model.listed_count + sum(
+            x.count * (x.points or 1) for x in model.sources.values()
+        )
+        size = max(1, min(CHUNK_POINTS // _points_of(model), CHUNK_DRAWS // max(1, variables)))
         chunks = [min(size, self._batch - start) for start in range(0, self._batch, size)]
         tasks = [(number + 1, chunks) for number in numbers]
         for _, tallies in map_in_threads(partial(run_task, model, blanks, seed), tasks):
@@ -197,7 +217,7 @@ class _Track:
         with np.errstate(invalid="ignore"):
             scatter = np.std(self.figures, 0, ddof=1) / np.sqrt(len(self.figures))
             # A few batches can agree by chance, so the trials' own density sets a least scatter.
-            of_ends = np.fmax(scatter[:, :2], totals.errors)
+            of_ends = np.fmax(scatter[:, :2], errors_of_ends(self.tally, trials, probability))
             misses = np.nan_to_num(abs(self.linear - totals.ends), nan=np.inf) - tolerance[:, None]
             half = (totals.ends[:, 1] - totals.ends[:, 0]) / 2
         holds = (misses < -CONFIDENCE * of_ends).all(axis=1)
@@ -206,8 +226,8 @@ class _Track:
         # The linear u may be far off where it fails, so the tolerance is then that of the trials.
         own = np.maximum(numerical_tolerance(_figures_of(totals)[:, 3], DIGITS), tolerance)
         wanted = np.select([holds, fails], [tolerance, own], tolerance / FOR_VALIDATION)
-        wanted = np.where(within, wanted, np.fmin(wanted, STATED_PRECISION * half))
-        stable = 2 * of_ends.max(axis=1) <= wanted
+        determined = ~(2 * of_ends.max(axis=1) > STATED_PRECISION * half)
+        stable = (2 * of_ends.max(axis=1) <= wanted) & (within | determined)
         if moments:
             stable &= ~(2 * scatter[:, 2:].max(axis=1) > own)
         outwards = np.where(stable[:, None], 0, 2 * of_ends) * np.array([[-1], [1]])
@@ -218,6 +238,6 @@ class _Track:
             self.linear,
             totals.ends + outwards,
             stable,
-            holds | (stable & within),
-            fails | (stable & ~within),
+            within & (holds | stable | determined),
+            ~within & determined,
         )
