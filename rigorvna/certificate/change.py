@@ -1,6 +1,7 @@
 """The change of an item since its previous calibration, as a certificate states it."""
 
 from collections.abc import Collection, Iterator
+from datetime import date
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from rigorvna.comparison.shared_inputs import share_inputs
 from rigorvna.errors import RigorError
 from rigorvna.network.cutting import take_points
 from rigorvna.network.doubts import doubts_of
+from rigorvna.network.origin import origin_of
 from rigorvna.network.sparameters import SParameters
 from rigorvna.network.sweep import common_points, nearest_points
 from rigorvna.notices import collecting, warn
@@ -57,7 +59,11 @@ class _Pair(NamedTuple):
 
 
 def change_since(
-    previous: Previous, statement: Statement, accepted: Collection[str], words: Words
+    previous: Previous,
+    statement: Statement,
+    today: date | None,
+    accepted: Collection[str],
+    words: Words,
 ) -> Change:
     """Compare a result with the previous one, and raise a doubt if that one may not serve.
 
@@ -81,6 +87,9 @@ def change_since(
     keys = ["change.meaning", basis, *(["change.renormalised"] if pair.renormalised else [])]
     keys += ["change.no_floor"] if statement.request.scope else []
     _pass_on_doubts(earlier, pair.frequency, accepted)
+    then = previous.date[:10] or origin_of(earlier).day
+    if then and today and str(then) > str(today):  # ISO dates sort as text
+        warn(IN_DOUBT, f"the previous result in {previous.path.name} is of a later day, {then}")
     if cause := _why_not_comparable(pair, elements):
         warn(IN_DOUBT, f"the previous result in {previous.path.name} {cause}")
     columns = list(_change_columns(statement, pair, elements))

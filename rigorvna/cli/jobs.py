@@ -239,7 +239,8 @@ def _remarks(summary: "Summary") -> str:
         if count := summary["en_above_1"]:
             verdict = f"{count} value(s) disagree, by this or by the En of the magnitude"
         remarks.append(
-            f"En at {summary['compared']} points: at most {summary['largest_en']:.3g}, {verdict}"
+            f"complex En at {summary['compared']} points: at most {summary['largest_en']:.3g}, "
+            f"{verdict}"
         )
     if "not_linear" in summary:
         where = f" at {summary['sampled']} frequencies" if "sampled" in summary else ""

@@ -152,7 +152,11 @@ def instrument_blocks(figures: Figures, counted: set[str]) -> Iterator[Block]:
         if figures.has("drift"):
             note += " Drift is after one hour."
         yield Table(header, rows, "The instrument's figures", note, "lllll")
-    if absent := [e for e in FIGURES if e != "uncorrected" and e not in counted]:
+    uncounted = [e for e in FIGURES if e != "uncorrected" and e not in counted]
+    listed = {row[0] for row in rows}
+    if idle := [e for e in uncounted if e in listed]:
+        yield Text(f"The stated figures add no uncertainty for: {', '.join(idle)}.")
+    if absent := [e for e in uncounted if e not in listed]:
         repeated = (
             " Repeated sweeps bring their own Type A uncertainty." if "noise" in absent else ""
         )

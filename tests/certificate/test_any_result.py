@@ -109,6 +109,38 @@ def test_what_is_exact_or_not_linear_makes_a_draft(tmp_path, keys):
         assert codes(doubts) == {code}
 
 
+@pytest.mark.expects("not_linear")
+@pytest.mark.parametrize(
+    ("quantity", "size"),
+    [(loss, 5), (lambda x: abs(x["S21"]), 2), (lambda x: np.angle(x["S21"]), 1)],
+)
+def test_a_named_quantity_near_zero_is_doubted_only_where_it_is_listed(
+    tmp_path, keys, quantity, size
+):
+    s = np.where(np.arange(len(F)) == 0, size * 0.001, 0.03)[:, None, None] * np.ones((2, 2))
+    named, path = {"Level": (quantity(pad(s)), "")}, tmp_path / "a.xml"
+    (doubt,) = rv.write_certificate(path, named, frequency=F, **keys)
+    assert doubt.code == "not_linear" and "'Level' at 1 GHz," in doubt.text
+    assert not rv.write_certificate(path, named, frequency=F, frequencies=F[1:], **keys)
+
+
+def test_a_second_order_term_that_is_small_or_counted_is_no_doubt(tmp_path, keys):
+    result = pad(np.array([[1e-4, 0.5], [0.5, 1e-4]]))
+    efficiency = abs(result["S21"]) ** 2 / (1 - abs(result["S11"]) ** 2)
+    source, sensor = (rv.quantity(0j * ONES, limit=0.1, distribution="ring") for _ in range(2))
+    named = {"Efficiency": (efficiency, ""), "Mismatch": (rv.mismatch_factor(source, sensor), "")}
+    assert not rv.write_certificate(tmp_path / "a.xml", named, frequency=F, **keys)
+
+
+@pytest.mark.expects("previous_in_doubt")
+def test_a_previous_calibration_of_a_later_day_is_in_doubt(tmp_path, keys):
+    rv.write_certificate(earlier := tmp_path / "a.xml", pad(), **keys | {"date": "2020-03-01"})
+    for day, expected in (("2019-03-01", {"previous_in_doubt"}), ("2020-03-01", set())):
+        given = keys | {"date": day, "previous": earlier}
+        doubts = rv.write_certificate(tmp_path / f"{day}.xml", pad(1.001 * PAD), **given)
+        assert codes(doubts) == expected
+
+
 @pytest.mark.parametrize(
     ("result", "options", "words"),
     [

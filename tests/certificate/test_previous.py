@@ -26,7 +26,7 @@ def measured(value, z0=50):
 def change_of(today, earlier, path, **keys):
     earlier.write(path)
     statement = make_statement(today, read_request({"k": 2} | keys, []))
-    return change_since(Previous(path), statement, (), english())
+    return change_since(Previous(path), statement, None, (), english())
 
 
 @pytest.mark.parametrize(

@@ -27,7 +27,7 @@ def test_the_report_says_what_was_measured_with_what(demo):
     assert page.row("Method")[0].startswith("SOLT") and page.row("Reference impedance") == ["50 Ω"]
     assert ["short_jack", "2", "raw/short_p2.s1p"] in page.table("Standards measured")
     assert page.row("connector")[1] == "0.0002 (up to 3 GHz), 0.0004 (up to 9 GHz)"
-    assert "none is counted, for: drift" in page.text
+    assert "The stated figures add no uncertainty for: drift" in page.text
     assert agrees(
         page.row("Error of the redundant equations")[1], done.calibration.consistency.max()
     )

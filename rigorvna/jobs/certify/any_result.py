@@ -232,4 +232,5 @@ def _change_since_previous(
         section.fail("previous", f"the certificate would overwrite {path}: choose another name")
     with section.locate_errors("previous"):
         previous = find_previous(wanted.previous, name, item, shared=False)
-        return change_since(previous, statement, wanted.accepted, wanted.words)
+        day = wanted.particulars.calibrated
+        return change_since(previous, statement, day, wanted.accepted, wanted.words)

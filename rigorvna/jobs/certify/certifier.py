@@ -144,8 +144,10 @@ class Certifier:
             )
         with watching() as of_change:
             previous = self.previous.get(device.name)
-            order = self.order
-            change = previous and change_since(previous, statement, order.accepted, order.words)
+            order, day = self.order, self.order.particulars.calibrated
+            change = previous and change_since(
+                previous, statement, day, order.accepted, order.words
+            )
         doubts = distinct(doubts, self.doubts, only_doubts(raised), only_doubts(of_change))
         certificate = replace(self.certificate(device, statement, doubts), change=change)
         return self._begin_documents(device, certificate, doubts, covariance)

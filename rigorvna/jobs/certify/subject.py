@@ -23,7 +23,10 @@ from rigorvna.tables.statement import Statement
 from rigorvna.uncertain import Array, Uncertain, is_exact
 from rigorvna.uncertain.array import node_of, warn_if_unreliable
 from rigorvna.uncertain.internal import budget_of, u_of
+from rigorvna.uncertain.linear.worst_case import warn_if_assumed
+from rigorvna.uncertain.montecarlo.curvature import mark_curved_points
 from rigorvna.uncertain.record.graph import CHECKPOINT, INPUT, LISTED, ancestors
+from rigorvna.uncertain.record.layout import traced_of
 from rigorvna.uncertain.record.marks import KitFacts, TierMark
 from rigorvna.uncertain.tiers import nearest_tiers
 from rigorvna.words import Words
@@ -125,8 +128,14 @@ def _read_one(name: str, pair: tuple[Uncertain | Derived, str], frequency: Array
     if (undefined := ~np.isfinite(values.value + u_of(values))).any():
         where = bands_text(frequency, undefined)
         raise FigureError(name, f"the value or its uncertainty is not finite at {where}")
-    if isinstance(given, Derived) and (flagged := np.ravel(given.flagged)).any():
-        text = f"value ± U does not describe '{name}' at {bands_text(frequency, flagged)}"
+    flagged = mark_curved_points(traced_of(values))
+    if isinstance(given, Derived):
+        flagged |= np.ravel(given.flagged)
+    if flagged.any():
+        text = (
+            f"value ± U does not describe '{name}' at {bands_text(frequency, flagged)}, as happens "
+            "near zero: there, certify the S-parameter itself"
+        )
         warn("not_linear", text, bands=bands_of(frequency, flagged), parameters=[name])
     return NamedQuantity(name, frequency, values, unit)
 
@@ -158,7 +167,7 @@ def doubts_of_subject(subject: Subject) -> tuple[Notice, ...]:
         found += [*doubts_of(result), *raised]
     for named in subject.named:
         with watching() as raised:
-            warn_if_unreliable(named.values)
+            warn_if_assumed(traced_of(named.values))
             _warn_if_from_file(named.values, f"'{named.name}'")
         # Whichever parameter was in doubt, the quantity that is made of it is.
         own = [*doubts_of(named.values), *raised]

@@ -6,6 +6,7 @@ made tiny. Where the model is linear, both scatter alike once the tiny ones are 
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -24,7 +25,7 @@ from rigorvna.uncertain.montecarlo.stand_ins import (
     draws_of_sweeps,
     replace_by_inputs,
 )
-from rigorvna.uncertain.record.graph import LISTED, MAP, Array, Node, ancestors
+from rigorvna.uncertain.record.graph import CONSTANT, LISTED, MAP, Array, Node, ancestors
 from rigorvna.uncertain.record.layout import Traced
 from rigorvna.uncertain.record.maps import DenseMap, Stencil
 from rigorvna.uncertain.shortcuts.selected import prune_points
@@ -36,6 +37,8 @@ SUSPECT = 0.1  # a departure from linearity, in standard uncertainties, that is 
 FIRST_DRAWS, DRAWS = 4, 1024  # to find suspect points, and to judge them
 FIRST_POINTS, SUSPECTS = 32, 4  # points of each sort that are screened, and that are judged
 MOST_ARGUMENTS, MOST_FITTED = 8, 64  # nodes, and real numbers, for which inputs stand in
+SCREENING_DRAWS, JUDGING_DRAWS = 16, 128  # where every point is tested
+USUAL_DEPARTURE = 0.75  # the quantile that stands for them all, since a few may be wild
 
 
 def warn_if_curved(x: Traced) -> None:
@@ -60,6 +63,48 @@ def warn_if_curved(x: Traced) -> None:
                 else ". Use `monte_carlo`, and give a reflection of unknown phase as a ring"
             ),
         )
+
+
+def mark_curved_points(x: Traced) -> Array:
+    """Mark each point of a real sweep at which second-order terms move its coverage interval.
+
+    They do so long before they change the uncertainty: for the dB of a complex value, within about
+    eight standard uncertainties of zero.
+    """
+    with silenced(), np.errstate(all="ignore"):
+        u = queries.standard_uncertainty(x)
+        allowed = SUSPECT * u + 2 * _counted_second_order(x, u)
+        marked = ~(_excess(x.node, SCREENING_DRAWS).max(1) <= allowed / 2)
+        if len(points := np.flatnonzero(marked)):
+            if x.node.points == len(u):
+                excess = _excess(prune_points([_record_at(x.node, points)])[0], JUDGING_DRAWS)
+            else:  # the values are the elements of one point, as after `np.stack`
+                excess = _excess(x.node, JUDGING_DRAWS)[points]
+            marked[points] = ~(np.quantile(excess, USUAL_DEPARTURE, 1) <= allowed[points])
+    return np.asarray(marked)
+
+
+def _excess(root: Node, draws: int) -> Array:
+    """Return how far each draw of a real sweep is from linear, in the shape (points, draws)."""
+    *_, found = draw_departures(root, draws)
+    return np.moveaxis(abs(found.actual - found.linear), 1, -1).reshape(-1, found.actual.shape[1])
+
+
+def _counted_second_order(x: Traced, u: Array) -> Array:
+    """Return the part of u that stands for second-order terms, as `mismatch_factor` adds them."""
+    nodes = ancestors([x.node])
+    new = {
+        node: Node(CONSTANT, (), (), np.zeros((*node.shape, 1, 1), complex), node.points)
+        for node in nodes
+        if node.op == "linear only"
+    }
+    if not new:
+        return 0 * u
+    for node in nodes:
+        if node not in new and any(parent in new for parent in node.parents):
+            new[node] = node.copy_onto(new)
+    first_order = queries.standard_uncertainty(replace(x, node=new[x.node]))
+    return np.asarray(np.sqrt((u**2 - first_order**2).clip(0)))
 
 
 def _find_worst_point(x: Traced) -> tuple[int, float, float] | None:
