@@ -47,3 +47,12 @@ def test_so_it_is_at_the_real_threshold(points, tmp_path):
     expected = short.run(nominal, uncertain, model=benches.INSTRUMENT)[1].s.covariance()
     for dut in three_devices(long, tmp_path):
         assert covariance_error(dut.s.covariance()[::1000], expected) < 1e-9
+
+
+@pytest.mark.expects("effect_left_out", "exact_standard")
+def test_an_analyser_s_longest_sweep_is_calibrated():
+    """numpy treats arrays of this size otherwise: it computes in their temporary copies."""
+    method = METHODS["osm"]
+    method = replace(method, frequency=np.linspace(*method.frequency[[0, -1]], 100_001))
+    _, dut = method.run(nominal, uncertain, model=benches.INSTRUMENT)
+    assert abs(dut.s.value - benches.device(method.frequency, 1)).max() < 1e-9

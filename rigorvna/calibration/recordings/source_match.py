@@ -96,7 +96,7 @@ def _is_determined(traces: Sequence[Trace]) -> Array:
 def _size_of_match(traces: Sequence[Trace]) -> Array:
     """Return |e11| from M = e00 + e11 G M + D G, by least squares over the traces."""
     m, g = np.array([x.raw for x in traces]), np.array([x.expected for x in traces])
-    used = np.isfinite(g)
+    used = np.isfinite(g).astype(float)
     g = np.where(used, g, 0)
 
     def without(x: Array, part: Array) -> Array:
