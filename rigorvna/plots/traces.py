@@ -100,7 +100,7 @@ class Trace:
         """Return the covariance of the two parts at these points, raised to any CMC."""
         evaluation, element = self._evaluation
         rr, ii, ri, dof = evaluation.covariance_of(element)
-        of_parts = (self.estimates(part).dof for part in ("real", "imag"))
+        of_parts = (evaluation.estimates_of(element, part).dof for part in ("real", "imag"))
         return Spread(*(x[points] for x in (rr, ii, ri, *of_parts, dof)))
 
 

@@ -27,6 +27,7 @@ from rigorvna.report.method import files_text, gaps_of
 from rigorvna.tables.points import points_near_round_frequencies
 from rigorvna.tables.request import Request, short_name
 from rigorvna.tables.statement import Statement, make_statement, with_trials
+from rigorvna.uncertain import Array
 from rigorvna.uncertain.internal import checkpoint
 from rigorvna.words import english
 
@@ -48,6 +49,8 @@ def device_blocks(run: Execution, device: Device, outcome: Outcome) -> Iterator[
     yield Facts(list(_device_facts(run, device, outcome, ports)))
     statement = _state_result(run, device, result) if isinstance(result, SParameters) else None
     traces, remarks = _choose_traces(run, result, statement, ports)
+    certified = _certified_points(statement, result.frequency)
+    del statement  # whose columns are large on a long sweep
     yield from map(Text, remarks)
     groups = [group for group in _group_traces(traces) if group]
     for group in groups:
@@ -63,9 +66,7 @@ def device_blocks(run: Execution, device: Device, outcome: Outcome) -> Iterator[
     points = np.union1d(
         points, [worst[trace.name] for trace in _traces_with_budget(traces, groups)]
     )
-    if statement and len(certified := printed_points(statement)) <= ALL_UP_TO:
-        measured = np.isin(result.frequency, statement.frequency[certified])
-        points = np.union1d(points, np.flatnonzero(measured))
+    points = np.union1d(points, certified)
     for trace in traces:
         found = list(verdicts.get(trace.name, {}).values())
         refuted = np.any(np.array(found) == "not linear", axis=0) if found else None
@@ -100,6 +101,13 @@ def device_blocks(run: Execution, device: Device, outcome: Outcome) -> Iterator[
             yield from verdict_blocks.residual_blocks(run, result, [t.name for t in budgeted])
     if verdicts:
         yield from verdict_blocks.monte_carlo_blocks(run, result.frequency, verdicts)
+
+
+def _certified_points(statement: Statement | None, sweep: Array) -> Array:
+    """Return the measured points that a certificate prints, unless they are many."""
+    if statement and len(printed := printed_points(statement)) <= ALL_UP_TO:
+        return np.flatnonzero(np.isin(sweep, statement.frequency[printed]))
+    return np.zeros(0, int)
 
 
 def _traces_with_budget(traces: list[Trace], groups: list[list[Trace]]) -> list[Trace]:
