@@ -81,7 +81,7 @@ class SideBySide(TabulatedResult):
     phase_deg : ndarray
         The phases, in degrees.
     U_phase_residual_deg : ndarray
-        The table of 2007 has no phase. This is the customary arcsin(U / |S|) of its U, in degrees.
+        The table of 2007 has no phase. This is the customary `arcsin(U / abs(S))`, in degrees.
     U_phase_rigorous_deg : ndarray
         The rigorous expanded uncertainty of the phase, for k = 2. No U of a phase is above 180.
     U_phase_complex_deg : ndarray
