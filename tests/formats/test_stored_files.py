@@ -137,3 +137,22 @@ def test_a_standard_that_was_exact_in_one_direction_is_found_in_an_earlier_archi
 
 def test_the_draft_of_an_earlier_release_gives_a_doubtful_result():
     assert {x.code for x in rv.read(SECOND / "draft.dcc.xml").doubts} >= DOUBTFUL
+
+
+THIRD = STORED.parent / "version-3"
+
+
+def test_an_archive_of_version_3_keeps_its_tiers_and_their_ageing():
+    result = rv.read(THIRD / "customer.h5")
+    assert [str(tier.date) for tier in result.tiers] == ["2026-01-15", "2026-07-15"]
+    assert result.tiers[1].kit == "Working kit"
+    aged = result.budget()["standards / load / ageing"].real  # the DUT is like the load
+    assert aged == pytest.approx(0.001 * np.sqrt(181 / 365.25), rel=1e-3)
+
+
+@pytest.mark.expects("assumed_kit", "connector_sex", "effect_left_out")
+def test_a_job_with_a_kit_of_results_still_runs_and_is_correlated_with_its_old_result(tmp_path):
+    new = rv.run(THIRD / "customer.toml", tmp_path, formats="sdatcv").result("dut").s
+    old = rv.read(THIRD / "customer.h5").s
+    np.testing.assert_allclose(new.value, old.value, atol=1e-10)
+    assert abs((new - old).u).max() < 1e-6 * abs(old.u).max()
