@@ -43,7 +43,7 @@ def history(
         frequencies that all have are used.
     dates
         The date of each result: a date, a datetime, ISO text, or a date of numpy or pandas. By
-        default, and for a None in the list, it is the date of the archive that it was read from.
+        default, and for a None in the list, it is the date that its job or its archive gives.
     tolerance
         The largest change since the first date that you accept, as the magnitude of a complex
         difference. By default there is none, and no date of reaching it.

@@ -13,7 +13,7 @@ from rigorvna.uncertain import Array
 
 K_CHART = 3  # standard uncertainties to a control limit, as is usual on a Shewhart chart
 RESULTS_PER_OUTLIER = 4  # our choice: if more are off the line, it is the scatter that is large
-MUTING = 1e6  # times the largest square of a change: a variance that takes a result out of a fit
+HUGE_VARIANCE = 1e6  # times the largest square of a change; it takes a result out of a fit
 
 
 class Chart(NamedTuple):
@@ -70,8 +70,7 @@ def follow_parameter(
         scatter = line.scatter.value / line.scatter.parts
         chances = limits.OF_SCATTER
         scatters = limits.mark_excess(line.scatter, line.residuals, dof, chances, parameters)
-    outliers = _mark_outliers(line, dof, parameters)
-    culprits = _find_culprits(parts, line, covariance, own, contrasts, dof, parameters)
+    outliers = _find_outliers(parts, line, covariance, own, contrasts, dof, parameters)
 
     if scatters.any() or outliers.any():
         spikes = limits.mark_points(line.scatter, dof, limits.OF_SCATTER.points / parameters)
@@ -89,14 +88,42 @@ def follow_parameter(
         scatter=scatter,
         drifts=limits.mark_excess(line.trend, line.residuals, dof, limits.OF_TREND, parameters),
         scatters=scatters,
-        outliers=culprits if culprits.any() else outliers,
+        outliers=outliers,
         rate=_size_of_trend(line),
         u_rate=principal_axes(line.covariance)[0],
         wander=np.sqrt(excess.wander.max(1)),
     )
 
 
-def _mark_outliers(line: Line, dof: Array, parameters: int) -> Array:
+def _find_outliers(
+    parts: Array,
+    line: Line,
+    covariance: Array,
+    own: Array,
+    contrasts: Contrasts,
+    dof: Array,
+    parameters: int,
+) -> Array:
+    """Mark the outliers, in the shape (points, results).
+
+    A gross one pulls the line away from the good results. So the worst are taken out in turn, and
+    if the others then lie on a line, only those count.
+    """
+    off_first_line = still_off = _mark_off_line(line, dof, parameters)
+    taken_out = np.zeros_like(still_off)
+    for _ in range(parts.shape[1] // RESULTS_PER_OUTLIER):
+        if not still_off.any():
+            break
+        worst = (line.outliers.value * still_off).sum(0).argmax()
+        taken_out[:, worst] = still_off[:, worst]
+        variance = HUGE_VARIANCE * np.ptp(parts, axis=1).max(1)[:, None, None] ** 2
+        added = variance * np.diag(taken_out.any(0).repeat(2))
+        line = fit_line(parts, covariance + added, own + diagonal_blocks(added), contrasts)
+        still_off = _mark_off_line(line, dof, parameters)
+    return off_first_line if still_off.any() else taken_out
+
+
+def _mark_off_line(line: Line, dof: Array, parameters: int) -> Array:
     """Mark the points at which each result lies off the line through the others."""
     value, parts, shared = line.outliers
     if not line.scatter.parts:
@@ -108,33 +135,6 @@ def _mark_outliers(line: Line, dof: Array, parameters: int) -> Array:
     return np.column_stack(
         [limits.mark_excess(x, line.residuals, dof, limits.OF_SCATTER, among) for x in each]
     )
-
-
-def _find_culprits(
-    parts: Array,
-    line: Line,
-    covariance: Array,
-    own: Array,
-    contrasts: Contrasts,
-    dof: Array,
-    parameters: int,
-) -> Array:
-    """Mark the few outliers without which the other results lie on a line, or else none.
-
-    A gross outlier pulls the line away from the good results, so the worst is taken out first.
-    """
-    count = parts.shape[1]
-    culprits, marked = np.zeros(parts.shape[:2], bool), _mark_outliers(line, dof, parameters)
-    for _ in range(count // RESULTS_PER_OUTLIER):
-        if not marked.any():
-            break
-        worst = (line.outliers.value * marked).sum(0).argmax()
-        culprits[:, worst] = marked[:, worst]
-        variance = MUTING * np.ptp(parts, axis=1).max(1)[:, None, None] ** 2
-        muted = variance * np.diag(culprits.any(0).repeat(2))
-        line = fit_line(parts, covariance + muted, own + diagonal_blocks(muted), contrasts)
-        marked = _mark_outliers(line, dof, parameters)
-    return culprits & ~marked.any()
 
 
 def _size_of_trend(line: Line) -> Array:

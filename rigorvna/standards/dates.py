@@ -1,6 +1,7 @@
 """The dates of a kit's life."""
 
 import datetime as dt
+from collections.abc import Iterable
 from contextlib import suppress
 
 import numpy as np
@@ -37,3 +38,12 @@ def doubts_of_kit_dates(kit: KitFacts, used: dt.date | None) -> list[Notice]:
         return []
     text = f"the kit '{kit.name}' was valid until {kit.valid_until}, and is used on {used}"
     return [Notice("kit_expired", text, (kit.name,))]
+
+
+def new_doubts_of_kit_dates(
+    kits: Iterable[KitFacts], used: dt.date | None, known: Iterable[Notice]
+) -> list[Notice]:
+    """Return those doubts of several kits that an earlier day of use has not raised already."""
+    raised = {(x.code, x.subjects) for x in known if not x.source}
+    doubts = (x for kit in kits for x in doubts_of_kit_dates(kit, used))
+    return [x for x in doubts if (x.code, x.subjects) not in raised]

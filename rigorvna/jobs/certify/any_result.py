@@ -32,7 +32,7 @@ from rigorvna.network.sparameters import SParametersLike
 from rigorvna.notices import Notice, collecting, distinct, issue, warn
 from rigorvna.notices.codes import UNVERIFIED
 from rigorvna.notices.record import only_doubts, without_folders
-from rigorvna.standards.dates import doubts_of_kit_dates
+from rigorvna.standards.dates import new_doubts_of_kit_dates
 from rigorvna.tables import request
 from rigorvna.tables.conformity import Specification
 from rigorvna.tables.statement import Statement, make_statement, parameter_places
@@ -114,7 +114,8 @@ def write_certificate(
         statement = make_statement(subject.result, wanted.request, named=subject.named)
         subjects.warn_of_exact_values(statement)
         carried = subjects.doubts_of_subject(subject)
-        carried += _doubts_of_kits(subject, wanted, carried)
+        day = wanted.particulars.calibrated
+        carried += tuple(new_doubts_of_kit_dates(subject.kits, day, carried))
         certificate = _gather_certificate(path, section, subject, wanted, statement, carried)
         inputs = order.files_of_keys(section)
         doubts = [without_folders(x, inputs) for x in distinct(carried, only_doubts(raised))]
@@ -171,17 +172,6 @@ def _read_limits(keys: object, subject: Subject) -> Specification:
     if name not in known:
         raise FigureError("quantity", f"no quantity has the name '{name}'{nearest(name, known)}")
     return parse_specification(keys, (name, known[name].quantity))
-
-
-def _doubts_of_kits(
-    subject: Subject, wanted: Order, carried: Sequence[Notice]
-) -> tuple[Notice, ...]:
-    """Doubt each kit that is not valid on the certificate's date, unless the result does so."""
-    known = {(x.code, x.subjects) for x in carried if not x.source}
-    late = (
-        x for kit in subject.kits for x in doubts_of_kit_dates(kit, wanted.particulars.calibrated)
-    )
-    return tuple(x for x in late if (x.code, x.subjects) not in known)
 
 
 def _gather_certificate(

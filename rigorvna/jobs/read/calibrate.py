@@ -27,7 +27,7 @@ from rigorvna.network.sweep import common_band, frequencies_in_band
 from rigorvna.notices import Notice, distinct, issue, watching
 from rigorvna.notices.record import only_doubts, overlaps, without_folders
 from rigorvna.standards.base import Kit
-from rigorvna.standards.dates import doubts_of_kit_dates
+from rigorvna.standards.dates import new_doubts_of_kit_dates
 from rigorvna.standards.estimates import OFFSET, SlidingLoad
 from rigorvna.uncertain import digest
 
@@ -65,16 +65,10 @@ def _date_of_calibration(job: Job) -> dt.date | None:
 def calibrate(job: Job) -> Setup:
     """Calibrate as the job says, and doubt a kit that is not valid on the certificate's date."""
     setup = _calibrate(job)
-    solution, date = solution_of(setup.calibration), certificate_date(job)
-    known = {(x.code, x.subjects) for x in solution.doubts if not x.source}
-    late = [
-        x
-        for kit in solution.kits
-        for x in doubts_of_kit_dates(kit, date)
-        if (x.code, x.subjects) not in known
-    ]
-    issue(*late)
-    return add_to_calibration(setup, late)
+    solution = solution_of(setup.calibration)
+    doubts = new_doubts_of_kit_dates(solution.kits, certificate_date(job), solution.doubts)
+    issue(*doubts)
+    return add_to_calibration(setup, doubts)
 
 
 def _calibrate(job: Job) -> Setup:

@@ -25,7 +25,15 @@ from rigorvna.uncertain.montecarlo.stand_ins import (
     draws_of_sweeps,
     replace_by_inputs,
 )
-from rigorvna.uncertain.record.graph import CONSTANT, LISTED, MAP, Array, Node, ancestors
+from rigorvna.uncertain.record.graph import (
+    CONSTANT,
+    LISTED,
+    MAP,
+    Array,
+    Node,
+    ancestors,
+    replace_nodes,
+)
 from rigorvna.uncertain.record.layout import Traced
 from rigorvna.uncertain.record.maps import DenseMap, Stencil
 from rigorvna.uncertain.shortcuts.selected import prune_points
@@ -73,18 +81,22 @@ def mark_curved_points(x: Traced) -> Array:
     """
     with silenced(), np.errstate(all="ignore"):
         u = queries.standard_uncertainty(x)
+        # A term that u counts already may depart by what its own coverage interval holds.
         allowed = SUSPECT * u + 2 * _counted_second_order(x, u)
-        marked = ~(_excess(x.node, SCREENING_DRAWS).max(1) <= allowed / 2)
+        # Written so that a draw which is not a number marks its point.
+        marked = ~(_distance_from_linear(x.node, SCREENING_DRAWS).max(1) <= allowed / 2)
         if len(points := np.flatnonzero(marked)):
             if x.node.points == len(u):
-                excess = _excess(prune_points([_record_at(x.node, points)])[0], JUDGING_DRAWS)
+                excess = _distance_from_linear(
+                    prune_points([_record_at(x.node, points)])[0], JUDGING_DRAWS
+                )
             else:  # the values are the elements of one point, as after `np.stack`
-                excess = _excess(x.node, JUDGING_DRAWS)[points]
+                excess = _distance_from_linear(x.node, JUDGING_DRAWS)[points]
             marked[points] = ~(np.quantile(excess, USUAL_DEPARTURE, 1) <= allowed[points])
     return np.asarray(marked)
 
 
-def _excess(root: Node, draws: int) -> Array:
+def _distance_from_linear(root: Node, draws: int) -> Array:
     """Return how far each draw of a real sweep is from linear, in the shape (points, draws)."""
     *_, found = draw_departures(root, draws)
     return np.moveaxis(abs(found.actual - found.linear), 1, -1).reshape(-1, found.actual.shape[1])
@@ -92,18 +104,15 @@ def _excess(root: Node, draws: int) -> Array:
 
 def _counted_second_order(x: Traced, u: Array) -> Array:
     """Return the part of u that stands for second-order terms, as `mismatch_factor` adds them."""
-    nodes = ancestors([x.node])
-    new = {
+    zeros = {
         node: Node(CONSTANT, (), (), np.zeros((*node.shape, 1, 1), complex), node.points)
-        for node in nodes
+        for node in ancestors([x.node])
         if node.op == "linear only"
     }
-    if not new:
+    if not zeros:
         return 0 * u
-    for node in nodes:
-        if node not in new and any(parent in new for parent in node.parents):
-            new[node] = node.copy_onto(new)
-    first_order = queries.standard_uncertainty(replace(x, node=new[x.node]))
+    (without,) = replace_nodes([x.node], zeros)
+    first_order = queries.standard_uncertainty(replace(x, node=without))
     return np.asarray(np.sqrt((u**2 - first_order**2).clip(0)))
 
 

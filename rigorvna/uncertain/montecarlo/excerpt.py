@@ -16,7 +16,7 @@ import numpy as np
 
 from rigorvna.uncertain import coverage
 from rigorvna.uncertain.linear.components import components
-from rigorvna.uncertain.montecarlo.sampling import Model, draw
+from rigorvna.uncertain.montecarlo.sampling import Model, draw, symmetric_root
 from rigorvna.uncertain.record.catalogue import ID, Catalogue, Kind, variable_ids
 from rigorvna.uncertain.record.graph import (
     CONSTANT,
@@ -29,6 +29,7 @@ from rigorvna.uncertain.record.graph import (
     ancestors,
     at_points,
     nodes_between,
+    replace_nodes,
 )
 from rigorvna.uncertain.record.maps import Stencil
 from rigorvna.uncertain.record.sources import KEY_BYTES, Source, new_key
@@ -102,7 +103,7 @@ def excerpt_model(roots: Sequence[Node], steps: Sequence[Node]) -> Model:
     if not cuts:
         return Model(prune_points(roots))
     constants = {cut: Node(CONSTANT, (), (), _value_of(cut), cut.points) for cut in cuts}
-    opened = _with_replacements(roots, constants)
+    opened = replace_nodes(roots, constants)
     kept = needed_points(opened, ancestors(opened))
     copies: dict[Node, Node] = {}
     pruned = prune_points(opened, copies)
@@ -119,21 +120,12 @@ def excerpt_model(roots: Sequence[Node], steps: Sequence[Node]) -> Model:
         for cut, x, own in zip(cuts, picked, catalogues, strict=True)
     }
     # As further results, the shared inputs are drawn by their own law, such as that of a disk.
-    return Model([*_with_replacements(pruned, listed), *shared])
+    return Model([*replace_nodes(pruned, listed), *shared])
 
 
 def _value_of(node: Node) -> Array:
     assert node.value is not None
     return node.value
-
-
-def _with_replacements(roots: Sequence[Node], replacements: dict[Node, Node]) -> list[Node]:
-    """Return the same results on a record in which some nodes are replaced."""
-    new = dict(replacements)
-    for node in ancestors(roots, new.__contains__):
-        if node not in new and any(parent in new for parent in node.parents):
-            new[node] = node.copy_onto(new)
-    return [new.get(root, root) for root in roots]
 
 
 def _pick_points(node: Node, points: Array | None) -> Node:
@@ -220,10 +212,3 @@ def _root_of_covariance(matrix: "csc_array", weights: Array) -> Array:
         block = matrix[:, some].toarray() * weights[some]
         covariance += block @ block.T
     return symmetric_root(covariance)
-
-
-def symmetric_root(covariance: Array) -> Array:
-    """Return a factor of each covariance that, unlike its axes, does not jump with rounding."""
-    u = np.sqrt(np.einsum("...kk->...k", covariance))[..., None] + 1e-150
-    sizes, axes = np.linalg.eigh(covariance / u / u.mT)
-    return np.asarray(u * (axes * np.sqrt(sizes.clip(0))[..., None, :]) @ axes.mT)

@@ -10,8 +10,8 @@ from math import inf
 
 import numpy as np
 
-from rigorvna.uncertain.montecarlo.excerpt import symmetric_root, widths_of_intervals
-from rigorvna.uncertain.montecarlo.sampling import Model
+from rigorvna.uncertain.montecarlo.excerpt import widths_of_intervals
+from rigorvna.uncertain.montecarlo.sampling import Model, symmetric_root
 from rigorvna.uncertain.montecarlo.sums import listed_nodes, with_sums_folded
 from rigorvna.uncertain.record.catalogue import Kind, variable_ids
 from rigorvna.uncertain.record.graph import INPUT, LISTED, MAP, Node, ancestors

@@ -83,6 +83,13 @@ def _fills_a_plane(matrix: Any) -> bool:
     return bool((rr * ii - ri * ri > 1e-12 * (rr + ii) ** 2).any())
 
 
+def symmetric_root(covariance: Array) -> Array:
+    """Return a factor of each covariance that, unlike its axes, does not jump with rounding."""
+    u = np.sqrt(abs(np.einsum("...kk->...k", covariance)))[..., None] + 1e-150
+    sizes, axes = np.linalg.eigh(covariance / u / u.mT)
+    return np.asarray(u * (axes * np.sqrt(sizes.clip(0))[..., None, :]) @ axes.mT)
+
+
 def _quickest_form(matrix: "csr_array") -> "csr_array | Array":
     """Return a sparse matrix as a plain one if it is mostly filled."""
     return matrix.toarray() if 2 * matrix.nnz > np.prod(matrix.shape) else matrix

@@ -15,8 +15,8 @@ import numpy as np
 from rigorvna.uncertain.derivatives.bundles import Bundle, bundle_inputs
 from rigorvna.uncertain.derivatives.plan import Plan
 from rigorvna.uncertain.derivatives.stage import Stage
-from rigorvna.uncertain.montecarlo.sampling import Generator, Model, draw
-from rigorvna.uncertain.record.graph import INPUT, MAP, Array, Node, ancestors
+from rigorvna.uncertain.montecarlo.sampling import Generator, Model, draw, symmetric_root
+from rigorvna.uncertain.record.graph import INPUT, MAP, Array, Node, ancestors, replace_nodes
 from rigorvna.uncertain.record.smoothing import on_acting_knots
 from rigorvna.uncertain.record.sources import Leaf, Source, new_key
 from rigorvna.uncertain.shortcuts.selected import needed_points, prune_points
@@ -38,10 +38,7 @@ def replace_by_inputs(root: Node, nodes: Sequence[Node]) -> StandIn:
     """Copy a record, with an input of the same estimate in the place of each of these nodes."""
     inputs = {x: Source(new_key(None), "", "", x.parts, x.points) for x in nodes}
     new = {x: Node(INPUT, (), (_unit_leaf(x, inputs[x]),), _estimate(x), x.points) for x in nodes}
-    for node in ancestors([root], inputs.__contains__):
-        if node not in new and any(parent in new for parent in node.parents):
-            new[node] = node.copy_onto(new)
-    return StandIn(new[root], inputs)
+    return StandIn(replace_nodes([root], new)[0], inputs)
 
 
 def _unit_leaf(node: Node, source: Source) -> Leaf:
@@ -69,13 +66,6 @@ def draw_variables(source: Source, draws: int, rng: Generator) -> Array:
     return draw(source if source.distribution == "t" else replace(source, dof=inf), draws, rng)
 
 
-def _root_of(covariance: Array) -> Array:
-    """Return a matrix R for which R Rᵀ is the covariance, whatever the units of its parts."""
-    u = np.sqrt(abs(np.einsum("...kk->...k", covariance)))[..., None] + 1e-150
-    values, vectors = np.linalg.eigh(covariance / u / u.mT)
-    return np.asarray(u * vectors * np.sqrt(np.maximum(values, 0))[..., None, :])
-
-
 def draws_of_fitted(root: Node, inputs: Mapping[Node, Source]) -> tuple[Node, Drawer] | None:
     """Cut a record down to the points that it needs, now that inputs stand for fitted numbers.
 
@@ -98,7 +88,7 @@ def draws_of_fitted(root: Node, inputs: Mapping[Node, Source]) -> tuple[Node, Dr
             rest += np.tensordot(blocks, blocks, ((0, 2), (0, 2)))
     if not all(np.isfinite(x).all() for x in (rest, *slopes.values())):
         return None
-    others, starts = _root_of(rest), np.cumsum([node.size for node in inputs])[:-1]
+    others, starts = symmetric_root(rest), np.cumsum([node.size for node in inputs])[:-1]
 
     def draw_jointly(draws: int, rng: Generator) -> dict[bytes, Array]:
         drawn = {key: draw_variables(left[key], draws, rng) for key in slopes}
@@ -138,7 +128,9 @@ def draws_of_sweeps(inputs: Mapping[Node, Source]) -> Drawer | None:
     if not all(x.is_finite() for x in linear.values()):
         return None
     roots = {
-        stage: _root_of(x.covariances["total"]) for stage, x in linear.items() if x.covariances
+        stage: symmetric_root(x.covariances["total"])
+        for stage, x in linear.items()
+        if x.covariances
     }
     acting = {x: on_acting_knots(x.smoothings) for x in bundles if x.smoothings}
 

@@ -9,11 +9,10 @@ from math import inf
 
 import numpy as np
 
-from rigorvna.uncertain.montecarlo.excerpt import symmetric_root
-from rigorvna.uncertain.montecarlo.sampling import Model
+from rigorvna.uncertain.montecarlo.sampling import Model, symmetric_root
 from rigorvna.uncertain.montecarlo.stand_ins import as_variables
 from rigorvna.uncertain.record.catalogue import Catalogue, Kind, variable_ids
-from rigorvna.uncertain.record.graph import INPUT, LISTED, Array, Node, ancestors
+from rigorvna.uncertain.record.graph import INPUT, LISTED, Array, Node, replace_nodes
 from rigorvna.uncertain.record.sources import Source, new_key
 
 # These are our own choice.
@@ -56,10 +55,7 @@ def with_sums_folded(model: Model, points: int, mixed: set[Node]) -> Model:
     )
     new = listed_nodes(sums, root[:, :rows], *plain)
     new |= listed_nodes(cuts, np.concatenate([root[:, rows:], listed[..., stays]], 2), *joined)
-    for node in ancestors(model.roots, new.__contains__):
-        if node not in new and any(parent in new for parent in node.parents):
-            new[node] = node.copy_onto(new)
-    return Model([new.get(x, x) for x in model.roots])
+    return Model(replace_nodes(model.roots, new))
 
 
 def listed_nodes(

@@ -132,6 +132,15 @@ def walk(roots: Iterable[Node], before: Callable[[Node], Sequence[Node]]) -> lis
             order.append(node)
 
 
+def replace_nodes(roots: Sequence[Node], replacements: dict[Node, Node]) -> list[Node]:
+    """Return the same results on a record in which some nodes are replaced."""
+    new = dict(replacements)
+    for node in ancestors(roots, new.__contains__):
+        if node not in new and any(parent in new for parent in node.parents):
+            new[node] = node.copy_onto(new)
+    return [new.get(root, root) for root in roots]
+
+
 def at_points(array: Array, points: slice | Array) -> Array:
     """Return some points of an array, which may be constant along the point axis."""
     if array.shape[-1] == 1:

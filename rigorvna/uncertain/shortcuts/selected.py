@@ -15,7 +15,16 @@ from functools import cache
 import numpy as np
 
 from rigorvna.uncertain.derivatives.plan import Plan
-from rigorvna.uncertain.record.graph import INPUT, LISTED, MAP, Array, Node, ancestors, at_points
+from rigorvna.uncertain.record.graph import (
+    INPUT,
+    LISTED,
+    MAP,
+    Array,
+    Node,
+    ancestors,
+    at_points,
+    replace_nodes,
+)
 from rigorvna.uncertain.record.maps import Stencil
 from rigorvna.uncertain.record.smoothing import Smoothing
 from rigorvna.uncertain.record.sources import Leaf, Source
@@ -60,10 +69,7 @@ def with_fewer_stages(plan: Plan) -> Plan:
         return plan
     cut = _select_at_inputs([node.parents[0] for node in selections], selections[0].params[0])
     new = {node: cut[node.parents[0]] for node in selections}
-    for node in ancestors([plan.root], new.__contains__):
-        if node not in new and any(parent in new for parent in node.parents):
-            new[node] = node.copy_onto(new)
-    shorter = Plan(new[plan.root], at=plan.points)
+    shorter = Plan(replace_nodes([plan.root], new)[0], at=plan.points)
 
     copies = set(cut.values()) - set(cut)
     for key, stages in shorter.homes.items():
